@@ -1,0 +1,1 @@
+"""The multiple-curve Lévy forward price model for QuantLib."""

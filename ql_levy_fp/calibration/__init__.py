@@ -1,0 +1,1 @@
+"""Helpers, objectives and fits."""

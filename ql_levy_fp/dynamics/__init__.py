@@ -1,0 +1,1 @@
+"""Drivers and volatility structures: immutable, picklable and free of QuantLib."""

@@ -1,0 +1,1 @@
+"""Resolve a QuantLib instrument into arrays, price it, and attach to it."""

@@ -1,0 +1,28 @@
+"""Write a file whole or not at all."""
+
+import os
+import uuid
+from pathlib import Path
+
+from ..errors import InputError
+
+
+def write_text(path: str | os.PathLike[str], text: str) -> None:
+    """Write UTF-8 text beside ``path``, then rename it into place, so that no reader sees half a file."""
+    target = Path(path).resolve()
+    draft = target.parent / f".{uuid.uuid4().hex}.tmp"
+    try:
+        with draft.open("x", encoding="utf-8", newline="") as stream:
+            stream.write(text)
+            stream.flush()
+            os.fsync(stream.fileno())
+        if target.is_file():
+            draft.chmod(target.stat().st_mode)
+        elif target.exists():
+            raise InputError(f"{path}: cannot write: it is not a regular file")
+        draft.replace(target)
+    except OSError as error:
+        raise InputError(f"{path}: cannot write: {error.strerror}") from error
+    finally:
+        if draft.exists():
+            draft.unlink()

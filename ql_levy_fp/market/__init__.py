@@ -1,0 +1,1 @@
+"""Conventions, bootstrapping and stripping, all through QuantLib."""
