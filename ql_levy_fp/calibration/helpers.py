@@ -1,0 +1,233 @@
+"""Calibration helpers: one quoted vol each, on the user's own QuantLib objects."""
+
+from __future__ import annotations
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from typing import Any, ClassVar, Self
+
+import numpy as np
+import QuantLib as ql
+from scipy.optimize import brentq
+
+from ..arrays import Floats
+from ..dynamics.volatility import finite
+from ..errors import InputError, PricingError
+from ..market.arguments import as_curve, as_index, as_period
+from ..market.conventions import cap_leg, caplet_count
+from ..market.dates import index_name, model_time, months, period_label
+from ..market.periods import quote_times, resolve_periods
+from ..model import LevyForwardPriceModel
+from ..numerics import bachelier
+from ..numerics.caplets import annuity
+from .basket import Basket, CapBasket, Values
+
+FINAL_PRECISION = 1e-10
+"""The relative precision of reported values, well beyond the optimiser's, so that it cannot exploit quadrature error."""
+
+_LARGEST_VOL = {"normal": 0.5, "lognormal": 10.0}
+
+
+class Helper(ABC):
+    """A quoted vol. Its dates, forwards and values follow the evaluation date, the curves and the quote."""
+
+    kind: ClassVar[str]
+    maturity: ql.Period
+
+    def __init__(
+        self,
+        vol: float | ql.Quote | ql.QuoteHandle,
+        index: ql.IborIndex,
+        discount_curve: ql.YieldTermStructureHandle,
+        vol_type: str,
+        shift: float,
+        source: str | None,
+    ) -> None:
+        self.index, self.discount_curve = as_index(index), as_curve("discount_curve", discount_curve)
+        self._index_name = index_name(index)
+        self.vol_type = {ql.Normal: "normal", ql.ShiftedLognormal: "lognormal"}.get(vol_type, vol_type)
+        if self.vol_type not in _LARGEST_VOL:
+            raise InputError(f"vol_type must be 'normal' or 'lognormal', not {vol_type!r}")
+        self.shift, self.source = finite("shift", shift), source
+        self.quote = vol if isinstance(vol, ql.Quote | ql.QuoteHandle) else ql.SimpleQuote(finite("vol", vol))
+        if not isinstance(vol, ql.Quote | ql.QuoteHandle):
+            _ = self.vol
+
+    @property
+    @abstractmethod
+    def label(self) -> str:
+        """The quote in words."""
+
+    @property
+    @abstractmethod
+    def strike(self) -> float: ...
+
+    @classmethod
+    @abstractmethod
+    def _basket(cls, helpers: Sequence[Self]) -> Basket:
+        """Helpers of this class on one index and discount curve, resolved on today's market."""
+
+    @property
+    def vol(self) -> float:
+        """The quote's current value, in its own ``vol_type``."""
+        try:
+            vol = self.quote.value()
+        except RuntimeError as error:
+            raise self._error(f"the vol has no value ({error})") from error
+        if not 0 < vol < _LARGEST_VOL[self.vol_type]:
+            raise self._error(
+                f"{vol} is not a {self.vol_type} vol; give a decimal, such as 0.005 for 50 bp or 0.2 for 20%"
+            )
+        return vol
+
+    def market_value(self) -> float:
+        """The quoted price on unit notional."""
+        basket = self._basket([self])
+        return float((basket.intrinsic() + market_values([self], basket)[0])[0])
+
+    def normal_vol(self) -> float:
+        """The flat normal vol that gives the quoted price."""
+        return self.vol if self.vol_type == "normal" else float(market_values([self], self._basket([self]))[1][0])
+
+    def model_value(self, model: LevyForwardPriceModel) -> float:
+        """The model's price on unit notional."""
+        basket, values = self._model_values(model)
+        return float((basket.intrinsic() + values.time_value)[0])
+
+    def implied_vol(self, model: LevyForwardPriceModel) -> float:
+        """The flat vol, of the quote's own type and shift, that gives the model's price."""
+        basket, values = self._model_values(model)
+        if values.time_value[0] <= bachelier.SMALLEST:
+            raise PricingError(f"{self.label}: the model's time value is too small to imply a vol")
+        if self.vol_type == "normal":
+            return float(values.vol[0])
+        try:
+            return brentq(lambda vol: self._black(basket, 0, vol) - values.time_value[0], 1e-9, 50.0, xtol=1e-14)
+        except ValueError as error:
+            raise PricingError(f"{self.label}: no lognormal vol with this shift gives the model's price") from error
+
+    def error(self, model: LevyForwardPriceModel) -> float:
+        """The model's implied vol less the quoted one."""
+        return self.implied_vol(model) - self.vol
+
+    def _model_values(self, model: LevyForwardPriceModel) -> tuple[Basket, Values]:
+        basket = self._basket([self])
+        model._require_index(self.index)
+        model._require_within_horizon(basket.last_payment, f"{self.label}: the payment")
+        model._warn_of_low_spreads(basket.periods)
+        expected = market_values([self], basket)[0]
+        return basket, basket.values(model.dynamics, model._frame(), FINAL_PRECISION, expected)
+
+    def _black(self, basket: Basket, number: int, vol: float) -> float:
+        """The time value of quote ``number`` at a flat shifted lognormal vol."""
+        total = 0.0
+        for option in basket.option[basket.owner == number]:
+            forward, strike = basket.forward[option], basket.strike[option]
+            if min(forward, strike) + self.shift <= 0:
+                raise self._error(
+                    f"a lognormal vol needs a shift above {-min(forward, strike):.4%}, not {self.shift:.4%}"
+                )
+            side = ql.Option.Call if strike >= forward else ql.Option.Put
+            deviation = vol * math.sqrt(basket.time[option])
+            total += ql.blackFormula(side, strike, forward, deviation, basket.annuity[option], self.shift)
+        return total
+
+    def _error(self, cause: str) -> InputError:
+        return InputError(f"{f'{self.source}: ' if self.source else ''}{self.label}: {cause}")
+
+    def __repr__(self) -> str:
+        return f"<{type(self).__name__} {self.label}>"
+
+
+def market_values(helpers: Sequence[Helper], basket: Basket) -> tuple[Floats, Floats]:
+    """The quoted time values and flat normal vols of the helpers that make up a basket."""
+    vols = np.array([helper.vol for helper in helpers])
+    time_values = basket.bachelier(vols)
+    lognormal = [number for number, helper in enumerate(helpers) if helper.vol_type == "lognormal"]
+    for number in lognormal:
+        time_values[number] = helpers[number]._black(basket, number, vols[number])
+        if time_values[number] <= bachelier.SMALLEST:
+            raise helpers[number]._error("the quote has no time value, so it implies no normal vol")
+    if lognormal:
+        vols[lognormal] = basket.implied_vols(time_values)[0][lognormal]
+    return time_values, vols
+
+
+class CapHelper(Helper):
+    """A flat vol for the cap from spot to ``maturity``; on an Ibor index the first caplet is left out.
+
+    ``strike`` is a decimal or ``"ATM"``. ``vol`` is a float, a ``ql.Quote`` or a handle to one. ``vol_type`` is
+    ``"normal"`` or ``"lognormal"``, the latter with its ``shift``. ``source`` says where the quote came from, for messages.
+    """
+
+    kind: ClassVar[str] = "cap"
+
+    def __init__(
+        self,
+        maturity: ql.Period,
+        strike: float | str,
+        vol: float | ql.Quote | ql.QuoteHandle,
+        index: ql.IborIndex,
+        discount_curve: ql.YieldTermStructureHandle,
+        *,
+        vol_type: str = "normal",
+        shift: float = 0.0,
+        source: str | None = None,
+    ) -> None:
+        self.maturity = as_period("maturity", maturity)
+        self.is_atm = isinstance(strike, str) and strike.upper() == "ATM"
+        self._strike = None if self.is_atm else finite("strike, unless it is 'ATM',", strike)
+        super().__init__(vol, index, discount_curve, vol_type, shift, source)
+        self._count = caplet_count(index, self.maturity)
+        if self._strike is not None and abs(self._strike) >= 1:
+            raise self._error(f"a strike of {self._strike} is not a decimal; give 0.01 for 1%")
+
+    @property
+    def label(self) -> str:
+        strike = "ATM" if self._strike is None else f"{self._strike * 100:.6g}%"
+        return f"{self._index_name} {period_label(self.maturity)} {strike} {self.kind}"
+
+    @property
+    def strike(self) -> float:
+        """The strike; at the money it is today's swap rate over the same periods."""
+        return float(self._basket([self]).strike[0]) if self._strike is None else self._strike
+
+    def instrument(self) -> Any:
+        """The quoted ``ql.Cap`` on unit notional, as of today."""
+        leg = cap_leg(self.index, self.maturity)
+        return ql.Cap([leg[period] for period in self._span()], [self.strike])
+
+    def _span(self) -> range:
+        return range(self._count)
+
+    @classmethod
+    def _basket(cls, helpers: Sequence[Self]) -> CapBasket:
+        longest = max(helpers, key=lambda helper: months(helper.maturity))
+        try:
+            leg = [ql.as_floating_rate_coupon(flow) for flow in cap_leg(longest.index, longest.maturity)]
+            periods = resolve_periods(leg, longest.index, longest.discount_curve)
+        except RuntimeError as error:
+            raise longest._error(f"cannot be set up on its curves: {error}") from error
+        weights, spans = annuity(periods), [np.array(helper._span()) for helper in helpers]
+        strikes = [
+            np.average(periods.forward[span], weights=weights[span]) if helper._strike is None else helper._strike
+            for helper, span in zip(helpers, spans, strict=True)
+        ]
+        owner = np.repeat(np.arange(len(helpers)), [len(span) for span in spans])
+        distinct, strike_number = np.unique(strikes, return_inverse=True)
+        keys, option = np.unique(np.concatenate(spans) * len(distinct) + strike_number[owner], return_inverse=True)
+        period, strike = keys // len(distinct), distinct[keys % len(distinct)]
+        forward, time = periods.forward[period], quote_times(periods)[period]
+        return CapBasket(
+            owner, option, weights[period], forward, strike, time, model_time(leg[-1].date()), periods, period
+        )
+
+
+class CapletHelper(CapHelper):
+    """A vol for the single caplet whose period ends at ``maturity`` from spot. The arguments are ``CapHelper``'s."""
+
+    kind: ClassVar[str] = "caplet"
+
+    def _span(self) -> range:
+        return range(self._count - 1, self._count)

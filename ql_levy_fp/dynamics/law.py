@@ -1,0 +1,165 @@
+"""Cumulants of integrals of a driver, held as weighted sums of the driver's own cumulant.
+
+A ``Law`` holds several cumulants, one per row, of the form ``K(z) = Σᵢ weightᵢ θᵢ(offsetᵢ + scaleᵢ z)``. Each term is an
+atom: a span of constant inputs, or one node of a time quadrature. Rows usually share their atoms and differ only in the
+weights, so that one set of values of ``θ`` serves every expiry.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Complexes, Floats, Ints
+from .drivers.base import Driver, Piece
+
+
+@dataclass(frozen=True)
+class Atoms:
+    """Atoms before they are sorted by driver. Arrays have shape (rows, atoms), or (1, atoms) where rows share them.
+
+    ``piece`` numbers the driver's piece in force. ``d_offset`` and ``d_scale`` are derivatives in the volatility
+    parameters, along a last axis; ``None`` means zero.
+    """
+
+    piece: Ints
+    weight: Floats
+    scale: Floats
+    offset: Floats | None = None
+    d_scale: Floats | None = None
+    d_offset: Floats | None = None
+
+    def select(self, rows: Any, columns: Any) -> Atoms:
+        """The given rows and atoms."""
+        shared = len(self.weight) > 1
+        parts = {
+            name: (array if shared and len(array) == 1 else array[rows])[:, columns]
+            for name, array in vars(self).items()
+            if array is not None
+        }
+        return Atoms(**parts)
+
+    def argument(self, z: Any) -> Any:
+        """``offset + scale · z`` with shape (rows or 1, atoms, points), for ``z`` of shape (rows or 1, points)."""
+        argument = self.scale[..., None] * z[:, None, :]
+        if self.offset is not None:
+            argument += self.offset[..., None]
+        # Where a row does not use an atom, its point may lie outside that atom's strip.
+        return np.where(self.weight[..., None] > 0, argument, 0) if len(argument) > 1 else argument
+
+
+@dataclass(frozen=True)
+class Block:
+    """Atoms that one call of a cumulant evaluates: ``driver`` has arrays in its fields if the atoms' drivers differ."""
+
+    atoms: Atoms
+    template: Driver
+    table: Floats | None  # the fields of each piece
+
+    @cached_property
+    def driver(self) -> Driver:
+        if self.table is None:
+            return self.template
+        values = self.table[self.atoms.piece]
+        return self.template._unchecked({name: values[..., [k]] for k, name in enumerate(self.template._fields())})
+
+    def total(self, values: Any) -> Any:
+        """The weighted sum over atoms of values of shape (rows or 1, atoms, points)."""
+        weight = self.atoms.weight
+        if values.dtype.kind == "c":
+            return self.total(np.ascontiguousarray(values).view(float)).view(complex)
+        return weight @ values[0] if len(values) == 1 else (weight[:, None, :] @ values)[:, 0]
+
+
+@dataclass(frozen=True)
+class Law:
+    """Cumulants by row, each finite for real ``z`` between ``low`` and ``high``."""
+
+    blocks: Sequence[Block]
+    low: Floats
+    high: Floats
+    columns: Ints  # where each piece's parameters start among the driver's; the last entry is their count
+
+    @classmethod
+    def build(cls, pieces: Sequence[Piece], atoms: Sequence[Atoms], low: Floats, high: Floats) -> Law:
+        """Sort atoms into as few blocks as their drivers allow."""
+        kinds: dict[Any, list[int]] = {}
+        for number, piece in enumerate(pieces):
+            kinds.setdefault(type(piece.driver) if piece.driver._stacks else number, []).append(number)
+        blocks = []
+        for members in kinds.values():
+            template, table = pieces[members[0]].driver, None
+            if len(members) > 1:
+                names = template._fields()
+                table = np.array([[getattr(template, name) for name in names]] * len(pieces))
+                table[members] = [[getattr(pieces[member].driver, name) for name in names] for member in members]
+            belongs = np.zeros(len(pieces), bool)
+            belongs[members] = True
+            for part in atoms:
+                mine = belongs[part.piece]
+                own = replace(part, piece=np.where(mine, part.piece, members[0]), weight=part.weight * mine)
+                blocks.append(Block(own, template, table))
+        columns = np.cumsum([0, *(len(piece.driver._fields()) for piece in pieces)])
+        return cls(blocks, low, high, columns).select(slice(None))
+
+    def __len__(self) -> int:
+        return len(self.low)
+
+    def select(self, rows: Any) -> Law:
+        """The given rows, without the atoms that they do not use."""
+        blocks = []
+        for block in self.blocks:
+            used = block.atoms.weight[rows].any(axis=0)
+            if used.any():
+                blocks.append(Block(block.atoms.select(rows, used), block.template, block.table))
+        return Law(blocks, self.low[rows], self.high[rows], self.columns)
+
+    def __call__(self, z: Any) -> Any:
+        """``K(z)`` with shape (rows, points), for points common to all rows or of shape (rows, points)."""
+        z = np.atleast_2d(z)
+        total = np.zeros((len(self), z.shape[1]), z.dtype)
+        for block in self.blocks:
+            values = block.total(block.driver.cumulant(block.atoms.argument(z)))
+            total += values if z.dtype.kind == "c" else values.real
+        return total
+
+    def derivatives(self, z: Floats | Complexes) -> Iterator[tuple[Block, list[Any]]]:
+        """Each block with its driver's ``derivatives`` at the atoms' arguments."""
+        for block in self.blocks:
+            values = block.driver.derivatives(block.atoms.argument(np.atleast_2d(z)))
+            yield block, (values if z.dtype.kind == "c" else [value.real for value in values])
+
+    def _moment(self, name: str, power: int) -> Floats:
+        total = np.zeros(len(self))
+        for block in self.blocks:
+            total += block.total(getattr(block.driver, name) * block.atoms.scale[..., None] ** power)[:, 0]
+        return total
+
+    @cached_property
+    def drift(self) -> Floats:
+        """The coefficient of the linear term of ``K`` far from the origin."""
+        return self._moment("drift", 1)
+
+    @cached_property
+    def variance(self) -> Floats:
+        """``K″(0)`` with the offsets left out: the scale of the law."""
+        return self._moment("variance", 2)
+
+    @property
+    def cone(self) -> float:
+        """The narrowest cone among the drivers."""
+        return min(float(np.min(block.driver.cone)) for block in self.blocks)
+
+
+def strip_of(pieces: Sequence[Piece], piece: Ints, offset: Any, scale: Floats, used: Any) -> tuple[Floats, Floats]:
+    """By row, the real ``z`` that keep ``offset + scale · z`` inside the strip of ``piece`` wherever ``used`` holds."""
+    edges = np.array([item.driver.strip for item in pieces]).T[:, piece]
+    used = used & (scale != 0)
+    with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
+        first, second = (edges[0] - offset) / scale, (edges[1] - offset) / scale
+    low, high = np.where(used, np.minimum(first, second), -np.inf), np.where(used, np.maximum(first, second), np.inf)
+    return low.max(axis=-1, initial=-np.inf), high.min(axis=-1, initial=np.inf)

@@ -1,0 +1,113 @@
+"""The law of the state ``X = ∫ λ dL``, and of the compounded overnight rate."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..arrays import Floats
+from .drivers.base import Piece
+from .frame import Frame
+from .law import Atoms, Law, strip_of
+from .quadrature import graded_rule
+from .volatility import Volatility
+
+
+def state_law(
+    pieces: Sequence[Piece], volatility: Volatility, begin: Floats, end: Floats, largest: Floats, tolerance: float
+) -> Law:
+    """The law of ``X(end) − X(begin)`` by row, accurate for real loadings up to ``largest``."""
+    atoms, low, high = _state_atoms(pieces, volatility, begin, end, largest, tolerance)
+    return Law.build(pieces, [atoms], low, high)
+
+
+def _state_atoms(
+    pieces: Sequence[Piece], volatility: Volatility, begin: Floats, end: Floats, largest: Floats, tolerance: float
+) -> tuple[Atoms, Floats, Floats]:
+    growth = volatility.growth
+    numbers = np.arange(len(pieces))
+    opens = np.maximum(begin[:, None], [piece.start for piece in pieces])
+    closes = np.minimum(end[:, None], [piece.end for piece in pieces])
+    used = closes > opens
+    low, high = strip_of(pieces, numbers, 0.0, np.exp(np.maximum(growth * opens, growth * closes)), used)
+    if not volatility.has_growth:
+        return Atoms(numbers[None], np.where(used, closes - opens, 0), np.ones((1, len(pieces)))), low, high
+
+    with np.errstate(divide="ignore"):
+        margin = float(np.min(np.log(high) - np.log(largest), initial=np.inf))
+    owner, times, weights = [np.empty(0, int)], [np.empty(0)], [np.empty(0)]
+    for number in np.flatnonzero(used.any(axis=0)):
+        starts = opens[used[:, number], number]
+        cuts = np.union1d(starts, closes[used[:, number], number])
+        latest_start = np.sort(starts)[np.searchsorted(np.sort(starts), cuts[:-1], "right") - 1].tolist()
+        for (first, last), origin in zip(itertools.pairwise(cuts.tolist()), latest_start, strict=True):
+            # Depth is measured from where λ is greatest: a row's start if λ falls, and its end if λ rises.
+            depth = max(-growth * (first - origin), 0.0)
+            nodes, sizes = graded_rule(depth, depth + abs(growth) * (last - first), margin, tolerance, 1.0)
+            times.append(first + (last - first) * nodes if growth < 0 else last - (last - first) * nodes)
+            weights.append((last - first) * sizes)
+            owner.append(np.full(len(nodes), number))
+    time = np.concatenate(times)[None]
+    scale = np.exp(growth * time)
+    d_scale = np.zeros((*time.shape, len(volatility.parameters)))
+    d_scale[..., 0] = time * scale
+    weight = np.concatenate(weights) * ((begin[:, None] < time) & (time < end[:, None]))
+    return Atoms(np.concatenate(owner)[None], weight, scale, d_scale=d_scale), low, high
+
+
+def compounding_law(
+    pieces: Sequence[Piece], volatility: Volatility, frame: Frame, start: Floats, end: Floats, tolerance: float
+) -> Law:
+    """The law that prices overnight growth from ``start ≥ 0`` to ``end`` like a fixing of the same period.
+
+    Inside the period the loading is ``Σ(end) + (z − Σ(end)) r(s)``, where ``r(s)`` is the part of ``Σ(start) − Σ(end)``
+    that has yet to fix. So ``z = Σ(end)`` is the bond, and ``z = Σ(start)`` is the account rolled overnight.
+    """
+    first, last = (volatility.bond(frame, times)[:, None] for times in (start, end))
+    before, low, high = _state_atoms(pieces, volatility, np.zeros_like(start), start, first[:, 0], tolerance)
+    kinks = volatility.kinks(frame)
+    rules = [
+        _period_rule(pieces, kinks, *period, float(top), volatility.growth, tolerance)
+        for *period, top in zip(start.tolist(), end.tolist(), first[:, 0], strict=True)
+    ]
+    table = np.zeros((3, len(rules), max(rule.shape[1] for rule in rules)))
+    table[1] = end[:, None]
+    for row, rule in enumerate(rules):
+        table[:, row, : rule.shape[1]] = rule
+    owner, time, weight = table[0].astype(int), table[1], table[2]
+
+    width = np.where(first > last, first - last, 1.0)
+    unfixed, size = (volatility.bond(frame, time) - last) / width, np.exp(volatility.growth * time)
+    scale, offset = unfixed * size, last * (1 - unfixed) * size
+    d_first, d_last, d_now = (volatility.bond_gradient(frame, t) for t in (start[:, None], end[:, None], time))
+    d_scale = (d_now - d_last - unfixed[..., None] * (d_first - d_last)) * (size / width)[..., None]
+    d_offset = d_last * ((1 - unfixed) * size)[..., None] - last[..., None] * d_scale
+    if volatility.has_growth:
+        d_scale[..., 0] += time * scale
+        d_offset[..., 0] += time * offset
+    inner_low, inner_high = strip_of(pieces, owner, offset, scale, time < end[:, None])
+    inside = Atoms(owner, weight, scale, offset, d_scale, d_offset)
+    return Law.build(pieces, [before, inside], np.maximum(low, inner_low), np.minimum(high, inner_high))
+
+
+def _period_rule(
+    pieces: Sequence[Piece], kinks: Floats, start: float, end: float, top: float, growth: float, tolerance: float
+) -> Floats:
+    """Rows of piece numbers, times and weights for one period, graded toward its end, where the loading vanishes."""
+    parts = []
+    for number, piece in enumerate(pieces):
+        opens, closes = max(start, piece.start), min(end, piece.end)
+        if opens >= closes:
+            continue
+        reach = top * math.exp(growth * opens)
+        margin = (piece.driver.strip[1] - reach) / reach if reach else math.inf
+        parts.append(np.array([[number], [opens], [0.0]]))  # weightless: it marks where the strip is narrowest
+        for first, last in itertools.pairwise([opens, *kinks[(opens < kinks) & (kinks < closes)].tolist(), closes]):
+            near, far = (math.log((end - start) / max(end - time, 1e-9 * (end - start))) for time in (first, last))
+            nodes, sizes = graded_rule(near, far, margin, tolerance, 2.0)
+            left = (end - start) * np.exp(-near - (far - near) * nodes)
+            parts.append(np.array([np.full(len(left), number), end - left, left * (far - near) * sizes]))
+    return np.concatenate(parts, axis=1)

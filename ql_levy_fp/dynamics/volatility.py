@@ -1,0 +1,243 @@
+"""Separable volatility structures: the paper's assumption VOL.
+
+Each gives the time scale ``λ(t) = exp(growth · t)``, the loading ``Σ(T)`` of the bond maturing at ``T``, and the loading
+``γ(T)`` of the spread of a period that starts at ``T``. Gradients are in ``parameters``, along a last axis.
+"""
+
+from __future__ import annotations
+
+import math
+import numbers
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+from scipy.special import exprel, hyp1f1
+
+from ..arrays import Floats
+from ..errors import InputError
+from .frame import Frame
+
+ByIndex = float | tuple[tuple[str, float], ...]
+"""One number for every tenor curve, or (index name, number) pairs."""
+
+
+class Volatility(ABC):
+    """The functions ``λ``, ``Σ`` and ``γ``."""
+
+    @property
+    @abstractmethod
+    def parameters(self) -> dict[str, float]: ...
+
+    @abstractmethod
+    def with_values(self, values: Iterator[float]) -> Self:
+        """A copy that takes its parameters from ``values``, in order."""
+
+    @property
+    def growth(self) -> float:
+        """The rate of the time scale. If it is a parameter, it is the first."""
+        return next(iter(self.parameters.values())) if self.has_growth else 0.0
+
+    has_growth = True
+
+    @abstractmethod
+    def bond(self, frame: Frame, times: Floats) -> Floats: ...
+
+    @abstractmethod
+    def bond_gradient(self, frame: Frame, times: Floats) -> Floats: ...
+
+    def spread(self, variant: str, index: str, tenor: float, times: Floats) -> Floats:
+        return np.zeros(np.shape(times))
+
+    def spread_gradient(self, variant: str, index: str, tenor: float, times: Floats) -> Floats:
+        return self._no_gradient(times)
+
+    def kinks(self, frame: Frame) -> Floats:
+        """The maturities at which ``Σ`` is not smooth."""
+        return np.empty(0)
+
+    def _no_gradient(self, times: Floats) -> Floats:
+        return np.zeros((*np.shape(times), len(self.parameters)))
+
+
+@dataclass(frozen=True)
+class PaperVolatility(Volatility):
+    """Section 4.2: ``λ(t) = exp(a t)``, ``λ₁(T) = √(|a_d| T)`` for each basic period, and ``γ(T) = √(|a_l| T)``."""
+
+    a: float
+    a_d: float
+    a_l: ByIndex
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "a", finite("a", self.a))
+        object.__setattr__(self, "a_d", finite("a_d", self.a_d))
+        object.__setattr__(self, "a_l", _by_index("a_l", self.a_l))
+
+    @property
+    def parameters(self) -> dict[str, float]:
+        return {"a": self.a, "a_d": self.a_d, **_named("a_l", self.a_l)}
+
+    def with_values(self, values: Iterator[float]) -> PaperVolatility:
+        return PaperVolatility(next(values), next(values), _refilled(self.a_l, values))
+
+    def _unit_bond(self, frame: Frame, times: Floats) -> Floats:
+        remaining = np.cumsum(np.sqrt(frame.grid[:-1])[::-1])[::-1]
+        return np.interp(times, frame.grid, np.append(remaining, 0.0))
+
+    def bond(self, frame: Frame, times: Floats) -> Floats:
+        return math.sqrt(abs(self.a_d)) * self._unit_bond(frame, times)
+
+    def bond_gradient(self, frame: Frame, times: Floats) -> Floats:
+        gradient = self._no_gradient(times)
+        gradient[..., 1] = _root_slope(self.a_d) * self._unit_bond(frame, times)
+        return gradient
+
+    def spread(self, variant: str, index: str, tenor: float, times: Floats) -> Floats:
+        return np.sqrt(abs(_look_up("a_l", self.a_l, index)[1]) * np.maximum(times, 0))
+
+    def spread_gradient(self, variant: str, index: str, tenor: float, times: Floats) -> Floats:
+        position, value = _look_up("a_l", self.a_l, index)
+        gradient = self._no_gradient(times)
+        gradient[..., 2 + position] = _root_slope(value) * np.sqrt(np.maximum(times, 0))
+        return gradient
+
+    def kinks(self, frame: Frame) -> Floats:
+        return frame.grid
+
+
+@dataclass(frozen=True)
+class HullWhiteVolatility(Volatility):
+    """``λ(t) = exp(κ t)`` and ``Σ(T) = (exp(−κ T) − exp(−κ T*)) / κ``, with deterministic spreads."""
+
+    mean_reversion: float
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "mean_reversion", finite("mean_reversion", self.mean_reversion))
+
+    @property
+    def parameters(self) -> dict[str, float]:
+        return {"mean_reversion": self.mean_reversion}
+
+    def with_values(self, values: Iterator[float]) -> HullWhiteVolatility:
+        return HullWhiteVolatility(next(values))
+
+    def bond(self, frame: Frame, times: Floats) -> Floats:
+        left = frame.horizon - times
+        return np.exp(-self.mean_reversion * times) * left * exprel(-self.mean_reversion * left)
+
+    def bond_gradient(self, frame: Frame, times: Floats) -> Floats:
+        left = frame.horizon - times
+        moment = np.exp(-self.mean_reversion * times) * left**2 / 2 * hyp1f1(2, 3, -self.mean_reversion * left)
+        return (-times * self.bond(frame, times) - moment)[..., None]
+
+
+@dataclass(frozen=True)
+class PiecewiseVolatility(Volatility):
+    """``λ(t) = 1`` and ``Σ(T) = ∫ ℓ`` from ``T`` to the horizon, with ``ℓ`` linear between knots and flat outside them.
+
+    ``ℓ(T)`` is how far the instantaneous forward rate for ``T`` moves per unit of the state. The spread follows it:
+    ``γ(T) = spread · tenor · ℓ(T)`` in variant a, and ``γ̄(T) = spread · ℓ(T)`` in variant b.
+    """
+
+    knots: Sequence[float]
+    loadings: Sequence[float]
+    spreads: ByIndex
+
+    has_growth = False
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "knots", tuple(finite("a knot", knot) for knot in self.knots))
+        object.__setattr__(self, "loadings", tuple(finite("a loading", value) for value in self.loadings))
+        object.__setattr__(self, "spreads", _by_index("spread", self.spreads))
+        if not self.knots or len(self.knots) != len(self.loadings):
+            raise InputError(f"{len(self.knots)} knots and {len(self.loadings)} loadings: give one loading a knot")
+        if self.knots[0] < 0 or any(np.diff(self.knots) <= 0):
+            raise InputError(f"the knots must increase from zero or later, not {self.knots}")
+        if min(self.parameters.values()) < 0:
+            raise InputError(f"loadings and spreads cannot be negative: {self.parameters}")
+
+    @property
+    def parameters(self) -> dict[str, float]:
+        return {**{f"loading[{k}]": value for k, value in enumerate(self.loadings)}, **_named("spread", self.spreads)}
+
+    def with_values(self, values: Iterator[float]) -> PiecewiseVolatility:
+        return PiecewiseVolatility(self.knots, [next(values) for _ in self.loadings], _refilled(self.spreads, values))
+
+    def _ramps(self, times: Floats) -> Floats:
+        """How far each time has come through each span between knots, from 0 to 1."""
+        return np.clip((np.asarray(times)[..., None] - np.array(self.knots[:-1])) / np.diff(self.knots), 0, 1)
+
+    def _ramp_areas(self, times: Floats) -> Floats:
+        beyond = np.maximum(np.asarray(times)[..., None] - np.array(self.knots[1:]), 0)
+        return self._ramps(times) ** 2 * np.diff(self.knots) / 2 + beyond
+
+    def _hats(self, level: Any, ramps: Floats) -> Floats:
+        """Weights of the loadings in ``ℓ₀ · level + Σₖ (ℓₖ₊₁ − ℓₖ) · rampsₖ``, padded to a gradient."""
+        weights = self._no_gradient(level)
+        weights[..., 0] = level
+        weights[..., 1 : len(self.knots)] = ramps
+        weights[..., : len(self.knots) - 1] -= ramps
+        return weights
+
+    def bond(self, frame: Frame, times: Floats) -> Floats:
+        # Summed along the last axis, not multiplied as matrices, so that equal times give equal loadings to the last bit.
+        return (self.bond_gradient(frame, times)[..., : len(self.knots)] * self.loadings).sum(axis=-1)
+
+    def bond_gradient(self, frame: Frame, times: Floats) -> Floats:
+        return self._hats(frame.horizon - times, self._ramp_areas(np.array(frame.horizon)) - self._ramp_areas(times))
+
+    def spread(self, variant: str, index: str, tenor: float, times: Floats) -> Floats:
+        ratio = _look_up("spread", self.spreads, index)[1]
+        return ratio * (tenor if variant == "a" else 1.0) * np.interp(times, self.knots, self.loadings)
+
+    def spread_gradient(self, variant: str, index: str, tenor: float, times: Floats) -> Floats:
+        position, ratio = _look_up("spread", self.spreads, index)
+        gradient = ratio * self._hats(np.ones(np.shape(times)), self._ramps(times))
+        gradient[..., len(self.knots) + position] = np.interp(times, self.knots, self.loadings)
+        return gradient * (tenor if variant == "a" else 1.0)
+
+    def kinks(self, frame: Frame) -> Floats:
+        return np.array(self.knots)
+
+
+def finite(name: str, value: Any) -> float:
+    """``value`` as a float, or an error that names it."""
+    if not isinstance(value, float | numbers.Real) or isinstance(value, bool) or not math.isfinite(value):
+        raise InputError(f"{name} must be a finite number, not {value!r}")
+    return float(value)
+
+
+def _root_slope(value: float) -> float:
+    """The derivative of ``√|value|``. At zero, where it is infinite, the parameter is switched off and this gives 0."""
+    return math.copysign(0.5, value) / math.sqrt(abs(value)) if value else 0.0
+
+
+def _by_index(name: str, given: Any) -> ByIndex:
+    if isinstance(given, Mapping | tuple | list):
+        try:
+            pairs = dict(given).items()
+        except (TypeError, ValueError):
+            raise InputError(f"{name} must be a number, or map index names to numbers, not {given!r}") from None
+        return tuple((str(index).upper(), finite(f"{name}[{index}]", value)) for index, value in pairs)
+    return finite(name, given)
+
+
+def _named(name: str, given: ByIndex) -> dict[str, float]:
+    return {f"{name}[{index}]": value for index, value in given} if isinstance(given, tuple) else {name: given}
+
+
+def _refilled(given: ByIndex, values: Iterator[float]) -> ByIndex:
+    return tuple((index, next(values)) for index, _ in given) if isinstance(given, tuple) else next(values)
+
+
+def _look_up(name: str, given: ByIndex, index: str) -> tuple[int, float]:
+    if not isinstance(given, tuple):
+        return 0, given
+    for position, (known, value) in enumerate(given):
+        if known == index:
+            return position, value
+    raise InputError(
+        f"{name} has no value for {index}, only for {', '.join(known for known, _ in given) or 'no index'}"
+    )

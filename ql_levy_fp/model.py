@@ -1,0 +1,188 @@
+"""The model: dynamics set on the user's own QuantLib curves and indexes."""
+
+from __future__ import annotations
+
+import itertools
+import warnings
+from collections.abc import Iterable, Mapping
+from types import MappingProxyType
+
+import numpy as np
+import QuantLib as ql
+
+from .dynamics.base import Dynamics
+from .dynamics.frame import Frame, Periods
+from .errors import InputError, ModelWarning, PricingError
+from .market.arguments import as_curve, as_index, as_period
+from .market.conventions import OVERNIGHT_CAP_PERIOD, caplet_period, spot_date
+from .market.dates import DAYS_PER_YEAR, from_serial, index_name, is_overnight, model_time, months, period_label, today
+from .table import Table
+
+_SPREAD_NOISE = 1e-12
+
+
+class Tenors:
+    """What fixes a model's dates: its indexes, its horizon and its basic tenor."""
+
+    def __init__(self, indexes: Iterable[ql.IborIndex], horizon: ql.Period, basic_tenor: ql.Period | None) -> None:
+        self.indexes: dict[str, ql.IborIndex] = {}
+        for index in sorted(map(as_index, indexes), key=lambda index: (months(caplet_period(index)), index.name())):
+            if index_name(index) in self.indexes:
+                raise InputError(f"the index {index_name(index)} is given twice")
+            self.indexes[index_name(index)] = index
+        self.currencies = {_currency(index) for index in self.indexes.values()}
+        if len(self.currencies - {None}) > 1:
+            raise InputError(f"a model has one currency, but the indexes are {', '.join(self.indexes)}")
+        self._lead = next(iter(self.indexes.values()), None)
+        shortest = caplet_period(self._lead) if self._lead else OVERNIGHT_CAP_PERIOD
+        self.horizon = as_period("horizon", horizon)
+        self.basic_tenor = shortest if basic_tenor is None else as_period("basic_tenor", basic_tenor)
+
+    def dates(self) -> list[ql.Date]:
+        """The basic grid: from the spot date of the shortest index, on its calendar, to the horizon."""
+        lead = self._lead
+        spot, calendar = (spot_date(lead), lead.fixingCalendar()) if lead else (today(), ql.NullCalendar())
+        roll = lead.businessDayConvention() if lead and not is_overnight(lead) else ql.ModifiedFollowing
+        # The end-of-month rule gives the later date, so that the horizon covers schedules with and without it.
+        last = calendar.advance(spot, self.horizon, roll, True)
+        steps = (calendar.advance(spot, self.basic_tenor * count, roll, True) for count in itertools.count())
+        return [*itertools.takewhile(lambda date: date < last, steps), last]
+
+    def frame(self) -> Frame:
+        """The grid and the tenors in model time."""
+        try:
+            grid = np.array([model_time(date) for date in self.dates()])
+        except RuntimeError as error:
+            raise InputError(f"cannot lay dates to a horizon of {period_label(self.horizon)}: {error}") from error
+        tenors = {name: months(index.tenor()) / 12 for name, index in self.indexes.items() if not is_overnight(index)}
+        return Frame(grid, tenors)
+
+
+class LevyForwardPriceModel:
+    """The multiple-curve Lévy forward price model on a discount curve and one tenor curve for each index.
+
+    The model holds the handles, not their values, so it follows quotes, relinks and the evaluation date. Model time is
+    Act/365F from the evaluation date, and the ``horizon`` runs from the spot date, so both roll. Prices depend on the
+    horizon and, in the parametric family, on ``basic_tenor``, which defaults to the shortest index.
+    """
+
+    def __init__(
+        self,
+        dynamics: Dynamics,
+        discount_curve: ql.YieldTermStructureHandle,
+        indexes: Iterable[ql.IborIndex] | Mapping[str, ql.IborIndex],
+        horizon: ql.Period,
+        basic_tenor: ql.Period | None = None,
+    ) -> None:
+        if isinstance(indexes, Mapping):
+            indexes = indexes.values()
+        self._discount_curve = as_curve("discount_curve", discount_curve)
+        self._changes = ql.SimpleQuote(0.0)  # attached instruments observe it
+        self._set(dynamics, Tenors(indexes if isinstance(indexes, Iterable) else [indexes], horizon, basic_tenor))
+
+    def _set(self, dynamics: Dynamics, tenors: Tenors) -> None:
+        if not isinstance(dynamics, Dynamics):
+            raise InputError(f"dynamics must come from parametric, piecewise or the like, not {dynamics!r}")
+        frame = tenors.frame()
+        dynamics._check(frame)
+        self._dynamics, self._tenors, self._dated_frame = dynamics, tenors, (today(), frame)
+        self._changes.setValue(self._changes.value() + 1)
+
+    @property
+    def dynamics(self) -> Dynamics:
+        return self._dynamics
+
+    @property
+    def parameters(self) -> dict[str, float]:
+        """The parameters of the dynamics, by name."""
+        return self._dynamics.parameters
+
+    @property
+    def discount_curve(self) -> ql.YieldTermStructureHandle:
+        return self._discount_curve
+
+    @property
+    def indexes(self) -> Mapping[str, ql.IborIndex]:
+        """The indexes by name, shortest first."""
+        return MappingProxyType(self._tenors.indexes)
+
+    @property
+    def horizon(self) -> ql.Period:
+        return self._tenors.horizon
+
+    @property
+    def basic_tenor(self) -> ql.Period:
+        return self._tenors.basic_tenor
+
+    def update(self, source: LevyForwardPriceModel | Dynamics) -> None:
+        """Take new dynamics, or the dynamics, horizon and basic tenor of a recalibrated model.
+
+        The curves and indexes stay. Engines and attached instruments follow.
+        """
+        if isinstance(source, LevyForwardPriceModel):
+            self._set(source.dynamics, Tenors(self.indexes.values(), source.horizon, source.basic_tenor))
+        else:
+            self._set(source, self._tenors)
+
+    def _frame(self) -> Frame:
+        """The grid as of the evaluation date."""
+        if self._dated_frame[0] != today():
+            frame = self._tenors.frame()
+            self._dynamics._check(frame)
+            self._dated_frame = (today(), frame)
+        return self._dated_frame[1]
+
+    def _require_index(self, index: ql.IborIndex) -> None:
+        """Refuse an index that the model lacks. An overnight rate of the model's currency is its basic curve."""
+        known = self._tenors.currencies
+        if index_name(index) in self.indexes or (is_overnight(index) and (not known or _currency(index) in known)):
+            return
+        raise PricingError(f"the model has no index {index_name(index)}; it has {', '.join(self.indexes) or 'none'}")
+
+    def _require_within_horizon(self, time: float, what: str = "the payment") -> None:
+        if time > (horizon := self._frame().horizon):
+            raise PricingError(
+                f"{what} on {_date(time)} is beyond the model's horizon of {period_label(self.horizon)}, "
+                f"{_date(horizon)}; build or calibrate the model with a longer horizon"
+            )
+
+    def _warn_of_low_spreads(self, periods: Periods) -> None:
+        """Variant b keeps a spread on its side of one. The paper assumes that side is above."""
+        if self._dynamics.variant != "b" or periods.index is None:
+            return
+        low = (1 + periods.accrual * periods.forward < periods.growth - _SPREAD_NOISE) & (periods.expiry > 0)
+        spans = sorted(set(zip(periods.start[low].tolist(), periods.end[low].tolist(), strict=True)))
+        runs: list[list[float]] = []
+        for start, end in spans:
+            if runs and start <= runs[-1][1]:
+                runs[-1][1] = max(end, runs[-1][1])
+            else:
+                runs.append([start, end])
+        if runs:
+            warnings.warn(
+                f"variant b: the initial {periods.index} spread is below one in {len(spans)} period(s), "
+                f"{', '.join(f'{_date(start)} to {_date(end)}' for start, end in runs)}. "
+                "The prices are right for this model, in which those spreads stay below one",
+                ModelWarning,
+                stacklevel=4,
+            )
+
+    def _title(self) -> str:
+        return (
+            f"LevyForwardPriceModel, variant {self._dynamics.variant}, on {', '.join(self.indexes) or 'one curve'}; "
+            f"horizon {period_label(self.horizon)}, basic tenor {period_label(self.basic_tenor)}"
+        )
+
+    def __repr__(self) -> str:
+        return f"<{self._title()}>"
+
+    def _repr_html_(self) -> str:
+        return Table([self._title(), "value"], list(self.parameters.items()))._repr_html_()
+
+
+def _currency(index: ql.IborIndex) -> str | None:
+    return None if index.currency().empty() else index.currency().code()
+
+
+def _date(time: float) -> str:
+    return str(from_serial(today().serialNumber() + round(time * DAYS_PER_YEAR)))

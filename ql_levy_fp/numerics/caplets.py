@@ -1,0 +1,66 @@
+"""Caplets and floorlets on plain arrays: periods and strikes in, time values out."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..arrays import Floats, Ints
+from ..dynamics.base import Dynamics
+from ..dynamics.frame import Coupons, Frame, Periods
+from .fourier import TOLERANCE, Claims, Prices, price
+
+_MOST_PERIODS = 128  # the work on a law's loadings grows with the square of its rows
+
+
+def caplet_prices(
+    dynamics: Dynamics,
+    frame: Frame,
+    periods: Periods,
+    period: Ints,
+    strike: Floats,
+    tolerance: float | Floats = TOLERANCE,
+    gradient: bool = False,
+) -> Prices:
+    """Options on ``τ (L − strike)`` for ``periods[period]``, per unit notional.
+
+    A caplet is worth its ``intrinsic`` value, if positive, plus the time value; a floorlet, the opposite of that value, if
+    positive, plus the same time value. ``exercise`` has one column: the chance of ``L > strike`` under the period's
+    forward measure. Periods sorted by expiry, as ``Periods.merge`` leaves them, share the most work.
+    """
+    count = len(period)
+    tolerance = np.broadcast_to(tolerance, count)
+    time_value, error = np.zeros(count), np.zeros(count)
+    exercise = 1.0 * (periods.forward[period] > strike)[:, None]
+    slopes = np.zeros((count, len(dynamics.parameters))) if gradient else None
+    order = np.argsort(period, kind="stable")
+    order = order[periods.expiry[period[order]] > 0]
+    live, first = np.unique(period[order], return_index=True)
+    for begin in range(0, len(live), _MOST_PERIODS):
+        rows, stop = live[begin : begin + _MOST_PERIODS], begin + _MOST_PERIODS
+        items = order[first[begin] : first[stop] if stop < len(live) else None]
+        part = periods.select(rows)
+        coupons = dynamics._coupons(frame, part, float(tolerance[items].min()), gradient)
+        prices = price(
+            caplet_claims(coupons, part, np.searchsorted(rows, period[items]), strike[items]), tolerance[items]
+        )
+        time_value[items], error[items], exercise[items, 0] = prices.time_value, prices.error, prices.exercise[:, 0]
+        if slopes is not None:
+            slopes[items] = prices.gradient
+    return Prices(time_value, error, exercise, slopes)
+
+
+def caplet_claims(coupons: Coupons, periods: Periods, period: Ints, strike: Floats) -> Claims:
+    """The kernel's claims for caplets on coupons."""
+    values = coupons.values[period]
+    values[:, 0] = -1 - periods.accrual[period] * strike
+    return Claims(coupons.law, coupons.loadings, period, values * periods.discount[period, None], coupons.d_loadings)
+
+
+def annuity(periods: Periods) -> Floats:
+    """Today's value of one unit of each period's rate."""
+    return periods.discount * periods.accrual
+
+
+def intrinsic(periods: Periods, period: Ints, strike: Floats) -> Floats:
+    """Today's value of ``τ (L − strike)``, of either sign."""
+    return annuity(periods)[period] * (periods.forward[period] - strike)
