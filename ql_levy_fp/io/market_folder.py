@@ -1,0 +1,93 @@
+"""Load a market folder, or the synthetic sample that ships with the package."""
+
+import os
+import warnings
+from collections.abc import Mapping
+from pathlib import Path
+
+import QuantLib as ql
+
+from ..errors import InputError, MarketWarning
+from ..market.curves import INTERPOLATIONS, Curve, build_curves
+from ..market.indexes import entering_market, make_index
+from .atomic import write_text
+from .curve_files import read_fixings, read_futures, read_nodes, read_quotes
+from .market import Market
+from .records import shown_percent
+from .settings import Settings, read_settings
+from .vol_files import read_caps, read_swaptions
+
+_SAMPLE = Path(__file__).resolve().parents[1] / "sample"
+_RECENT_DAYS, _FIXING_GAP = 10, 0.01  # a fixing this recent should be this near the curve
+
+
+def load_market(path: str | os.PathLike[str], *, interpolation: str = "cubic") -> Market:
+    """Read a market folder, bootstrap its curves, and set QuantLib's evaluation date and past fixings to its own.
+
+    ``interpolation`` is ``"cubic"``, a natural spline, or ``"log-linear"``; both act on the log discount factor of
+    the curves that are built from quotes. Bad input raises `InputError` with file, line and cause, and leaves the
+    date and the fixings as they were. Whatever was assumed or left out is said in a `MarketWarning`.
+    """
+    if interpolation not in INTERPOLATIONS:
+        raise InputError(f"interpolation is {' or '.join(map(repr, INTERPOLATIONS))}, not {interpolation!r}")
+    settings = read_settings(Path(path))
+    instruments, nodes = read_quotes(settings) + read_futures(settings), read_nodes(settings)
+    sources: dict[str, str] = {}
+    for name, source in [(node.curve, node.source) for node in nodes] + [(i.curve, i.source) for i in instruments]:
+        sources.setdefault(name, source)
+    _check_curves(settings, sources)
+    fixings, names = read_fixings(settings), list(sources)
+    caps, caplets = read_caps(settings, "caps", names), read_caps(settings, "caplets", names)
+    swaptions = read_swaptions(settings, names)
+    if not (caps or caplets or swaptions):
+        warnings.warn(f"{path} has no caps.csv or caps.xlsx, so nothing to calibrate to", MarketWarning, stacklevel=2)
+    with entering_market(settings.date, fixings):
+        curves = build_curves(instruments, nodes, settings.discount, interpolation)
+        _check_fixings(settings, fixings, curves)
+        return Market(settings.date, curves, settings.discount, caps, caplets, swaptions)
+
+
+def load_sample(*, interpolation: str = "cubic") -> Market:
+    """A synthetic EUR market for 15 September 2016, with negative rates, 3M and 6M caps, and ATM swaptions."""
+    return load_market(_SAMPLE, interpolation=interpolation)
+
+
+def write_sample(directory: str | os.PathLike[str]) -> None:
+    """Write the sample's files into ``directory`` as a template. If any of them is there already, write nothing."""
+    folder = Path(directory)
+    files = sorted(file for file in _SAMPLE.iterdir() if file.suffix in (".csv", ".toml"))
+    try:
+        if taken := [file.name for file in files if os.path.lexists(folder / file.name)]:
+            raise InputError(f"{folder} already holds {', '.join(taken)}; choose another folder")
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"{folder}: cannot make this folder: {error.strerror}") from error
+    for file in files:
+        write_text(folder / file.name, file.read_text(encoding="utf-8"))
+
+
+def _check_curves(settings: Settings, sources: Mapping[str, str]) -> None:
+    if not sources:
+        raise InputError(f"{settings.folder}: no curves; they come from quotes.csv or curves.csv")
+    if settings.discount not in sources:
+        raise InputError(f"market.toml: discount is {settings.discount}, but the curves are {', '.join(sources)}")
+    currency = make_index(settings.discount).currency().code()
+    for name, source in sources.items():
+        if make_index(name).currency().code() != currency:
+            raise InputError(f"{source}: {name} is not in {currency}, the currency of the discount curve")
+
+
+def _check_fixings(
+    settings: Settings, fixings: Mapping[str, Mapping[ql.Date, float]], curves: Mapping[str, Curve]
+) -> None:
+    """Near zero, a fixing in percent is a possible decimal too. Only the curve can tell."""
+    for name in sorted(fixings.keys() & curves.keys()):
+        index, last = curves[name].index, max(fixings[name])
+        forward = index.fixing(index.fixingCalendar().adjust(settings.date), True)
+        if settings.date - last <= _RECENT_DAYS and abs(fixings[name][last] - forward) > _FIXING_GAP:
+            warnings.warn(
+                f"the {name} fixing of {last.ISO()} reads as {shown_percent(fixings[name][last])}, but the curve "
+                f"starts at {shown_percent(forward)}; check it, and {settings.files['fixings'].place('rate_unit')}",
+                MarketWarning,
+                stacklevel=3,
+            )

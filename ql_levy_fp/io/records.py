@@ -1,0 +1,223 @@
+"""A sheet as records: find the header, set titles and footers aside, and read typed fields with errors that name
+file and line.
+
+    table = find_records(read_sheet(path), {"maturity": ("expiry",), "rate": ()}, required=("maturity", "rate"))
+    for record in table.records:
+        record.tenor("maturity"), record.rate("rate", -0.1, 0.5)
+"""
+
+import re
+from collections.abc import Callable, Collection, Mapping, Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import NamedTuple, TypeVar
+
+import QuantLib as ql
+
+from ..errors import InputError
+from ..market.indexes import parse_index_name
+from . import cells
+from .sheet import Row, Sheet, holds_a_row
+
+Columns = Mapping[str, Sequence[str]]
+"""The name of each column that a reader knows, with its other spellings."""
+
+T = TypeVar("T")
+
+HEADER_SEARCH_ROWS = 200
+_COMMENT = re.compile(r"#(?!\d|n/a|[a-z/0]+[!?])|//")
+_FOOTER = re.compile(
+    r"(grand |sub)?totals?\b|(sum|average|mean|count|rows|records|source|notes?|page|as of|date|end of|copyright"
+    r"|generated|exported|printed|created|updated|last updated?|shift)\b(?![-_]| ?\d+$)"
+)
+_HEADING_UNITS = re.compile(rf"\(.*?\)|\[.*?\]|(\bin )?({cells.UNIT_WORDS}|\b(years|months)$)")
+
+
+@dataclass(frozen=True)
+class Record:
+    """One row's cells by column name. ``headings`` are the header's own words, which may give units."""
+
+    sheet: Sheet
+    line: int
+    fields: Mapping[str, str]
+    headings: Mapping[str, str]
+    defect: str | None = None
+    """Why the row as a whole cannot be read. It is raised when a field is read, so that other rows are unaffected."""
+
+    @property
+    def source(self) -> str:
+        return self.sheet.source(self.line)
+
+    def error(self, cause: object) -> InputError:
+        return self.sheet.error(self.line, cause)
+
+    def has(self, name: str) -> bool:
+        """Whether the column exists and this row's cell is filled."""
+        return self.fields.get(name, "") not in ("", "-")
+
+    def parse(self, name: str, parser: Callable[[str], T]) -> T:
+        """Apply ``parser`` to a cell that must be filled, and add the place to its error."""
+        if self.defect:
+            raise self.error(self.defect)
+        if not self.has(name):
+            raise self.error(f"{name} is empty")
+        try:
+            return parser(self.fields[name])
+        except InputError as error:
+            raise self.error(f"{name}: {error}") from None
+
+    def choice(self, name: str, options: Columns) -> str:
+        return self.parse(name, lambda text: choose(text, options))
+
+    def index_name(self, name: str) -> str:
+        return self.parse(name, parse_index_name)
+
+    def number(self, name: str, *, large: bool = False) -> cells.Number:
+        """A number with the unit of its cell or else of its heading. Pass ``large`` for amounts such as notionals."""
+        number = self.parse(name, lambda text: cells.parse_number(text, self.sheet.decimal_mark, large=large))
+        return number if number.unit else number._replace(unit=cells.unit_in(self.headings.get(name, "")))
+
+    def rate(
+        self, name: str, low: float, high: float, unit: str = "decimal", setting: str = "", *, called: str = ""
+    ) -> float:
+        """A decimal between ``low`` and ``high``.
+
+        ``unit`` applies if neither cell nor heading has one. The error offers ``setting`` as the way to change it.
+        """
+        number = self.number(name)
+        value = number.value(unit)
+        if not low <= value <= high:
+            remedy = "write % or bp after the number or in the heading" + (f", or set {setting}" if setting else "")
+            raise self.error(
+                f"{called or name} {cells.shown(self.fields[name])} reads as {shown_percent(value)}, outside "
+                f"{shown_percent(low)} to {shown_percent(high)}; if its unit is not {number.unit or unit}, {remedy}"
+            )
+        return value
+
+    def tenor(self, name: str, bare_unit: str | None = "y") -> ql.Period:
+        """A period. A bare number counts what its heading says, or else ``bare_unit``."""
+        stated = re.search(
+            r"(?<![a-z])(?:(m)(?:onths?|ths)?|(y)(?:ears?|rs)?)\W*$", self.headings.get(name, "").lower()
+        )
+        return self.parse(name, lambda text: cells.parse_tenor(text, (stated[1] or stated[2]) if stated else bare_unit))
+
+    def date(self, name: str) -> ql.Date:
+        return self.parse(name, lambda text: cells.parse_date(text, self.sheet.date_order))
+
+
+class Records(NamedTuple):
+    """A table's header, its records, and the rows of words above, among and below them."""
+
+    header: Row
+    records: list[Record]
+    notes: list[Row]
+
+
+def shown_percent(value: float) -> str:
+    return f"{100 * value:.6g}%"
+
+
+def listing(noun: str, items: Sequence[object], most: int = 8) -> str:
+    """``line 3``, ``lines 3, 4`` or ``lines 3, 4 and 20 more``."""
+    more = f" and {len(items) - most} more" if len(items) > most else ""
+    return f"{noun}{'s' * (len(items) > 1)} {', '.join(map(str, items[:most]))}{more}"
+
+
+@lru_cache(maxsize=4096)
+def key(text: str) -> str:
+    """A heading or a keyword without case, accents, spaces, punctuation or units."""
+    return re.sub(r"[\W_]", "", _HEADING_UNITS.sub("", cells.fold(text).replace("_", " ")))
+
+
+def lookup(text: str, options: Columns) -> str | None:
+    """The option that ``text`` spells, if any."""
+    wanted = key(text)
+    return next((name for name, others in options.items() if wanted in map(key, (name, *others))), None)
+
+
+def choose(text: str, options: Columns) -> str:
+    if (name := lookup(text, options)) is None:
+        raise InputError(f"{cells.shown(text)} is not one of {', '.join(options)}")
+    return name
+
+
+def named_columns(sheet: Sheet, header: Row, columns: Columns) -> dict[str, int]:
+    """The position of each known column. A column under its own name beats one under another spelling."""
+    found: dict[str, list[int]] = {}
+    for position, cell in enumerate(header.cells):
+        if name := lookup(cell, columns):
+            found.setdefault(name, []).append(position)
+    for name, positions in found.items():
+        best = [p for p in positions if key(header.cells[p]) == key(name)] or positions
+        if len(best) > 1:
+            raise sheet.error(header.line, f"columns {best[0] + 1} and {best[1] + 1} are both {name}; keep one")
+        found[name] = best
+    return {name: positions[0] for name, positions in found.items()}
+
+
+def best_header(sheet: Sheet, columns: Columns, required: Collection[str]) -> tuple[Row, list[str]]:
+    """The first row that names every required column, or else the nearest miss, and the columns that it lacks."""
+    best, most = sheet.rows[0], set[str | None]()
+    for row in sheet.rows[:HEADER_SEARCH_ROWS]:
+        names = {lookup(cell, columns) for cell in row.cells if cell} - {None}
+        if names.issuperset(required):
+            return row, []
+        if len(names) > len(most):
+            best, most = row, names
+    return best, [name for name in required if name not in most]
+
+
+def find_records(sheet: Sheet, columns: Columns, required: Collection[str]) -> Records:
+    """The records under the header. Columns may come in any order, and unknown ones are ignored."""
+    header, missing = best_header(sheet, columns, required)
+    if missing:
+        found = ", ".join(map(cells.shown, [cell for cell in header.cells if cell][:12]))
+        raise sheet.error(header.line, f"missing column {', '.join(missing)}; this line has {found}")
+    return records_under(sheet, header, named_columns(sheet, header, columns))
+
+
+def records_under(sheet: Sheet, header: Row, positions: Mapping[str, int]) -> Records:
+    """Divide the rows into records and notes. A row that holds a value is a record, unless it reads as a footer."""
+    headings = {name: header.at(position) for name, position in positions.items()}
+    width = max(*positions.values(), *(position for position, cell in enumerate(header.cells) if cell)) + 1
+    result = Records(header, [], [])
+    for row in sheet.rows:
+        if row.text == header.text:  # it may be repeated on every page
+            continue
+        if row.line < header.line or _is_note(row, positions.values()):
+            result.notes.append(row)
+        else:
+            stray = [cell for cell in row.cells[width : len(header.cells)] if cells.is_number(cell)]
+            stray += filter(None, row.cells[max(width, len(header.cells)) :])
+            defect = None
+            if stray and (cells.is_number(stray[0]) or sheet.path.suffix.lower() != ".xlsx"):
+                defect = f"{cells.shown(stray[0])} is under no heading; is a decimal comma splitting a number?"
+            fields = {name: row.at(position) for name, position in positions.items()}
+            result.records.append(Record(sheet, row.line, fields, headings, defect))
+    if skipped := [row.line for row in result.notes if row.line > header.line and not _COMMENT.match(row.text)]:
+        sheet.assume(f"skipped the text on {listing('line', skipped)}")
+    if not result.records:
+        raise sheet.error(header.line, "there are no rows under this header")
+    return result
+
+
+def _is_note(row: Row, positions: Collection[int]) -> bool:
+    filled = [cell for cell in row.cells if cell]
+    first = filled[0].lower()
+    if _COMMENT.match(first):
+        return True
+    if _FOOTER.match(first):
+        return len(filled) < max(len(positions), 3) or ":" in first or not any(map(cells.is_value, filled))
+    return not any(map(cells.is_value, reversed(filled))) and not any(map(holds_a_row, filled))
+
+
+class Duplicates:
+    """Refuses the second of two quotes for the same thing, naming both lines."""
+
+    def __init__(self) -> None:
+        self._lines: dict[str, int] = {}
+
+    def check(self, record: Record, description: str) -> None:
+        if description in self._lines:
+            raise record.error(f"duplicate quote: {description} is also on line {self._lines[description]}")
+        self._lines[description] = record.line

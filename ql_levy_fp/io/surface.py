@@ -1,0 +1,254 @@
+"""How to read the numbers of one vol surface.
+
+Each setting comes from the first of these that gives it: the cell or its column, ``market.toml``, the file's own
+labels and, for a grid only, the size of the numbers. The long format is in decimals unless it is told otherwise.
+"""
+
+import re
+import statistics
+from collections.abc import Callable, Mapping, Sequence
+from functools import cached_property
+from itertools import pairwise
+from typing import Any, NamedTuple
+
+import QuantLib as ql
+
+from ..errors import InputError
+from ..market.indexes import parse_index_name
+from . import cells
+from .grid import is_atm
+from .labels import MAX_SHIFT, SHIFTED, VOL_TYPES, IndexRule, Label, dates_in, read_labels
+from .records import Columns, Record, Records, best_header, find_records, listing
+from .settings import FileSettings
+from .sheet import Sheet
+
+MAX_QUOTES = 50_000
+VOL_LIMITS = {"normal": (1e-4, 0.1), "lognormal": (0.01, 5.0)}
+"""No single vol may lie outside these."""
+
+STRIKE_LIMITS = (-0.2, 0.5)
+
+_USUAL_MEDIAN_VOLS = {"normal": (5e-4, 0.04), "lognormal": (0.035, 3.0)}  # under a factor 100, so one unit fits
+_USUAL_LARGEST_STRIKES = (0.001, 0.2)
+_SMALLEST_STRIKE_STEP = 4e-4
+
+
+class Vol(NamedTuple):
+    value: float
+    vol_type: str
+    shift: float
+
+
+class Surface:
+    """The records of a long table or of a grid, and the reading of their strikes, vols and indexes."""
+
+    def __init__(
+        self,
+        sheet: Sheet,
+        settings: FileSettings,
+        columns: Columns,
+        required: Sequence[str],
+        find_grid: Callable[[Sheet, Columns], Records | None],
+    ) -> None:
+        """The last two of the ``required`` columns are the strike and the vol."""
+        grid = find_grid(sheet, columns) if best_header(sheet, columns, required)[1] else None
+        try:
+            self.header, self.records, self._notes = grid or find_records(sheet, columns, required)
+        except InputError as error:
+            if len(best_header(sheet, columns, required)[1]) < 2:
+                raise
+            raise InputError(f"{error}. Nor is the file a grid, with periods down its side") from None
+        if len(self.records) > MAX_QUOTES:
+            raise self.records[MAX_QUOTES].error(f"more than the limit of {MAX_QUOTES:,} quotes")
+        self.sheet, self.settings, self.is_grid = sheet, settings, grid is not None
+        self._strike = required[-2]
+        self._stated: dict[str, Any] = {}
+        self._vol_units: dict[str, str] = {}
+        self._labels = self._read_labels()
+
+    def stated(self, setting: str) -> Any:
+        """The value of a setting in ``market.toml`` or else in the file's labels, or ``None``."""
+        if setting not in self._stated:
+            self._stated[setting] = self._look_up(setting)
+        return self._stated[setting]
+
+    def says(self, pattern: str) -> bool:
+        """Whether a title, a footer or the header has words that match."""
+        return any(re.search(pattern, row.text.lower()) for row in (self.header, *self._notes))
+
+    def check_date(self, date: ql.Date) -> None:
+        dates = dates_in(row.text for row in self._notes if row.line < self.header.line)
+        if dates and date.ISO() not in dates:
+            self.sheet.assume(f"the title is dated {min(dates)}, but the market's date is {date.ISO()}")
+
+    def strike(self, record: Record) -> float | None:
+        """The strike or offset; ``None`` at the money."""
+        if is_atm(record.fields[self._strike]):
+            return None
+        return record.rate(self._strike, *STRIKE_LIMITS, self._strike_unit, self.settings.place("strike_unit"))
+
+    def vol(self, record: Record) -> Vol:
+        written = self._own(record, "vol_type", lambda: record.choice("vol_type", VOL_TYPES)) or self._vol_type
+        family = _family(written)
+        if family not in self._vol_units:
+            self._vol_units[family] = self._vol_unit(family)
+        unit, place = self._vol_units[family], self.settings.place("vol_unit")
+        value = record.rate("vol", *VOL_LIMITS[family], unit, place, called=f"{family} vol")
+        if family == "normal":
+            return Vol(value, family, 0.0)
+        shift = self._own(record, "shift", lambda: record.rate("shift", 0.0, MAX_SHIFT))
+        shift = self.stated("shift") if shift is None else shift
+        if shift is None and (written == SHIFTED or not (self.is_grid or "shift" in record.fields)):
+            raise self.missing(record, "shift")
+        if shift is None:
+            self.sheet.assume("no shift is given, so lognormal vols are read as unshifted")
+        return Vol(value, family, shift or 0.0)
+
+    def index(self, record: Record, maturity: ql.Period) -> str | None:
+        if record.has("index"):
+            name = record.index_name("index")
+            if self.settings.index and self.settings.index.at(maturity) != name:
+                self.sheet.assume(f"the column index overrides {self.settings.place('index')}")
+            return name
+        rule: IndexRule | None = self.stated("index")
+        return rule.at(maturity) if rule else None
+
+    def missing(self, record: Record, setting: str) -> InputError:
+        remedy = f"or set {self.settings.place(setting)}"
+        if setting in record.fields:
+            return record.error(f"{setting} is empty; fill it, {remedy}")
+        if self.is_grid:
+            return self.sheet.error(self.header.line, f"the {setting} is not stated; give it in a title, {remedy}")
+        return self.sheet.error(self.header.line, f"missing column {setting}; add it, {remedy}")
+
+    def _own(self, record: Record, setting: str, read: Callable[[], Any]) -> Any:
+        if not record.has(setting):
+            return None
+        value = read()
+        if getattr(self.settings, setting) not in (None, value):
+            self.sheet.assume(f"the column {setting} overrides {self.settings.place(setting)}")
+        return value
+
+    def _read_labels(self) -> list[Label]:
+        lines = [(row.line, row.text) for row in self._notes]
+        corner = next(cell for cell in self.header.cells if cell)
+        if self.is_grid and not cells.is_value(corner):
+            lines.append((self.header.line, corner))
+        labels = []
+        for line, text in lines:
+            try:
+                labels += read_labels(line, text)
+            except InputError as error:
+                raise self.sheet.error(line, error) from None
+        if among := [x.line for x in labels if self.records[0].line < x.line < self.records[-1].line and self.is_grid]:
+            raise self.sheet.error(among[0], "a second title among the quotes; give one grid to a file")
+        return labels
+
+    def _look_up(self, setting: str) -> Any:
+        given = getattr(self.settings, setting)
+        labels = {label.value: label.line for label in self._labels if label.setting == setting}
+        if SHIFTED in labels:
+            labels.pop("lognormal", None)
+        said = " and ".join(f"{value} (line {line})" for value, line in labels.items())
+        place = self.settings.place(setting)
+        if given is not None:
+            if labels and not any(_family(value) == _family(given) for value in labels):
+                self.sheet.assume(f"{place} overrides the file's own {said}")
+            return given
+        if not labels:
+            return None
+        value, line = labels.popitem()
+        if labels:
+            raise self.sheet.error(line, f"the labels give both {said}; set {place}")
+        if setting == "shift" and value > MAX_SHIFT:
+            raise self.sheet.error(line, f"the shift {value:g} needs its unit, as in 3%; or set {place}")
+        if setting == "index" and isinstance(value, str):
+            try:
+                parse_index_name(value)
+            except InputError as error:
+                raise self.sheet.error(line, f"{error}; if the label misleads, set {place}") from None
+        self.sheet.assume(f"{setting} {value}, from line {line}")
+        return value
+
+    @cached_property
+    def _numbers(self) -> list[cells.Number]:
+        return [record.number("vol") for record in self.records]
+
+    @cached_property
+    def _vol_type(self) -> str:
+        if stated := self.stated("vol_type"):
+            return str(stated)
+        record = next(record for record in self.records if not record.has("vol_type"))
+        if not self.is_grid or "vol_type" in record.fields:
+            raise self.missing(record, "vol_type")
+        unit = self.stated("vol_unit")
+        fitting = [
+            family
+            for family in VOL_LIMITS
+            if any(_usual_vols(self._numbers, family, u) for u in ([unit] if unit else _units_of(family)))
+        ]
+        if len(fitting) != 1:
+            cause = "these vols could be normal or lognormal" if fitting else "cannot tell the type of these vols"
+            raise self.sheet.error(self.header.line, f"{cause}; set {self.settings.place('vol_type')}")
+        self.sheet.assume(f"vol_type {fitting[0]}, the only one that fits the numbers")
+        return SHIFTED if fitting[0] == "lognormal" and self.stated("shift") else fitting[0]
+
+    def _vol_unit(self, family: str) -> str:
+        if not self.is_grid:
+            return self.stated("vol_unit") or "decimal"
+        own = (n for n, r in zip(self._numbers, self.records, strict=True) if self._may_be(r, family))
+        bare = [number for number in own if number.unit is None]
+        if not bare:
+            return "decimal"
+        return self._unit("vol_unit", [unit for unit in _units_of(family) if _usual_vols(bare, family, unit)], bare)
+
+    @staticmethod
+    def _may_be(record: Record, family: str) -> bool:
+        return not record.has("vol_type") or _family(record.choice("vol_type", VOL_TYPES)) == family
+
+    @cached_property
+    def _strike_unit(self) -> str:
+        if not self.is_grid:
+            return self.stated("strike_unit") or "decimal"
+        by_text: Mapping[str, Record] = {record.fields[self._strike]: record for record in self.records}
+        numbers = [record.number(self._strike) for text, record in by_text.items() if not is_atm(text)]
+        bare = [number for number in numbers if number.unit is None and number.figure]
+        if not bare:
+            return "decimal"
+        return self._unit("strike_unit", [unit for unit in cells.UNITS if _usual_strikes(numbers, unit)], bare)
+
+    def _unit(self, setting: str, fitting: Sequence[str], bare: Sequence[cells.Number]) -> str:
+        """``market.toml`` is believed. A label is believed unless the numbers fit only another unit."""
+        stated: str | None = self.stated(setting)
+        if stated and (getattr(self.settings, setting) or stated in fitting or not fitting):
+            return stated
+        if len(fitting) == 1 and not stated:
+            self.sheet.assume(f"{setting} {fitting[0]}, the only one that fits the numbers")
+            return fitting[0]
+        what = listing(setting.removesuffix("_unit"), [f"{number.figure:g}" for number in bare[:4]])
+        if stated:
+            cause = f"are labelled {stated} but look like {' or '.join(fitting)}"
+        else:
+            cause = f"could be in {' or '.join(fitting)}" if fitting else "are of an unusual size in every unit"
+        raise self.sheet.error(self.header.line, f"the {what} {cause}; set {self.settings.place(setting)}")
+
+
+def _family(vol_type: Any) -> Any:
+    return "lognormal" if vol_type == SHIFTED else vol_type
+
+
+def _units_of(family: str) -> list[str]:
+    return [unit for unit in cells.UNITS if family == "normal" or unit != "bp"]
+
+
+def _usual_vols(numbers: Sequence[cells.Number], family: str, unit: str) -> bool:
+    low, high = _USUAL_MEDIAN_VOLS[family]
+    return low <= statistics.median(number.value(unit) for number in numbers) <= high
+
+
+def _usual_strikes(numbers: Sequence[cells.Number], unit: str) -> bool:
+    strikes = sorted({number.value(unit) for number in numbers})
+    low, high = _USUAL_LARGEST_STRIKES
+    steps = [b - a for a, b in pairwise(strikes)] or [_SMALLEST_STRIKE_STEP]
+    bare = [abs(number.value(unit)) for number in numbers if number.unit is None]
+    return low <= max(bare) <= high and statistics.median(steps) >= _SMALLEST_STRIKE_STEP
