@@ -1,20 +1,33 @@
 """The multiple-curve Lévy forward price model for QuantLib."""
 
 from .calibration.helpers import CapHelper, CapletHelper
-from .dynamics.drivers import Brownian, Driver, DriverSum, NormalInverseGaussian, PiecewiseDriver
+from .dynamics.drivers import (
+    CGMY,
+    Brownian,
+    Driver,
+    DriverSum,
+    GeneralizedHyperbolic,
+    Kou,
+    NormalInverseGaussian,
+    PiecewiseDriver,
+    VarianceGamma,
+)
 from .dynamics.one_factor import hull_white, parametric, piecewise
 from .errors import CalibrationWarning, InputError, LevyError, LevyWarning, MarketWarning, ModelWarning, PricingError
 from .model import LevyForwardPriceModel
 from .table import Table
 
 __all__ = [
+    "CGMY",
     "Brownian",
     "CalibrationWarning",
     "CapHelper",
     "CapletHelper",
     "Driver",
     "DriverSum",
+    "GeneralizedHyperbolic",
     "InputError",
+    "Kou",
     "LevyError",
     "LevyForwardPriceModel",
     "LevyWarning",
@@ -24,6 +37,7 @@ __all__ = [
     "PiecewiseDriver",
     "PricingError",
     "Table",
+    "VarianceGamma",
     "hull_white",
     "parametric",
     "piecewise",

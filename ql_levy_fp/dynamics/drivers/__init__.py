@@ -2,12 +2,31 @@
 
 from .base import Driver
 from .brownian import Brownian
+from .cgmy import CGMY
 from .compound import DriverSum, PiecewiseDriver
+from .hyperbolic import GeneralizedHyperbolic
+from .kou import Kou
 from .nig import NormalInverseGaussian
+from .variance_gamma import VarianceGamma
 
 DRIVERS: dict[str, type[Driver]] = {
     "brownian": Brownian,
     "nig": NormalInverseGaussian,
+    "vg": VarianceGamma,
+    "cgmy": CGMY,
+    "kou": Kou,
+    "gh": GeneralizedHyperbolic,
 }
 
-__all__ = ["DRIVERS", "Brownian", "Driver", "DriverSum", "NormalInverseGaussian", "PiecewiseDriver"]
+__all__ = [
+    "CGMY",
+    "DRIVERS",
+    "Brownian",
+    "Driver",
+    "DriverSum",
+    "GeneralizedHyperbolic",
+    "Kou",
+    "NormalInverseGaussian",
+    "PiecewiseDriver",
+    "VarianceGamma",
+]

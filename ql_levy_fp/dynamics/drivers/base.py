@@ -19,7 +19,7 @@ _BUMP = 1e-6
 
 
 class Piece(NamedTuple):
-    """An elementary driver that acts from ``start`` to ``end``, and the pattern that makes its parameter names unique."""
+    """An elementary driver that acts from ``start`` to ``end``, and a pattern that makes its names unique."""
 
     driver: Driver
     start: float = 0.0
@@ -60,7 +60,7 @@ class Driver(Process):
     """
 
     shape: ClassVar[Mapping[str, tuple[float, float, float]]] = {}
-    """The further arguments of ``from_tails``, each with (lowest, starting, highest) value. Each is an attribute too."""
+    """The further arguments of ``from_tails``, each with (lowest, starting, highest) value. Each is an attribute."""
 
     _stacks: ClassVar[bool] = False
     """Whether the cumulant, its derivatives and the properties also work with arrays in the fields."""
@@ -118,6 +118,13 @@ class Driver(Process):
     def from_tails(cls, variance: float, up: float, down: float, **shape: float) -> Self:
         """The driver with this variance whose strip is ``(−down, up)``. A driver with no tail rates ignores those."""
         raise InputError(f"{cls.__name__} cannot be calibrated: it does not define from_tails")
+
+    @classmethod
+    def _shape_values(cls, given: Mapping[str, float]) -> list[float]:
+        """The values of ``shape``, in order. One that is not given takes its starting value."""
+        if unknown := given.keys() - cls.shape.keys():
+            raise InputError(f"{cls.__name__} has no shape {min(unknown)!r}; it has {', '.join(cls.shape) or 'none'}")
+        return [given.get(name, start) for name, (_, start, _) in cls.shape.items()]
 
     def __add__(self, other: Driver) -> Driver:
         from .compound import DriverSum

@@ -75,7 +75,7 @@ class DriverSum(Driver):
 
 @dataclass(frozen=True)
 class PiecewiseDriver(Process):
-    """A time-inhomogeneous driver: ``drivers[0]`` until ``knots[0]`` years, ``drivers[1]`` until ``knots[1]``, and so on.
+    """A time-inhomogeneous driver: ``drivers[0]`` until ``knots[0]`` years, then ``drivers[1]``, and so on.
 
     There is one driver more than there are knots, and the last has no end. A parameter's name carries the number of its
     bucket, from zero: ``alpha[0]``, ``alpha[1]``.
