@@ -13,6 +13,7 @@ from .dynamics.drivers import (
     VarianceGamma,
 )
 from .dynamics.one_factor import hull_white, parametric, piecewise
+from .engines.cap_engine import LevyCapFloorEngine
 from .errors import CalibrationWarning, InputError, LevyError, LevyWarning, MarketWarning, ModelWarning, PricingError
 from .model import LevyForwardPriceModel
 from .table import Table
@@ -28,6 +29,7 @@ __all__ = [
     "GeneralizedHyperbolic",
     "InputError",
     "Kou",
+    "LevyCapFloorEngine",
     "LevyError",
     "LevyForwardPriceModel",
     "LevyWarning",
