@@ -5,6 +5,7 @@ import math
 import re
 import unicodedata
 from collections.abc import Iterable
+from functools import lru_cache
 from typing import NamedTuple
 
 import QuantLib as ql
@@ -90,6 +91,7 @@ def shown(text: str) -> str:
     return repr(text if len(text) <= 40 else text[:37] + "...")
 
 
+@lru_cache(maxsize=1024)
 def unit_in(text: str) -> str | None:
     """The unit that a heading or a suffix names."""
     match = re.search(UNIT_WORDS, text.lower())
@@ -105,6 +107,7 @@ def is_tenor(text: str) -> bool:
     return bool(_TENOR.fullmatch(text.lower()))
 
 
+@lru_cache(maxsize=1024)
 def is_value(text: str) -> bool:
     """Whether the text is a number, a tenor or a date rather than words."""
     text = fold(text)
@@ -126,6 +129,7 @@ def decimal_mark(cells: Iterable[str]) -> str | None:
     return marks.pop() if len(marks) == 1 else None
 
 
+@lru_cache(maxsize=1024, typed=True)
 def parse_number(text: str, mark: str | None = None, *, large: bool = False) -> Number:
     """A finite number, with either decimal mark, thousands separators, and ``%`` or ``bp``.
 
@@ -155,6 +159,7 @@ def parse_number(text: str, mark: str | None = None, *, large: bool = False) -> 
     return Number(figure, unit_in(match["unit"] or match["outer"] or ""))
 
 
+@lru_cache(maxsize=1024)
 def parse_tenor(text: str, bare_unit: str | None = "y") -> ql.Period:
     """A period such as ``18m``, ``1Y6M``, ``1Yr``, ``ON`` or ``1.5``. A bare number counts ``bare_unit``: y or m."""
     spelling = "1d" if text.lower() in ("on", "o/n", "overnight") else text.lower()

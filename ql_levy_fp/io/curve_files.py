@@ -1,6 +1,7 @@
 """Curve quotes, futures, discount factors and fixings from their files."""
 
 import math
+import re
 
 import QuantLib as ql
 
@@ -10,7 +11,7 @@ from ..market.indexes import make_index
 from ..market.rate_helpers import CurveInstrument
 from . import cells
 from .records import Columns, Duplicates, Record, find_records, listing, shown_percent
-from .settings import Settings
+from .settings import FileSettings, Settings
 from .sheet import Sheet
 
 RATE_LIMITS = (-0.1, 0.5)
@@ -34,7 +35,7 @@ _FIXING_COLUMNS = {"index": ("curve", "name"), "date": ("fixing date",), "rate":
 def read_quotes(settings: Settings) -> list[CurveInstrument]:
     sheet = settings.open("quotes")
     instruments, duplicates = [], Duplicates()
-    for record in _records(sheet, _QUOTE_COLUMNS, optional=("start", "versus")):
+    for record in _records(sheet, _QUOTE_COLUMNS, settings.files["quotes"], optional=("start", "versus")):
         curve, kind, tenor = record.index_name("curve"), record.choice("instrument", _KINDS), record.tenor("tenor")
         if kind == "swap" and is_overnight(make_index(curve)):
             kind = "ois"
@@ -103,7 +104,7 @@ def read_fixings(settings: Settings) -> dict[str, dict[ql.Date, float]]:
     calendars: dict[str, ql.Calendar] = {}
     left_out: dict[str, list[int]] = {}
     duplicates = Duplicates()
-    for record in _records(sheet, _FIXING_COLUMNS):
+    for record in _records(sheet, _FIXING_COLUMNS, settings.files["fixings"]):
         name, date = record.index_name("index"), record.date("date")
         if name not in calendars:
             calendars[name] = make_index(name).fixingCalendar()
@@ -121,10 +122,19 @@ def read_fixings(settings: Settings) -> dict[str, dict[ql.Date, float]]:
     return fixings
 
 
-def _records(sheet: Sheet | None, columns: Columns, optional: tuple[str, ...] = ()) -> list[Record]:
+def _records(
+    sheet: Sheet | None, columns: Columns, section: FileSettings | None = None, optional: tuple[str, ...] = ()
+) -> list[Record]:
+    """``section`` is given for files of rates, in which a title such as "basis in bp" may speak of only some rows."""
     if sheet is None:
         return []
     table = find_records(sheet, columns, [name for name in columns if name not in optional])
+    if section and section.rate_unit is None:
+        said = (row for row in table.notes if re.search(rf"(\bin |\()({cells.UNIT_WORDS})", row.text.lower()))
+        if (title := next(said, None)) and any(record.number("rate").unit is None for record in table.records):
+            raise sheet.error(
+                title.line, f"this line names a unit; if all rates are in it, set {section.place('rate_unit')}"
+            )
     return table.records
 
 

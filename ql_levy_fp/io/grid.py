@@ -28,7 +28,7 @@ def cap_grid(sheet: Sheet, columns: Columns) -> Records | None:
     """One record per filled cell, with maturity, strike and vol; or ``None`` if the sheet holds no grid."""
     for header, first_row in _candidates(sheet):
         across = [p for p, cell in enumerate(header.cells) if cells.is_number(cell) or is_atm(cell)]
-        if not across or any(map(cells.is_tenor, header.cells)) or not (side := _side(header, first_row, across[0])):
+        if not across or any(map(cells.is_tenor, header.cells)) or not (side := _side(header, first_row, across)):
             continue
         named = named_columns(sheet, header, {name: columns[name] for name in ("maturity", *_SETTING_COLUMNS)})
         if "maturity" not in named:
@@ -47,7 +47,7 @@ def swaption_grid(sheet: Sheet, columns: Columns) -> Records | None:
     for header, first_row in _candidates(sheet):
         tops = {p: _offset(cell) for p, cell in enumerate(header.cells)}
         across = [p for p, top in tops.items() if cells.is_number(top) or cells.is_tenor(top) or is_atm(top)]
-        if not across or not (side := _side(header, first_row, across[0])):
+        if not across or not (side := _side(header, first_row, across)):
             continue
         named = named_columns(sheet, header, {name: columns[name] for name in ("expiry", "tenor", *_SETTING_COLUMNS)})
         if _PAIR.fullmatch(first_row.at(side[0])):
@@ -72,10 +72,15 @@ def _candidates(sheet: Sheet) -> Iterator[tuple[Row, Row]]:
     return pairwise(rows)
 
 
-def _side(header: Row, first_row: Row, first_across: int) -> list[int]:
-    """The columns left of the grid in which the first row has a period."""
-    periods = [cells.is_tenor(c) or cells.is_number(c) or _PAIR.fullmatch(c) for c in first_row.cells[:first_across]]
-    return [p for p, period in enumerate(periods) if period and not cells.is_value(header.at(p))]
+def _side(header: Row, first_row: Row, across: list[int]) -> list[int]:
+    """The columns in which the first row has a period: those left of the grid, or else a headed one on its right."""
+    periods = [
+        p
+        for p, cell in enumerate(first_row.cells)
+        if (cells.is_tenor(cell) or cells.is_number(cell) or _PAIR.fullmatch(cell)) and not cells.is_value(header.at(p))
+    ]
+    right = [p for p in periods if p > across[-1] and re.match("mat|exp|te[nr]", key(header.at(p)))]
+    return [p for p in periods if p < across[0]] + right
 
 
 def _maturity_column(sheet: Sheet, header: Row, first_row: Row, side: list[int]) -> int:
@@ -110,32 +115,30 @@ def _check_expiries_run_down(sheet: Sheet, grid: Records, corner: str) -> None:
 
 
 def _melt(sheet: Sheet, header: Row, named: dict[str, int], across: dict[int, dict[str, str]]) -> Records:
-    unlabelled = []
+    """``across`` gives, for each column of vols, the fields that its heading stands for."""
+    unknown = []
     for position, cell in enumerate(header.cells):
         if position in across or position in named.values():
             continue
         if _ATM_STRIKE.fullmatch(key(cell)) or is_atm(cell):
             sheet.assume(f"the column {cells.shown(cell)} is not used, as ATM strikes come from the curves")
-        elif position > min(named.values()) and re.search(r"\d", cell):
-            raise sheet.error(header.line, f"cannot read the heading {cells.shown(cell)} of column {position + 1}")
-        elif cell:
-            sheet.assume(f"skipped the column {cells.shown(cell)}")
-        elif position > min(named.values()):
-            unlabelled.append(position)
-    table = records_under(sheet, header, named | {str(p): p for p in (*across, *unlabelled)})
+        elif position > min(*named.values(), *across):
+            unknown.append(position)
+    table = records_under(sheet, header, named | {str(p): p for p in (*across, *unknown)})
     records: list[Record] = []
     gaps: list[int] = []
     for row in table.records:
         if row.defect:
             raise row.error(row.defect)
-        for position in unlabelled:
-            if cells.is_number(row.fields[str(position)]):
-                raise row.error(f"{cells.shown(row.fields[str(position)])} in column {position + 1} has no heading")
+        if stray := [position for position in unknown if cells.is_number(row.fields[str(position)])]:
+            heading = cells.shown(header.cells[stray[0]])
+            raise row.error(f"column {stray[0] + 1} has a number, but its heading {heading} is not a strike or a tenor")
         side = {name: row.fields[name] for name in named}
         for position, top in across.items():
-            vol = row.fields[str(position)]
+            vol, heading = row.fields[str(position)], row.headings[str(position)]
             if vol and not _NO_QUOTE.fullmatch(vol):
-                records.append(Record(sheet, row.line, {**side, **top, "vol": vol}, row.headings))
+                units = heading if is_atm(heading) else heading.removeprefix(header.cells[position])
+                records.append(Record(sheet, row.line, {**side, **top, "vol": vol}, {**row.headings, "vol": units}))
             elif row.line not in gaps[-1:]:
                 gaps.append(row.line)
     if gaps:

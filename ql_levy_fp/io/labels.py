@@ -143,7 +143,7 @@ def _shifts(text: str) -> Iterator[tuple[str, float]]:
 def _units(text: str) -> Iterator[tuple[str, str | None]]:
     """A unit belongs to the strikes or the vols, whichever was named last before it, or directly after it."""
     subject = "vol_unit"
-    for match in re.finditer(rf"(strike|offset|\bvol)|(?<![\d ]\d)({cells.UNIT_WORDS})( strike| ?vol)?", text):
+    for match in re.finditer(rf"(strike|stk|offset|\bvol)|(?<![\d ]\d)({cells.UNIT_WORDS})( strike| ?vol)?", text):
         if word := match[1] or match[3]:
             subject = "vol_unit" if "vol" in word else "strike_unit"
         if match[2] and not re.search(r"\d ?$", text[: match.start()]):

@@ -26,10 +26,12 @@ T = TypeVar("T")
 
 HEADER_SEARCH_ROWS = 200
 _COMMENT = re.compile(r"#(?!\d|n/a|[a-z/0]+[!?])|//")
+_SUMMARY = re.compile(r"((grand |sub)?totals?|sum|average|mean):?")
 _FOOTER = re.compile(
-    r"(grand |sub)?totals?\b|(sum|average|mean|count|rows|records|source|notes?|page|as of|date|end of|copyright"
+    r"(totals?|count|rows|records|source|notes?|page|as of|date|end of|copyright"
     r"|generated|exported|printed|created|updated|last updated?|shift)\b(?![-_]| ?\d+$)"
 )
+_PERIOD_UNIT = re.compile(r"(?<![a-z])(m(onths?|ths)?|y(ears?|rs)?)\W*$")
 _HEADING_UNITS = re.compile(rf"\(.*?\)|\[.*?\]|(\bin )?({cells.UNIT_WORDS}|\b(years|months)$)")
 
 
@@ -96,10 +98,12 @@ class Record:
 
     def tenor(self, name: str, bare_unit: str | None = "y") -> ql.Period:
         """A period. A bare number counts what its heading says, or else ``bare_unit``."""
-        stated = re.search(
-            r"(?<![a-z])(?:(m)(?:onths?|ths)?|(y)(?:ears?|rs)?)\W*$", self.headings.get(name, "").lower()
-        )
-        return self.parse(name, lambda text: cells.parse_tenor(text, (stated[1] or stated[2]) if stated else bare_unit))
+        return self.parse(name, lambda text: cells.parse_tenor(text, self.period_unit(name) or bare_unit))
+
+    def period_unit(self, name: str) -> str | None:
+        """``y`` or ``m``, if the heading says years or months."""
+        stated = _PERIOD_UNIT.search(self.headings.get(name, "").lower())
+        return stated and stated[1][0]
 
     def date(self, name: str) -> ql.Date:
         return self.parse(name, lambda text: cells.parse_date(text, self.sheet.date_order))
@@ -126,7 +130,7 @@ def listing(noun: str, items: Sequence[object], most: int = 8) -> str:
 @lru_cache(maxsize=4096)
 def key(text: str) -> str:
     """A heading or a keyword without case, accents, spaces, punctuation or units."""
-    return re.sub(r"[\W_]", "", _HEADING_UNITS.sub("", cells.fold(text).replace("_", " ")))
+    return re.sub(r"[\W_]", "", _HEADING_UNITS.sub("", cells.fold(text[:200]).replace("_", " ")))
 
 
 def lookup(text: str, options: Columns) -> str | None:
@@ -184,16 +188,13 @@ def records_under(sheet: Sheet, header: Row, positions: Mapping[str, int]) -> Re
     for row in sheet.rows:
         if row.text == header.text:  # it may be repeated on every page
             continue
-        if row.line < header.line or _is_note(row, positions.values()):
+        if row.line > header.line and not result.records and _gives_units(row):
+            headings |= {name: f"{headings[name]} ({row.at(p)})" for name, p in positions.items() if row.at(p)}
+        elif row.line < header.line or _is_note(row, positions.values()):
             result.notes.append(row)
         else:
-            stray = [cell for cell in row.cells[width : len(header.cells)] if cells.is_number(cell)]
-            stray += filter(None, row.cells[max(width, len(header.cells)) :])
-            defect = None
-            if stray and (cells.is_number(stray[0]) or sheet.path.suffix.lower() != ".xlsx"):
-                defect = f"{cells.shown(stray[0])} is under no heading; is a decimal comma splitting a number?"
             fields = {name: row.at(position) for name, position in positions.items()}
-            result.records.append(Record(sheet, row.line, fields, headings, defect))
+            result.records.append(Record(sheet, row.line, fields, headings, _defect(row, header, width)))
     if skipped := [row.line for row in result.notes if row.line > header.line and not _COMMENT.match(row.text)]:
         sheet.assume(f"skipped the text on {listing('line', skipped)}")
     if not result.records:
@@ -201,10 +202,25 @@ def records_under(sheet: Sheet, header: Row, positions: Mapping[str, int]) -> Re
     return result
 
 
+def _defect(row: Row, header: Row, width: int) -> str | None:
+    """Remarks may stand right of the last heading, as long as the row is no longer than the header's."""
+    if len(row.cells) - row.cells.count("") == 1 and holds_a_row(row.text):
+        return "this line is not divided as the header is"
+    stray = [cell for p, cell in enumerate(row.cells[width:], width) if p >= len(header.cells) or cells.is_number(cell)]
+    if any(stray):
+        return f"{cells.shown(max(stray))} is under no heading; is a decimal comma splitting a number?"
+    return None
+
+
+def _gives_units(row: Row) -> bool:
+    """Whether every cell is a unit or a dash."""
+    return not any(key(cell) not in ("", "decimal", "y", "m") for cell in row.cells)
+
+
 def _is_note(row: Row, positions: Collection[int]) -> bool:
     filled = [cell for cell in row.cells if cell]
     first = filled[0].lower()
-    if _COMMENT.match(first):
+    if _COMMENT.match(first) or (_SUMMARY.fullmatch(first) and all(map(cells.is_number, filled[1:]))):
         return True
     if _FOOTER.match(first):
         return len(filled) < max(len(positions), 3) or ":" in first or not any(map(cells.is_value, filled))

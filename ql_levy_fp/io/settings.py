@@ -83,7 +83,7 @@ def read_settings(folder: Path) -> Settings:
         raise InputError(f"{folder}: no market.toml, so not a market folder; `ql-levy-fp init DIR` writes a template")
     text, _ = decode(read_bytes(found[0]), "market.toml")
     try:
-        document = tomllib.loads(text)
+        document = tomllib.loads(text.replace("\xa0", " "))
     except (ValueError, RecursionError) as error:
         line = re.search(r"at line (\d+)", str(error))
         place = line[1] if line else text.count("\n") + 1

@@ -61,7 +61,10 @@ class Sheet:
 
     @cached_property
     def date_order(self) -> str | None:
-        return self.given_date_order or cells.date_order(self._distinct_cells())
+        if self.given_date_order is None and (order := cells.date_order(self._distinct_cells())):
+            self.assume(f"date_order {order}, the only one that fits the dates")
+            return order
+        return self.given_date_order
 
     def source(self, line: int) -> str:
         """A place as messages and helpers name it: ``caps.csv:12``."""
@@ -150,7 +153,7 @@ def holds_a_row(text: str) -> bool:
 def _split(text: str, sheet: Sheet) -> Iterator[tuple[int, list[str]]]:
     if text.count("\n") > MAX_ROWS:
         raise InputError(f"{sheet.path.name}: more than the limit of {MAX_ROWS:,} rows")
-    if declared := re.match(r'"?sep=([^\n"])"?[,;\t]*(?=\n)', text, re.IGNORECASE):
+    if declared := re.match(r'"?sep=([\t;|,])"?[,;\t]*(?=\n)', text, re.IGNORECASE):
         delimiter, text = declared[1], text[declared.end() :]
     else:
         delimiter = max(_DELIMITERS, key=lambda delimiter: _evidence(text[:50_000], delimiter))

@@ -26,11 +26,12 @@ MAX_QUOTES = 50_000
 VOL_LIMITS = {"normal": (1e-4, 0.1), "lognormal": (0.01, 5.0)}
 """No single vol may lie outside these."""
 
-STRIKE_LIMITS = (-0.2, 0.5)
+STRIKE_LIMITS = (-0.12, 0.2)
 
 _USUAL_MEDIAN_VOLS = {"normal": (5e-4, 0.04), "lognormal": (0.035, 3.0)}  # under a factor 100, so one unit fits
 _USUAL_LARGEST_STRIKES = (0.001, 0.2)
 _SMALLEST_STRIKE_STEP = 4e-4
+_CELLS_PER_QUOTE = 10
 
 
 class Vol(NamedTuple):
@@ -51,11 +52,14 @@ class Surface:
         find_grid: Callable[[Sheet, Columns], Records | None],
     ) -> None:
         """The last two of the ``required`` columns are the strike and the vol."""
-        grid = find_grid(sheet, columns) if best_header(sheet, columns, required)[1] else None
+        if sum(len(row.cells) - row.cells.count("") for row in sheet.rows) > _CELLS_PER_QUOTE * MAX_QUOTES:
+            raise InputError(f"{sheet.path.name}: more than the limit of {MAX_QUOTES:,} quotes")
+        header, missing = best_header(sheet, columns, required)
+        grid = find_grid(sheet, columns) if missing or any(map(cells.is_number, header.cells)) else None
         try:
             self.header, self.records, self._notes = grid or find_records(sheet, columns, required)
         except InputError as error:
-            if len(best_header(sheet, columns, required)[1]) < 2:
+            if len(missing) < 2:
                 raise
             raise InputError(f"{error}. Nor is the file a grid, with periods down its side") from None
         if len(self.records) > MAX_QUOTES:
@@ -132,8 +136,9 @@ class Surface:
     def _read_labels(self) -> list[Label]:
         lines = [(row.line, row.text) for row in self._notes]
         corner = next(cell for cell in self.header.cells if cell)
-        if self.is_grid and not cells.is_value(corner):
-            lines.append((self.header.line, corner))
+        heading = corner if self.is_grid else self.records[0].headings["vol"]
+        if not (cells.is_value(heading) or is_atm(heading)):
+            lines.append((self.header.line, heading))
         labels = []
         for line, text in lines:
             try:

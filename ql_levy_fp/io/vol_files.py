@@ -20,7 +20,7 @@ _SHARED_COLUMNS = {
     "index": ("underlying index", "curve", "index name", "reference rate"),
     "vol_type": ("volatility type", "quote type"),
     "shift": ("displacement",),
-    "vol": ("volatility", "vols", "flat vol", "implied vol", "implied volatility"),
+    "vol": ("volatility", "vols", "flat vol", "implied vol", "implied volatility", "normal vol", "black vol"),
 }
 _CAP_COLUMNS = {
     "maturity": ("expiry", "tenor", "term", "mat", "maturities"),
@@ -134,10 +134,13 @@ def _only_index(surface: Surface, record: Record, curves: Sequence[str]) -> str:
 def _check_bare_periods(records: Sequence[Record], name: str) -> None:
     """A bare number counts years, unless the whole column reads as well in months: 12, 18, 24."""
     bare = {record.fields[name]: record for record in records if re.fullmatch(r"[\d.,]+", record.fields[name])}
-    if bare and all(text.isdigit() and int(text[:9]) % 3 == 0 for text in bare):
-        first = next(iter(bare.values()))
-        if first.tenor(name, "y") != first.tenor(name, "m") and (len(bare) > 1 or int(first.fields[name]) > 30):
-            raise first.error(f"{name} could count months or years; write 12M or 12Y, or add (years) to its heading")
+    first = next(iter(bare.values()), None)
+    if first is None or first.period_unit(name):
+        return
+    counts = [float(text) if text.isdigit() else 1.0 for text in bare]
+    if all(count % 3 == 0 for count in counts) and (len(counts) > 1 or counts[0] > 30):
+        raise first.error(f"{name} could count months or years; write 12M or 12Y, or add (years) to its heading")
+    first.sheet.assume(f"{name} in years")
 
 
 def _check_strikes_are_absolute(surface: Surface, quotes: Sequence[CapQuote]) -> None:

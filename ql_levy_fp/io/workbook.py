@@ -14,7 +14,7 @@ from typing import Any
 from ..errors import InputError
 from .cells import Exact, is_value
 
-MAX_UNPACKED_BYTES = 100_000_000
+MAX_UNPACKED_BYTES = 50_000_000
 
 
 def read_worksheet(
@@ -45,7 +45,8 @@ def read_worksheet(
         raise InputError(f"{path.name}: {error}") from None
     except Exception as error:  # a damaged workbook fails in zipfile, zlib, the XML parser or openpyxl
         raise InputError(f"{path.name}: not a readable xlsx workbook ({error})") from error
-    return enumerate(rows, 1)
+    width = max(map(len, rows), default=0)
+    return enumerate((row + [""] * (width - len(row)) if any(row) else row for row in rows), 1)
 
 
 def _rows(worksheet: Any) -> Iterator[Any]:

@@ -1,6 +1,7 @@
 """The indexes that files can name, and their past fixings."""
 
 import re
+import unicodedata
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 
@@ -25,7 +26,7 @@ _EURIBOR = re.compile(r"(?:EURIBOR|EUR)0*(\d+)(?:M|MO|MONTHS?)|(\d+)(?:M|MO|MONT
 
 def parse_index_name(text: str) -> str:
     """The package's name for an index written as ``Euribor 6M``, ``6m euribor``, ``EUR-EURIBOR-6M`` or ``€STR``."""
-    name = re.sub(r"[\s_.-]", "", text.upper())
+    name = re.sub(r"[\s_.-]", "", unicodedata.normalize("NFKC", text).upper())
     name = re.sub(r"^(EUR(?=EURIBOR|EONIA|ESTE?R|€)|USD(?=SOFR)|GBP(?=SONIA))", "", name)
     if match := _EURIBOR.fullmatch(name):
         name = f"EURIBOR{match[1] or match[2]}M"

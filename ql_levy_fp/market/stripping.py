@@ -16,7 +16,7 @@ from ..errors import InputError, MarketWarning
 from ..numerics import bachelier
 from ..numerics.caplets import annuity
 from ..table import Table
-from .conventions import cap_leg, caplet_count, caplet_period
+from .conventions import cap_leg, caplet_count, caplet_period, spot_date
 from .dates import from_serial, index_name, is_overnight, period_label
 from .periods import quote_times, resolve_periods
 
@@ -96,6 +96,8 @@ class _Surface:
             raise InputError(f"{_name(longest)} cannot be set up on its curves: {error}") from error
         self.fixing_dates = [from_serial(coupon.fixingDate().serialNumber()) for coupon in coupons]
         self.forward, self.annuity, self.time = periods.forward, annuity(periods), quote_times(periods)
+        # Its stripper lacks the variance of a compounded rate, and rolls dates backward, which shows at a month's end.
+        self.quantlib_has_our_caps = not is_overnight(self.index) and spot_date(self.index).dayOfMonth() <= 28
         first = 1 if is_overnight(self.index) else 2
         self.lengths = [caplet_period(self.index) * (first + n) for n in range(len(coupons))]
 
@@ -150,14 +152,13 @@ class _Surface:
         if count == shortest:
             return flat
         moneyness = self.forward[:count] - strike
-        strip = self._overnight_time_values if is_overnight(self.index) else self._ibor_time_values
-        values, caps = strip(strike, flat)
+        values, caps = (self._by_quantlib if self.quantlib_has_our_caps else self._by_differences)(strike, flat)
         usable = (values > np.maximum(_ROUNDING * caps, bachelier.SMALLEST))[shortest:]
         rest = slice(shortest, count if usable.all() else shortest + int(usable.argmin()))
         vols = bachelier.option_vols(values[rest], self.annuity[rest], moneyness[rest], self.time[rest])
         return np.concatenate([flat[:shortest], vols])
 
-    def _ibor_time_values(self, strike: float, flat: Floats) -> tuple[Floats, Floats]:
+    def _by_quantlib(self, strike: float, flat: Floats) -> tuple[Floats, Floats]:
         """Each caplet's time value, and the price of the cap or floor that it was taken from."""
         count = len(flat)
         moneyness = self.forward[:count] - strike
@@ -171,8 +172,8 @@ class _Surface:
         prices, caps = (np.array([matrix[row][0] for row in range(count)]) for matrix in matrices)
         return prices - self.annuity[:count] * np.maximum(side * moneyness, 0), caps
 
-    def _overnight_time_values(self, strike: float, flat: Floats) -> tuple[Floats, Floats]:
-        """The same differences, as QuantLib's stripper does not know the variance of a compounded rate."""
+    def _by_differences(self, strike: float, flat: Floats) -> tuple[Floats, Floats]:
+        """The same, for the caps that QuantLib's stripper would build or value differently."""
         caps = np.array([self._time_values(strike, np.full(n, vol)).sum() for n, vol in enumerate(flat, 1)])
         return np.diff(caps, prepend=0.0), caps
 
