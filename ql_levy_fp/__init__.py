@@ -1,6 +1,7 @@
 """The multiple-curve Lévy forward price model for QuantLib."""
 
 from .calibration.helpers import CapHelper, CapletHelper
+from .correlation import rate_correlation, spread_correlation
 from .dynamics.drivers import (
     CGMY,
     Brownian,
@@ -12,10 +13,14 @@ from .dynamics.drivers import (
     PiecewiseDriver,
     VarianceGamma,
 )
+from .dynamics.factors import Factor, multi_factor
+from .dynamics.functions import ExponentialVolatility, HumpedVolatility
 from .dynamics.one_factor import hull_white, parametric, piecewise
 from .engines.cap_engine import LevyCapFloorEngine
+from .engines.monte_carlo import MonteCarloCapFloorEngine
 from .errors import CalibrationWarning, InputError, LevyError, LevyWarning, MarketWarning, ModelWarning, PricingError
 from .model import LevyForwardPriceModel
+from .simulation import simulate
 from .table import Table
 
 __all__ = [
@@ -26,7 +31,10 @@ __all__ = [
     "CapletHelper",
     "Driver",
     "DriverSum",
+    "ExponentialVolatility",
+    "Factor",
     "GeneralizedHyperbolic",
+    "HumpedVolatility",
     "InputError",
     "Kou",
     "LevyCapFloorEngine",
@@ -35,12 +43,17 @@ __all__ = [
     "LevyWarning",
     "MarketWarning",
     "ModelWarning",
+    "MonteCarloCapFloorEngine",
     "NormalInverseGaussian",
     "PiecewiseDriver",
     "PricingError",
     "Table",
     "VarianceGamma",
     "hull_white",
+    "multi_factor",
     "parametric",
     "piecewise",
+    "rate_correlation",
+    "simulate",
+    "spread_correlation",
 ]

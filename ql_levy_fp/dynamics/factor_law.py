@@ -1,0 +1,162 @@
+"""The law of a coupon under several factors: ``K(z) = Σ ∫ θ(a + z (b − a)) ds``, summed over the factors.
+
+``a(s)`` is the loading of the payment bond and ``b(s)`` that of the coupon, so those claims are ``M(0)`` and ``M(1)``.
+The time rule is adaptive. To first order, an error ``ΔK`` in the normalised cumulant moves the price at any strike by
+at most ``1/π ∫ |exp K| |ΔK| / |z (z − 1)| du`` along ``z = 1/2 + iu``, and that bound is what the rule controls. It
+also holds where ``b − a`` vanishes or changes sign.
+"""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..arrays import Complexes, Floats, Ints
+from ..errors import PricingError
+from .breaks import distinct
+from .drivers.base import Piece
+from .frame import Periods
+from .law import Atoms, Law, strip_of
+from .loadings import Claim, Loadings
+from .quadrature import gauss
+
+_ORDERS = (1, 2, 4, 7, 11, 16, 23)
+_RATIO = 3.0
+_PROBES: Any = 0.5 + 0.5j * _RATIO ** np.arange(30)
+_SAFETY = 8.0
+_FINEST = 2e-14  # the rounding error of a cumulant
+_MOST_HALVINGS = 50
+_MOST_PANELS = 400_000
+_MOST_VALUES = 200_000
+
+
+class _Panels(NamedTuple):
+    row: Ints
+    first: Floats
+    width: Floats
+
+    def select(self, chosen: Any) -> _Panels:
+        return _Panels(*(array[chosen] for array in self))
+
+
+class _Nodes(NamedTuple):
+    """Arrays of shape (panels, nodes)."""
+
+    row: Ints
+    weight: Floats
+    offset: Floats
+    scale: Floats
+
+    def select(self, chosen: Any) -> _Nodes:
+        return _Nodes(*(array[chosen] for array in self))
+
+
+class _Integral:
+    """The part of the cumulants that comes from one piece of one factor's driver."""
+
+    def __init__(self, factor: Loadings, piece: Piece, periods: Periods, cuts: Sequence[Floats]) -> None:
+        self.factor, self.piece, self.periods = factor, piece, periods
+        spans = []
+        for row, end in enumerate(np.minimum(periods.expiry, piece.end).tolist()):
+            if piece.start < end:
+                edges = [piece.start, *distinct(cuts[row], piece.start, end).tolist(), end]
+                spans += [(row, first, last - first) for first, last in itertools.pairwise(edges)]
+        rows, first, width = np.reshape(spans, (-1, 3)).T
+        self.panels = _Panels(rows.astype(int), first, width)
+
+    def nodes(self, panels: _Panels, order: int) -> _Nodes:
+        points, weights = gauss(order)
+        time = (panels.first[:, None] + panels.width[:, None] * points).ravel()
+        row, periods = np.repeat(panels.row, order), self.periods
+        maturities, shares = np.array([periods.end[row], periods.start[row]]), np.outer([0, 1], periods.fraction[row])
+        both = self.factor.of(Claim(maturities, shares, periods.index), time)
+        self.factor.cumulant(time, both)  # checks the moment condition
+        parts: tuple[Any, ...] = row, np.outer(panels.width, weights), both[0], both[1] - both[0]
+        return _Nodes(*(part.reshape(-1, order) for part in parts))
+
+    def total(self, nodes: _Nodes, z: Complexes) -> Complexes:
+        """The normalised cumulant of each panel, with shape (panels, points)."""
+        sums, step = np.empty((len(nodes.row), len(z)), complex), _MOST_VALUES // (nodes.row.shape[1] * (len(z) + 2))
+        for begin in range(0, len(sums), step):
+            _, weight, offset, scale = nodes.select(slice(begin, begin + step))
+            values = self.piece.driver.cumulant(offset[..., None] + scale[..., None] * np.append(z, [0, 1]))
+            values = (weight[..., None] * values).sum(axis=1)
+            sums[begin : begin + step] = values[:, :-2] - (1 - z) * values[:, [-2]] - z * values[:, [-1]]
+        return sums
+
+    def rule(self, z: Complexes, importance: Floats, allowed: Floats) -> list[_Nodes]:
+        """Nodes whose errors at ``z``, weighted by ``importance``, stay within what each row is ``allowed`` a year."""
+        panels, accepted = self.panels, []
+        narrow = self.periods.expiry / 100  # panels graded toward a singularity keep a share of the error
+        for _ in range(_MOST_HALVINGS):
+            nodes = self.nodes(panels, _ORDERS[0])
+            value = self.total(nodes, z)
+            for order in _ORDERS[1:]:
+                finer = self.nodes(panels, order)
+                better = self.total(finer, z)
+                error = (abs(better - value) * importance[panels.row]).sum(axis=1)
+                done = error <= allowed[panels.row] * np.maximum(panels.width, narrow[panels.row])
+                accepted.append(nodes.select(done))
+                panels, nodes, value = panels.select(~done), finer.select(~done), better[~done]
+                if done.all():
+                    return accepted
+            if len(panels.row) > _MOST_PANELS:
+                break
+            half = panels.width / 2
+            panels = _Panels(np.tile(panels.row, 2), np.append(panels.first, panels.first + half), np.tile(half, 2))
+        raise PricingError(
+            f"the time integral of {self.piece.driver!r} does not converge near t = {np.median(panels.first):.4g}: "
+            "smooth the volatility there, or use MonteCarloCapFloorEngine"
+        )
+
+
+def factor_law(factors: Sequence[Loadings], periods: Periods, tolerance: float) -> Law:
+    """One row for each period, which must have yet to fix. ``tolerance`` is the error allowed in a price."""
+    integrals = []
+    for factor in factors:
+        cuts = [factor.breaks(periods.index, max(start, 0.0)) for start in periods.start.tolist()]
+        if periods.index is None:  # the coupon's loading starts to fall with its period, and bends at each grid date
+            cuts = [
+                np.r_[own, start, factor.grid[factor.grid > start]]
+                for own, start in zip(cuts, periods.start, strict=True)
+            ]
+        integrals += [_Integral(factor, piece, periods, cuts) for piece in factor.pieces]
+    integrals = [integral for integral in integrals if len(integral.panels.row)]
+
+    rough = np.zeros((len(periods), len(_PROBES)))
+    for integral in integrals:
+        np.add.at(rough, integral.panels.row, integral.total(integral.nodes(integral.panels, 7), _PROBES).real)
+    # Half the exponent allows for the error of this first estimate.
+    importance = np.exp(np.minimum(rough, 0) / 2) * math.log(_RATIO) / (math.pi * abs(_PROBES))
+    matters = importance.max(axis=0) > 1e-18
+    allowed = max(tolerance, _FINEST) / (_SAFETY * len(factors) * periods.expiry)
+
+    pieces = [integral.piece for integral in integrals]
+    groups: dict[Any, list[Floats]] = {}
+    for number, integral in enumerate(integrals):
+        kind = type(integral.piece.driver) if integral.piece.driver._stacks else number
+        for nodes in integral.rule(_PROBES[matters], importance[:, matters], allowed):
+            groups.setdefault(kind, []).append(np.array([*nodes, np.full(nodes.row.shape, number)]).reshape(5, -1))
+
+    atoms, low, high = [], np.full(len(periods), -np.inf), np.full(len(periods), np.inf)
+    for parts in groups.values():
+        weight, offset, scale, owner = _by_row(np.concatenate(parts, axis=1), len(periods))
+        atoms.append(Atoms(owner.astype(int), weight, scale, offset))
+        own_low, own_high = strip_of(pieces, owner.astype(int), offset, scale, weight > 0)
+        low, high = np.maximum(low, own_low), np.minimum(high, own_high)
+    return Law.build(pieces, atoms, low, high)
+
+
+def _by_row(nodes: Floats, count: int) -> Floats:
+    """Columns of (row, weight, offset, scale, piece) as the last four, of shape (rows, atoms) and padded with zeros."""
+    nodes = nodes[:, np.argsort(nodes[0], kind="stable")]
+    row = nodes[0].astype(int)
+    rank = np.arange(len(row)) - np.searchsorted(row, row)
+    table = np.zeros((4, count, rank.max() + 1))
+    table[3] = nodes[4, 0]
+    table[:, row, rank] = nodes[1:]
+    return table
