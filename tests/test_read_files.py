@@ -295,6 +295,12 @@ def test_a_bad_row_leaves_the_others_readable(tmp_path):
         second.number("notional")
 
 
+def test_too_many_quotes(tmp_path):
+    grid = "Maturity," + ",".join(map(str, range(500))) + ("\n1Y" + ",50" * 500) * 110
+    with pytest.raises(InputError, match="limit of 50,000 quotes"):
+        load(write_folder(tmp_path, caps=grid))
+
+
 def test_size_limits(tmp_path):
     file = tmp_path / "caps.csv"
     for content, limit in [

@@ -13,6 +13,8 @@ from . import cells
 from .records import HEADER_SEARCH_ROWS, Columns, Record, Records, key, listing, named_columns, records_under
 from .sheet import Row, Sheet
 
+MAX_QUOTES = 50_000
+
 _ATM = re.compile(r"atmf?(vols?|volatility)?|atthemoney")
 _ATM_STRIKE = re.compile(r"(atmf?)?(strikes?|stk|k|rate|fwd|forward|level)(rate)?|swaprate")
 _NO_QUOTE = re.compile(r"-+|#?n[/.]?a\.?( n/a)?|null|none", re.IGNORECASE)
@@ -133,14 +135,16 @@ def _melt(sheet: Sheet, header: Row, named: dict[str, int], across: dict[int, di
         if stray := [position for position in unknown if cells.is_number(row.fields[str(position)])]:
             heading = cells.shown(header.cells[stray[0]])
             raise row.error(f"column {stray[0] + 1} has a number, but its heading {heading} is not a strike or a tenor")
-        side = {name: row.fields[name] for name in named}
+        side, side_headings = ({name: texts[name] for name in named} for texts in (row.fields, row.headings))
         for position, top in across.items():
             vol, heading = row.fields[str(position)], row.headings[str(position)]
             if vol and not _NO_QUOTE.fullmatch(vol):
                 units = heading if is_atm(heading) else heading.removeprefix(header.cells[position])
-                records.append(Record(sheet, row.line, {**side, **top, "vol": vol}, {**row.headings, "vol": units}))
+                records.append(Record(sheet, row.line, {**side, **top, "vol": vol}, {**side_headings, "vol": units}))
             elif row.line not in gaps[-1:]:
                 gaps.append(row.line)
+        if len(records) > MAX_QUOTES:
+            break  # enough for the caller to refuse the file
     if gaps:
         sheet.assume(f"cells without a quote on {listing('line', gaps)}")
     if not records:

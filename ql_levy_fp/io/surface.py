@@ -16,13 +16,12 @@ import QuantLib as ql
 from ..errors import InputError
 from ..market.indexes import parse_index_name
 from . import cells
-from .grid import is_atm
+from .grid import MAX_QUOTES, is_atm
 from .labels import MAX_SHIFT, SHIFTED, VOL_TYPES, IndexRule, Label, dates_in, read_labels
 from .records import Columns, Record, Records, best_header, find_records, listing
 from .settings import FileSettings
 from .sheet import Sheet
 
-MAX_QUOTES = 50_000
 VOL_LIMITS = {"normal": (1e-4, 0.1), "lognormal": (0.01, 5.0)}
 """No single vol may lie outside these."""
 

@@ -45,8 +45,11 @@ def read_worksheet(
         raise InputError(f"{path.name}: {error}") from None
     except Exception as error:  # a damaged workbook fails in zipfile, zlib, the XML parser or openpyxl
         raise InputError(f"{path.name}: not a readable xlsx workbook ({error})") from error
-    width = max(map(len, rows), default=0)
-    return enumerate((row + [""] * (width - len(row)) if any(row) else row for row in rows), 1)
+    filled = [(line, row) for line, row in enumerate(rows, 1) if any(row)]
+    width = max((column for _, row in filled for column, text in enumerate(row, 1) if text), default=0)
+    if width * len(filled) > max_cells:
+        raise InputError(f"{path.name}: more than the limit of {max_cells:,} cells")
+    return ((line, row[:width] + [""] * (width - len(row))) for line, row in filled)  # a rectangle, as in a saved CSV
 
 
 def _rows(worksheet: Any) -> Iterator[Any]:
