@@ -46,6 +46,8 @@ def resolve_rate(
             raise PricingError(f"the model has no index {index}; it has {', '.join(model.indexes) or 'none'}")
         index = model.indexes[index.upper()]
     model._require_index(index := as_index(index))
+    if is_overnight(index) and not isinstance(index, ql.OvernightIndex):
+        raise InputError(f"give {index_name(index)} as a ql.OvernightIndex")
     checked_date("start", start)
     if end is None:
         roll = ql.ModifiedFollowing if is_overnight(index) else index.businessDayConvention()
@@ -57,6 +59,7 @@ def resolve_rate(
             coupon = ql.OvernightIndexedCoupon(end, 1.0, start, end, index)
         else:
             coupon = ql.IborCoupon(end, 1.0, start, end, index.fixingDays(), index)
+            coupon.setPricer(ql.BlackIborCouponPricer())
         return resolve_periods([coupon], index, model.discount_curve)
     except PricingError:
         raise

@@ -23,19 +23,21 @@ from ..dynamics.drivers.base import Driver
 from ..errors import PricingError
 
 _TAIL = 1e-10  # the probability beyond each end of a table
-_REACH = -math.log(_TAIL)
 _NEGLIGIBLE = -28.0  # the logarithm of a transform that no longer counts
-_NEAREST = 1e-6  # the least distance from the centre that is resolved, in standard deviations
+_NEAREST = 1e-6  # the least distance from the centre that is resolved, in units of the law's scale
 _ACCURACY = 1e-4  # the relative error allowed in one minus the characteristic function
 _ATTEMPTS = 5
+_CELLS = 8  # between two points at which the distribution is computed
 
 
 class QuantileTable:
-    """The law of ``L(time)`` under an exponential ``tilt``, as quantiles at evenly spaced log-odds."""
+    """The law of ``L(time)`` under an exponential ``tilt``, as quantiles that are linear in the log-odds."""
 
     def __init__(self, driver: Driver, time: float, tilt: float) -> None:
         self._driver, self._time, self._tilt = driver, time, tilt
-        self._unit = math.sqrt(driver.variance * time)
+        # The scale is the standard deviation, unless the tilt has widened the bulk of the law.
+        scales = math.sqrt(driver.variance * time) * 2.0 ** np.arange(50)
+        self._unit = float(scales[self._cumulant(1j / scales).real < -0.5].max(initial=scales[0]))
         self._room = min(tilt - driver.strip[0], driver.strip[1] - tilt, 1 / self._unit)
         frequencies = np.geomspace(0.01, 100 / _NEAREST, 81) / self._unit
         with np.errstate(all="ignore"):
@@ -46,7 +48,7 @@ class QuantileTable:
             tests = [4, 12, 16, 24]
             exact = np.exp(values[tests] - 1j * frequencies[tests] * self._centre)
             for attempt in range(_ATTEMPTS):
-                if self._fill(0.3 * min(driver.cone, math.pi / 4) / 2**attempt, 8192 * 2 ** min(attempt, 2)):
+                if self._fill(0.3 * min(driver.cone, math.pi / 4) / 2**attempt):
                     error = abs(self._transform(frequencies[tests]) - exact)
                     if (error <= _ACCURACY * abs(1 - exact) + 100 * _TAIL).all():
                         return
@@ -57,17 +59,13 @@ class QuantileTable:
 
     def sample(self, rng: np.random.Generator, size: int) -> Floats:
         """Independent draws."""
-        cells = len(self._quantiles) - 1
-        place = np.clip((rng.logistic(size=size) / _REACH + 1) * cells / 2, 0, cells - 1e-9)
-        cell = place.astype(np.intp)
-        below = self._quantiles[cell]
-        return self._centre + below + (place - cell) * (self._quantiles[cell + 1] - below)
+        return self._centre + np.interp(rng.logistic(size=size), self._odds, self._quantiles)
 
     def _cumulant(self, z: Any) -> Any:
         values = self._driver.cumulant(self._tilt + np.append(z, 0))
         return self._time * (values[:-1] - values[-1])
 
-    def _fill(self, angle: float, cells: int) -> bool:
+    def _fill(self, angle: float) -> bool:
         """Make the table from rays at this angle to the vertical. False if the transform grows along them."""
         if not angle > 1e-3:
             return False
@@ -95,13 +93,13 @@ class QuantileTable:
         x, odds = x[keep], odds[keep] + 1e-12 * np.arange(keep.sum())
         if len(x) < 2 or not np.isfinite(odds).all():
             return False
-        grid = np.clip(np.linspace(-_REACH, _REACH, cells + 1), odds[0], odds[-1])
-        self._quantiles: Floats = PchipInterpolator(odds, x)(grid)
+        self._odds: Floats = np.interp(np.arange(_CELLS * (len(x) - 1) + 1) / _CELLS, np.arange(len(x)), odds)
+        self._quantiles: Floats = PchipInterpolator(odds, x)(self._odds)
         return True
 
     def _transform(self, frequencies: Floats) -> Any:
         """The characteristic function of the table, about its centre."""
         quantiles = self._quantiles
-        mass = np.diff(expit(np.linspace(-_REACH, _REACH, len(quantiles))))
+        mass = np.diff(expit(self._odds))
         phase = np.outer(frequencies, (quantiles[1:] + quantiles[:-1]) / 2)
         return (np.exp(1j * phase) * np.sinc(np.outer(frequencies, np.diff(quantiles)) / (2 * math.pi))) @ mass
