@@ -1,6 +1,9 @@
 """The multiple-curve Lévy forward price model for QuantLib."""
 
+from .calibration.calibrate import calibrate
 from .calibration.helpers import CapHelper, CapletHelper
+from .calibration.result import CalibrationResult
+from .calibration.swaption_helper import SwaptionHelper
 from .correlation import rate_correlation, spread_correlation
 from .dynamics.drivers import (
     CGMY,
@@ -11,14 +14,21 @@ from .dynamics.drivers import (
     Kou,
     NormalInverseGaussian,
     PiecewiseDriver,
+    TemperedStable,
     VarianceGamma,
 )
 from .dynamics.factors import Factor, multi_factor
 from .dynamics.functions import ExponentialVolatility, HumpedVolatility
 from .dynamics.one_factor import hull_white, parametric, piecewise
 from .engines.cap_engine import LevyCapFloorEngine
+from .engines.fixings import fixing_density
 from .engines.monte_carlo import MonteCarloCapFloorEngine
+from .engines.optionlet_volatility import optionlet_volatility
+from .engines.swaption_cube import swaption_volatility
+from .engines.swaption_engine import LevySwaptionEngine
 from .errors import CalibrationWarning, InputError, LevyError, LevyWarning, MarketWarning, ModelWarning, PricingError
+from .io.market import Market
+from .io.market_folder import load_market, load_sample, write_sample
 from .model import LevyForwardPriceModel
 from .simulation import simulate
 from .table import Table
@@ -26,6 +36,7 @@ from .table import Table
 __all__ = [
     "CGMY",
     "Brownian",
+    "CalibrationResult",
     "CalibrationWarning",
     "CapHelper",
     "CapletHelper",
@@ -40,20 +51,31 @@ __all__ = [
     "LevyCapFloorEngine",
     "LevyError",
     "LevyForwardPriceModel",
+    "LevySwaptionEngine",
     "LevyWarning",
+    "Market",
     "MarketWarning",
     "ModelWarning",
     "MonteCarloCapFloorEngine",
     "NormalInverseGaussian",
     "PiecewiseDriver",
     "PricingError",
+    "SwaptionHelper",
     "Table",
+    "TemperedStable",
     "VarianceGamma",
+    "calibrate",
+    "fixing_density",
     "hull_white",
+    "load_market",
+    "load_sample",
     "multi_factor",
+    "optionlet_volatility",
     "parametric",
     "piecewise",
     "rate_correlation",
     "simulate",
     "spread_correlation",
+    "swaption_volatility",
+    "write_sample",
 ]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import html
 import itertools
 import warnings
 from collections.abc import Iterable, Mapping
@@ -11,7 +12,9 @@ import numpy as np
 import QuantLib as ql
 
 from .dynamics.base import Dynamics
+from .dynamics.drivers import PiecewiseDriver
 from .dynamics.frame import Frame, Periods
+from .dynamics.volatility import PiecewiseVolatility
 from .errors import InputError, ModelWarning, PricingError
 from .market.arguments import as_curve, as_index, as_period
 from .market.conventions import OVERNIGHT_CAP_PERIOD, caplet_period, spot_date
@@ -147,9 +150,13 @@ class LevyForwardPriceModel:
             )
 
     def _warn_of_low_spreads(self, periods: Periods) -> None:
+        if note := self._low_spreads(periods):
+            warnings.warn(note, ModelWarning, stacklevel=4)
+
+    def _low_spreads(self, periods: Periods) -> str | None:
         """Variant b keeps a spread on its side of one. The paper assumes that side is above."""
         if self._dynamics.variant != "b" or periods.index is None:
-            return
+            return None
         low = (1 + periods.accrual * periods.forward < periods.growth - _SPREAD_NOISE) & (periods.expiry > 0)
         spans = sorted(set(zip(periods.start[low].tolist(), periods.end[low].tolist(), strict=True)))
         runs: list[list[float]] = []
@@ -158,14 +165,27 @@ class LevyForwardPriceModel:
                 runs[-1][1] = max(end, runs[-1][1])
             else:
                 runs.append([start, end])
-        if runs:
-            warnings.warn(
-                f"variant b: the initial {periods.index} spread is below one in {len(spans)} period(s), "
-                f"{', '.join(f'{_date(start)} to {_date(end)}' for start, end in runs)}. "
-                "The prices are right for this model, in which those spreads stay below one",
-                ModelWarning,
-                stacklevel=4,
-            )
+        if not runs:
+            return None
+        return (
+            f"variant b: the initial {periods.index} spread is below one in {len(spans)} period(s), "
+            f"{', '.join(f'{_date(start)} to {_date(end)}' for start, end in runs)}. "
+            "The prices are right for this model, in which those spreads stay below one"
+        )
+
+    def _parameter_tables(self) -> dict[str, Table]:
+        """The parameters for display: those that change with time by bucket or knot, and then the others."""
+        rest, tables = self.parameters, {}
+        driver, volatility = (getattr(self._dynamics, part, None) for part in ("driver", "volatility"))
+        if isinstance(driver, PiecewiseDriver):
+            names = list(dict.fromkeys(name for bucket in driver.drivers for name in bucket.parameters))
+            starts = enumerate((0.0, *driver.knots))
+            rows = [(n, start, *(rest.pop(f"{name}[{n}]", None) for name in names)) for n, start in starts]
+            tables["Driver"] = Table(("bucket", "from_year", *names), rows)
+        if isinstance(volatility, PiecewiseVolatility):
+            rows = [(n, knot, rest.pop(f"loading[{n}]")) for n, knot in enumerate(volatility.knots)]
+            tables["Loadings"] = Table(("knot", "year", "loading"), rows)
+        return tables | ({"Parameters": Table(("parameter", "value"), list(rest.items()))} if rest else {})
 
     def _title(self) -> str:
         return (
@@ -177,7 +197,8 @@ class LevyForwardPriceModel:
         return f"<{self._title()}>"
 
     def _repr_html_(self) -> str:
-        return Table([self._title(), "value"], list(self.parameters.items()))._repr_html_()
+        tables = (table._repr_html_() for table in self._parameter_tables().values())
+        return f"<p>{html.escape(self._title())}</p>{''.join(tables)}"
 
 
 def _currency(index: ql.IborIndex) -> str | None:

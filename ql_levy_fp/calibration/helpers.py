@@ -55,9 +55,23 @@ class Helper(ABC):
             _ = self.vol
 
     @property
-    @abstractmethod
     def label(self) -> str:
         """The quote in words."""
+        return f"{self._index_name} {self._term} {self._strike_label} {self.kind}"
+
+    @property
+    @abstractmethod
+    def _term(self) -> str:
+        """The dates in words."""
+
+    @property
+    @abstractmethod
+    def _strike_label(self) -> str: ...
+
+    @property
+    @abstractmethod
+    def _order(self) -> tuple[float, ...]:
+        """The quote's place in a table: its dates in months, then its strike."""
 
     @property
     @abstractmethod
@@ -184,9 +198,16 @@ class CapHelper(Helper):
             raise self._error(f"a strike of {self._strike} is not a decimal; give 0.01 for 1%")
 
     @property
-    def label(self) -> str:
-        strike = "ATM" if self._strike is None else f"{self._strike * 100:.6g}%"
-        return f"{self._index_name} {period_label(self.maturity)} {strike} {self.kind}"
+    def _term(self) -> str:
+        return period_label(self.maturity)
+
+    @property
+    def _strike_label(self) -> str:
+        return "ATM" if self._strike is None else f"{self._strike * 100:.6g}%"
+
+    @property
+    def _order(self) -> tuple[float, ...]:
+        return months(self.maturity), -math.inf if self._strike is None else self._strike
 
     @property
     def strike(self) -> float:
@@ -218,7 +239,7 @@ class CapHelper(Helper):
         distinct, strike_number = np.unique(strikes, return_inverse=True)
         keys, option = np.unique(np.concatenate(spans) * len(distinct) + strike_number[owner], return_inverse=True)
         period, strike = keys // len(distinct), distinct[keys % len(distinct)]
-        forward, time = periods.forward[period], quote_times(periods)[period]
+        forward, time = periods.forward[period], quote_times(periods, leg)[period]
         return CapBasket(
             owner, option, weights[period], forward, strike, time, model_time(leg[-1].date()), periods, period
         )

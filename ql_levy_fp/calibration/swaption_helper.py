@@ -16,7 +16,7 @@ from ..dynamics.volatility import finite
 from ..market.arguments import as_period
 from ..market.conventions import swaption_swap
 from ..market.dates import model_time, months, period_label
-from ..market.swaption_swaps import SwapDates, read_swaps
+from ..market.swaption_swaps import DatedSwaps, SwapDates
 from ..numerics.fourier import Prices
 from ..numerics.swaptions import Swaps, swaption_prices
 from .basket import Basket
@@ -65,9 +65,16 @@ class SwaptionHelper(Helper):
             raise self._error(f"a strike offset of {self.strike_offset} is not a decimal; give 0.0025 for 25 bp")
 
     @property
-    def label(self) -> str:
-        strike = f"ATM{self.strike_offset * 1e4:+.6g}bp" if self.strike_offset else "ATM"
-        return f"{self._index_name} {period_label(self.expiry)}x{period_label(self.tenor)} {strike} {self.kind}"
+    def _term(self) -> str:
+        return f"{period_label(self.expiry)}x{period_label(self.tenor)}"
+
+    @property
+    def _strike_label(self) -> str:
+        return f"ATM{self.strike_offset * 1e4:+.6g}bp" if self.strike_offset else "ATM"
+
+    @property
+    def _order(self) -> tuple[float, ...]:
+        return months(self.expiry), months(self.tenor), self.strike_offset
 
     @property
     def strike(self) -> float:
@@ -82,7 +89,8 @@ class SwaptionHelper(Helper):
     @classmethod
     def _basket(cls, helpers: Sequence[Self]) -> SwaptionBasket:
         numbers: dict[tuple[float, float], int] = {}
-        entries, swap = [], np.empty(len(helpers), int)
+        entries: list[tuple[int, SwapDates]] = []
+        swap = np.empty(len(helpers), int)
         for position, helper in enumerate(helpers):
             swap[position] = numbers.setdefault((months(helper.expiry), months(helper.tenor)), len(numbers))
             if len(entries) < len(numbers):
@@ -90,14 +98,15 @@ class SwaptionHelper(Helper):
                 entries.append((exercise.serialNumber(), SwapDates.resolve(underlying)))
         longest = max(helpers, key=lambda helper: months(helper.maturity))
         try:
-            swaps = read_swaps(entries, longest.index, longest.discount_curve)
+            dated = DatedSwaps(entries, longest.index, alike=True)
+            swaps = dated.read(longest.discount_curve)
         except RuntimeError as error:
             raise longest._error(f"cannot be set up on its curves: {error}") from error
         if (expired := swaps.expiry[swap] <= 0).any():
             raise helpers[int(expired.argmax())]._error("it expires today, so it has no vol")
         each, forward = np.arange(len(helpers)), swaps.forward[swap]
         strike = forward + [helper.strike_offset for helper in helpers]
-        last = model_time(ql.Date(max(dates.last_payment for _, dates in entries)))
+        last = model_time(ql.Date(dated.last_payment))
         return SwaptionBasket(
             each, each, swaps.annuity[swap], forward, strike, swaps.expiry[swap], last, swaps.periods, swaps, swap
         )

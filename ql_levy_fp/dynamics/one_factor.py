@@ -28,7 +28,7 @@ class Reach(NamedTuple):
     value: float
     time: float
     start: float
-    index: str | None  # None for a bond
+    curve: str | None  # the index, or None for a bond
 
 
 @dataclass(frozen=True)
@@ -97,7 +97,7 @@ class OneFactorDynamics(Dynamics):
         spans = [(piece.start, piece.end) for piece in self._pieces]
         for piece, reach in zip(self._pieces, reaches(self.volatility, self.variant, frame, spans), strict=True):
             if not reach.value < (edge := piece.driver.strip[1]):
-                claim = f"{reach.index} period starting" if reach.index else "bond maturing"
+                claim = f"{reach.curve} period starting" if reach.curve else "bond maturing"
                 raise InputError(
                     f"the moment condition fails: at time {reach.time:.2f} the {claim} at {reach.start:.2f} needs the "
                     f"driver's exponential moment of order {reach.value:.6g}, but {piece.driver!r} has them only "
@@ -112,7 +112,7 @@ class OneFactorDynamics(Dynamics):
             if change:
                 moves.append(f"{'raise' if change > 0 else 'lower'} {piece.naming.format(name)}")
         parameters = self.volatility.parameters
-        effects = reach_gradient(self.volatility, self.variant, frame, reach) * list(parameters.values())
+        effects = reach_gradient(self.volatility, self.variant, frame, [reach])[0] * list(parameters.values())
         moves.append(f"bring {list(parameters)[int(np.argmax(effects))]} closer to zero")
         return f"To mend it, {', '.join(moves)}, or shorten the horizon"
 
@@ -139,15 +139,16 @@ def reaches(volatility: Volatility, variant: str, frame: Frame, spans: Sequence[
     return found
 
 
-def reach_gradient(volatility: Volatility, variant: str, frame: Frame, reach: Reach) -> Floats:
-    """The derivatives of a reach in the volatility parameters."""
-    start = np.array(reach.start)
+def reach_gradient(volatility: Volatility, variant: str, frame: Frame, found: Sequence[Reach]) -> Floats:
+    """The derivatives of each reach in the volatility parameters."""
+    value, time, start = np.array([reach[:3] for reach in found]).T
     gradient = volatility.bond_gradient(frame, start)
-    if reach.index is not None:
-        gradient = gradient + volatility.spread_gradient(variant, reach.index, frame.tenors[reach.index], start)
-    gradient *= np.exp(volatility.growth * reach.time)
+    for index, tenor in frame.tenors.items():
+        own = np.array([reach.curve == index for reach in found])
+        gradient += own[:, None] * volatility.spread_gradient(variant, index, tenor, start)
+    gradient *= np.exp(volatility.growth * time)[:, None]
     if volatility.has_growth:
-        gradient[0] += reach.time * reach.value
+        gradient[:, 0] += time * value
     return gradient
 
 

@@ -7,6 +7,7 @@ from .compound import DriverSum, PiecewiseDriver
 from .hyperbolic import GeneralizedHyperbolic
 from .kou import Kou
 from .nig import NormalInverseGaussian
+from .tempered_stable import TemperedStable
 from .variance_gamma import VarianceGamma
 
 DRIVERS: dict[str, type[Driver]] = {
@@ -14,6 +15,7 @@ DRIVERS: dict[str, type[Driver]] = {
     "nig": NormalInverseGaussian,
     "vg": VarianceGamma,
     "cgmy": CGMY,
+    "kobol": TemperedStable,
     "kou": Kou,
     "gh": GeneralizedHyperbolic,
 }
@@ -28,5 +30,6 @@ __all__ = [
     "Kou",
     "NormalInverseGaussian",
     "PiecewiseDriver",
+    "TemperedStable",
     "VarianceGamma",
 ]

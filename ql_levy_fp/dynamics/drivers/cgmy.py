@@ -41,22 +41,11 @@ class CGMY(Driver):
         return self.C * gamma(2 - self.Y) * rate**self.Y
 
     def cumulant(self, z: Any) -> Any:
-        up, down = z / self.M, -z / self.G
-        gains, losses = _tempered(self.Y, up, log1p(-up)), _tempered(self.Y, down, log1p(-down))
-        return self._weight(self.M) * gains + self._weight(self.G) * losses
+        return tail_cumulant(self.C, self.M, self.Y, z) + tail_cumulant(self.C, self.G, self.Y, -z)
 
     def derivatives(self, z: Any) -> list[Any]:
-        def side(rate: float, u: Any) -> tuple[Any, Any, Any, Any]:
-            """One tail's cumulant, and its derivatives in ``rate · u``, in the rate and in ``Y``."""
-            weight, log = self._weight(rate), log1p(-u)
-            value, slope = weight * _tempered(self.Y, u, log), -weight * _box_cox(self.Y - 1, log)
-            power, factor, divisor = _form(self.Y, u)
-            by_order = (weight * factor * _box_cox_slope(power, log) - value) / divisor
-            by_order += value * (np.log(rate) - digamma(2 - self.Y))
-            return value, slope / rate, (self.Y * value - u * slope) / rate, by_order
-
-        up, down = side(self.M, z / self.M), side(self.G, -z / self.G)
-        return [up[1] - down[1], (up[0] + down[0]) / self.C, down[2], up[2], up[3] + down[3]]
+        up, down = tail_derivatives(self.C, self.M, self.Y, z), tail_derivatives(self.C, self.G, self.Y, -z)
+        return [up[0] - down[0], up[1] + down[1], down[2], up[2], up[3] + down[3]]
 
     @property
     def strip(self) -> tuple[float, float]:
@@ -80,19 +69,38 @@ class CGMY(Driver):
         """Exact for ``Y ≤ 0``, where each tail is a gamma process or a Poisson number of gamma jumps."""
         if self.Y > 0:
             return None
-
-        def jumps(rate: float) -> Floats:
-            if self.Y > -1e-12:
-                return rng.standard_gamma(self.C * time, size) / rate
-            counts = rng.poisson(self.C * time * math.gamma(-self.Y) * rate**self.Y, size)
-            return rng.standard_gamma(-self.Y * counts) / rate
-
-        return self.drift * time + jumps(self.M - tilt) - jumps(self.G + tilt)
+        gains = tail_jumps(rng, self.C * time, self.M - tilt, self.Y, size)
+        return self.drift * time + gains - tail_jumps(rng, self.C * time, self.G + tilt, self.Y, size)
 
     @classmethod
     def from_tails(cls, variance: float, up: float, down: float, **shape: float) -> Self:
         (order,) = cls._shape_values(shape)
         return cls(variance / cls(1.0, down, up, order).variance, down, up, order)
+
+
+def tail_cumulant(intensity: Any, rate: Any, order: Any, z: Any) -> Any:
+    """The cumulant of compensated upward jumps that come at the rate ``intensity · x^(−1−order) exp(−rate · x)``."""
+    u = z / rate
+    return intensity * gamma(2 - order) * rate**order * _tempered(order, u, log1p(-u))
+
+
+def tail_derivatives(intensity: Any, rate: Any, order: Any, z: Any) -> tuple[Any, Any, Any, Any]:
+    """The derivatives of ``tail_cumulant`` in ``z``, the intensity, the rate and the order."""
+    u = z / rate
+    weight, log = intensity * gamma(2 - order) * rate**order, log1p(-u)
+    value, slope = weight * _tempered(order, u, log), -weight * _box_cox(order - 1, log)
+    power, factor, divisor = _form(order, u)
+    by_order = (weight * factor * _box_cox_slope(power, log) - value) / divisor
+    by_order += value * (np.log(rate) - digamma(2 - order))
+    return slope / rate, value / intensity, (order * value - u * slope) / rate, by_order
+
+
+def tail_jumps(rng: np.random.Generator, intensity: float, rate: float, order: float, size: int) -> Floats:
+    """Draws of the total of one tail's jumps, for ``order ≤ 0``."""
+    if order > -1e-12:
+        return rng.standard_gamma(intensity, size) / rate
+    counts = rng.poisson(intensity * math.gamma(-order) * rate**order, size)
+    return rng.standard_gamma(-order * counts) / rate
 
 
 def _box_cox(power: Any, log: Any) -> Any:

@@ -1,0 +1,53 @@
+"""Static arbitrage in quoted prices, which no arbitrage-free model can fit."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Iterator
+
+import numpy as np
+
+from ..market.dates import months
+from ..table import Table
+from .quotes import Quotes
+
+_NEGLIGIBLE = 1e-10  # of notional
+
+
+def arbitrage(quotes: Quotes) -> Table:
+    """One row for each portfolio of neighbouring quotes that can only gain, yet is priced below zero.
+
+    A butterfly is three neighbouring strikes of one maturity, and a spread is two, of calls or of puts. A calendar is two
+    maturities of one strike whose extra caplets are worth less than their intrinsic value. ``size_bp`` is what the
+    portfolio pays to hold, in bp of notional.
+    """
+    rows = [
+        (kind, ", ".join(quotes.helpers[number].label for number in numbers), -1e4 * float(value))
+        for kind, numbers, value in _portfolios(quotes)
+        if value < -_NEGLIGIBLE
+    ]
+    return Table(("kind", "quotes", "size_bp"), sorted(rows, key=lambda row: -row[2]), {"size_bp": ".3g"})
+
+
+def _portfolios(quotes: Quotes) -> Iterator[tuple[str, tuple[int, ...], float]]:
+    smiles: dict[object, dict[float, int]] = {}
+    ladders: dict[object, dict[float, int]] = {}
+    for number, helper in enumerate(quotes.helpers):
+        strike, length = float(quotes.strike[number]), months(helper.maturity)
+        smiles.setdefault((helper.kind, helper._index_name, helper._term), {})[strike] = number
+        if helper.kind == "cap":
+            ladders.setdefault((helper._index_name, strike), {})[length] = number
+    price = quotes.intrinsic + quotes.time_value
+    for smile in smiles.values():
+        strikes = sorted(smile)
+        for low, high in itertools.pairwise(strikes):
+            pair = (smile[low], smile[high])
+            calls = price[pair[0]] - price[pair[1]]
+            yield "spread", pair, min(calls, quotes.annuity[pair[0]] * (high - low) - calls)
+        for triple in zip(strikes, strikes[1:], strikes[2:], strict=False):
+            first, middle, last = (smile[strike] for strike in triple)
+            chord = np.interp(triple[1], triple[::2], price[[first, last]])
+            yield "butterfly", (first, middle, last), chord - price[middle]
+    for ladder in ladders.values():
+        for shorter, longer in itertools.pairwise(ladder[length] for length in sorted(ladder)):
+            yield "calendar", (shorter, longer), quotes.time_value[longer] - quotes.time_value[shorter]

@@ -1,0 +1,251 @@
+"""``calibrate``: from helpers to a fitted model."""
+
+from __future__ import annotations
+
+import dataclasses
+import functools
+import math
+import numbers
+import warnings
+from collections import Counter
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import QuantLib as ql
+
+from ..arrays import Floats
+from ..dynamics.base import checked_variant
+from ..dynamics.frame import Periods
+from ..dynamics.one_factor import OneFactorDynamics
+from ..dynamics.volatility import PaperVolatility, PiecewiseVolatility, finite
+from ..errors import CalibrationWarning, InputError
+from ..market.dates import months, period_label
+from ..model import LevyForwardPriceModel, Tenors
+from ..numerics.bachelier import SMALLEST
+from .arbitrage import arbitrage
+from .coordinates import Coordinates, Setting, VolatilityCoordinates
+from .diagnostics import at_bounds, named, unidentified
+from .families import ParametricCoordinates, PiecewiseCoordinates, spread_shares
+from .helpers import FINAL_PRECISION, Helper
+from .objectives import OBJECTIVES
+from .optimiser import Outcome
+from .problem import Problem, penalty
+from .quotes import Quotes
+from .result import CalibrationResult, error_table
+from .search import robust_search
+from .structure import DriverChoice, driver_knots, driver_template, loading_knots
+
+FAMILIES = {"piecewise": ("kobol", 1), "parametric": ("nig", 8)}
+"""Each family's default driver and number of starts."""
+
+_NO_SPREAD = -800.0  # log-odds whose exponential is zero
+
+
+def calibrate(
+    helpers: Iterable[Helper],
+    family: str | None = None,
+    variant: str | None = None,
+    *,
+    driver: DriverChoice | None = None,
+    knots: Sequence[float] | None = None,
+    objective: str = "flat-vol",
+    weights: Sequence[float] | None = None,
+    hold: Mapping[str, float] | None = None,
+    spread_share: float | None = None,
+    smoothness: float = 1.0,
+    robust: bool = True,
+    start: LevyForwardPriceModel | None = None,
+    inertia: float = 0.0,
+    starts: int | None = None,
+    seed: int = 0,
+    max_evaluations: int = 400,
+    horizon: ql.Period | None = None,
+    basic_tenor: ql.Period | None = None,
+    progress: Callable[[int, float], None] | None = None,
+) -> CalibrationResult:
+    """Fit a new model to cap, caplet and swaption helpers on one discount curve and any number of indexes.
+
+    Args:
+        family: ``"piecewise"``, the default, or the paper's ``"parametric"``.
+        variant: ``"a"``, the default, or ``"b"``.
+        driver: a name such as ``"nig"`` or ``"nig+brownian"``, a ``Driver`` class, or a driver whose structure to
+            copy. The default is ``"kobol"`` in the piecewise family and ``"nig"`` in the parametric one.
+        knots: the years at which the driver changes. The piecewise family takes them from the quotes by default.
+        objective: ``"flat-vol"``, or the paper's relative error of stripped caplets, ``"caplet-price"``.
+        weights: one for each helper. They multiply squared errors.
+        hold: parameters to keep at given values, by their names in ``model.parameters``.
+        spread_share: hold the part of each rate's volatility that comes from its spread, from 0 to below 1.
+        smoothness: scales the penalty on changes between neighbouring buckets and loadings.
+        robust: whether a quote that the others contradict gets a loss that keeps it from bending the fit.
+        start: a model to start from. It also sets the defaults of the family, variant, driver, knots, horizon and
+            basic tenor.
+        inertia: scales a penalty on moving away from ``start``. Use 1 from day to day.
+        starts: how many starting points to try, drawn with ``seed``. A cold parametric fit takes 8, any other 1.
+        max_evaluations: the most pricings of the quotes from one starting point.
+        horizon: by default the longest quote.
+        basic_tenor: by default the shortest quoted index.
+        progress: called after each pricing with their count so far and the objective's root mean square.
+
+    Whatever needs a look is in the result's ``warnings``, and is also issued as a ``CalibrationWarning``.
+    """
+    quotes = Quotes(list(helpers))
+    if start is not None and not isinstance(getattr(start, "dynamics", None), OneFactorDynamics):
+        raise InputError(f"start must be a model with one state variable, such as fit.model, not {start!r}")
+    earlier: Any = start.dynamics if start else None
+    family = family or ("parametric" if earlier and isinstance(earlier.volatility, PaperVolatility) else "piecewise")
+    _check_choice("family", family, FAMILIES)
+    _check_choice("objective", objective, OBJECTIVES)
+    starts = (1 if start else FAMILIES[family][1]) if starts is None else starts
+    _check_counts(starts=(starts, 1), max_evaluations=(max_evaluations, 1), seed=(seed, 0))
+    _check_sizes(smoothness=smoothness, inertia=inertia)
+    if inertia and start is None:
+        raise InputError("inertia is a penalty toward the start model, so it needs start=")
+
+    tenors = _tenors(quotes, start, horizon, basic_tenor)
+    frame, variant = tenors.frame(), checked_variant(variant or (earlier.variant if earlier else "a"))
+    if (last := max(basket.last_payment for _, basket in quotes.baskets)) > frame.horizon:
+        raise InputError(
+            f"a horizon of {period_label(tenors.horizon)} is short of the last payment, at year {last:.2f}"
+        )
+    setting = Setting(variant, frame, float(np.median(quotes.vol)), quotes.exposures(variant, frame))
+    coordinates = _coordinates(setting, quotes, family, driver, knots, earlier)
+    _hold(coordinates, hold or {}, spread_share)
+
+    given = _weights(weights, len(quotes))
+    measure = OBJECTIVES[objective](quotes, given)
+    first = coordinates.locate(earlier) if earlier else None
+    rows = penalty(coordinates, smoothness, family == "piecewise", first if inertia else None, inertia)
+    problem = Problem(measure, coordinates, rows, np.full(len(measure.fitted), np.inf), progress)
+    outcome, doubted = robust_search(problem, first, starts, seed, max_evaluations, robust)
+
+    dynamics = coordinates.dynamics(outcome.point.x)[0]
+    model = LevyForwardPriceModel(dynamics, quotes.discount_curve, tenors.indexes, tenors.horizon, tenors.basic_tenor)
+    return _result(model, quotes, given, problem, outcome, [measure.fitted.helpers[n] for n in doubted], robust)
+
+
+def _check_choice(name: str, value: str, choices: Iterable[str]) -> None:
+    if value not in list(choices):
+        raise InputError(f"{name} must be {' or '.join(map(repr, choices))}, not {value!r}")
+
+
+def _check_counts(**counts: tuple[int, int]) -> None:
+    for name, (value, least) in counts.items():
+        if not isinstance(value, numbers.Integral) or value < least:
+            raise InputError(f"{name} must be a whole number of at least {least}, not {value!r}")
+
+
+def _check_sizes(**sizes: float) -> None:
+    for name, value in sizes.items():
+        if finite(name, value) < 0:
+            raise InputError(f"{name} cannot be negative, but is {value}")
+
+
+def _weights(weights: Sequence[float] | None, count: int) -> Floats:
+    if weights is None:
+        return np.ones(count)
+    if not isinstance(weights, Iterable) or isinstance(weights, Mapping):
+        raise InputError(f"weights must be a list with one number for each helper, not {weights!r}")
+    given = np.array([finite(f"weight {number}", weight) for number, weight in enumerate(weights)])
+    if len(given) != count:
+        raise InputError(f"there are {count} helpers but {len(given)} weights")
+    if given.min() < 0 or not given.any():
+        raise InputError("weights cannot be negative, and at least one must be positive")
+    return given
+
+
+def _tenors(
+    quotes: Quotes, start: LevyForwardPriceModel | None, horizon: ql.Period | None, basic_tenor: ql.Period | None
+) -> Tenors:
+    indexes = quotes.indexes.values()
+    basic_tenor = basic_tenor or (start.basic_tenor if start else None)
+    if horizon is not None:
+        return Tenors(indexes, horizon, basic_tenor)
+    longest = max([helper.maturity for helper in quotes.helpers] + ([start.horizon] if start else []), key=months)
+    tenors = Tenors(indexes, longest, basic_tenor)
+    if max(basket.last_payment for _, basket in quotes.baskets) > tenors.frame().horizon:
+        # A forward-starting swap rolls on its own dates, and can end a few days after the same maturity from spot.
+        return Tenors(indexes, ql.Period(math.ceil(months(longest)) + 1, ql.Months), basic_tenor)
+    return tenors
+
+
+def _coordinates(
+    setting: Setting,
+    quotes: Quotes,
+    family: str,
+    driver: DriverChoice | None,
+    knots: Sequence[float] | None,
+    earlier: OneFactorDynamics | None,
+) -> Coordinates:
+    kind = PiecewiseVolatility if family == "piecewise" else PaperVolatility
+    kin: Any = earlier if earlier and isinstance(earlier.volatility, kind) else None
+    volatility: VolatilityCoordinates = ParametricCoordinates(setting)
+    if family == "piecewise":
+        volatility = PiecewiseCoordinates(setting, kin.volatility.knots if kin else loading_knots(quotes.helpers))
+    if knots is None and kin:
+        knots = getattr(kin.driver, "knots", ())
+    elif knots is None:
+        knots = driver_knots(quotes.helpers) if family == "piecewise" else ()
+    if driver is None and kin:
+        same = tuple(knots) == getattr(kin.driver, "knots", ())
+        driver = kin.driver if same else getattr(kin.driver, "drivers", [kin.driver])[0]
+    knots = [finite("a knot", knot) for knot in knots]
+    return Coordinates(setting, volatility, driver_template(driver or FAMILIES[family][0], knots))
+
+
+def _hold(coordinates: Coordinates, held: Mapping[str, float], spread_share: float | None) -> None:
+    if not isinstance(held, Mapping):
+        raise InputError(f"hold must map parameter names to values, such as {{'a': 0.0}}, not {held!r}")
+    coordinates.hold(held)
+    if spread_share is not None:
+        if not 0 <= finite("spread_share", spread_share) < 1:
+            raise InputError(f"spread_share must be from 0 to below 1, not {spread_share}")
+        for position in coordinates.where("share"):
+            coordinates.fix(position, math.log(spread_share / (1 - spread_share)) if spread_share else _NO_SPREAD)
+
+
+def _result(
+    model: LevyForwardPriceModel,
+    quotes: Quotes,
+    weights: Floats,
+    problem: Problem,
+    outcome: Outcome,
+    suspects: Sequence[Helper],
+    robust: bool,
+) -> CalibrationResult:
+    point, setting = outcome.point, problem.coordinates.setting
+    values = quotes.values(model.dynamics, setting.frame, FINAL_PRECISION)
+    found = arbitrage(quotes)
+    findings = {
+        "the fit did not converge": [
+            f"it stopped after {outcome.evaluations} evaluations; raise max_evaluations or smoothness, or restart it"
+        ]
+        * (not outcome.converged),
+        f"suspect quotes, which the others contradict{', were kept from bending the fit' * robust}": [
+            f"{helper.label} at {helper.vol:.6g}{f' ({helper.source})' * bool(helper.source)}" for helper in suspects
+        ],
+        "the quotes allow arbitrage": [f"{count} {kind}" for kind, count in Counter(found["kind"]).items()],
+        "at a bound": at_bounds(problem, point),
+        "not identified by these quotes": unidentified(problem, point, len(problem.penalty) > 1),
+        "the model gives no time value, so its vol is an upper bound": [
+            helper.label for helper, value in zip(quotes.helpers, values.time_value, strict=True) if value <= SMALLEST
+        ],
+    }
+    notes = [f"{title}: {named(items)}" for title, items in findings.items() if items]
+    for index in setting.frame.tenors:
+        periods = Periods.merge([basket.periods for _, basket in quotes.baskets if basket.periods.index == index])[0]
+        notes += filter(None, [model._low_spreads(periods)])
+    for note in notes:
+        warnings.warn(note, CalibrationWarning, stacklevel=3)
+    return CalibrationResult(
+        model=model,
+        helpers=tuple(quotes.helpers),
+        errors=error_table(quotes, values.time_value, values.vol, weights),
+        converged=outcome.converged,
+        evaluations=problem.evaluations,
+        spread_share=spread_shares(setting, problem.coordinates.dynamics(point.x)[0]),
+        suspects=tuple(suspects),
+        arbitrage=found,
+        warnings=tuple(notes),
+        _response=functools.cache(lambda: dataclasses.replace(problem, observer=None).response(point.x)),
+    )

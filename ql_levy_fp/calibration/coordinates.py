@@ -1,0 +1,240 @@
+"""The optimiser's coordinates: a box in which every point is an admissible model.
+
+The volatility's coordinates come first. The first of them is the log of a ``unit``: multiplying every loading by it and
+dividing the driver by it changes no price. Each piece of the driver then has the log of its standard deviation, the logs
+of how far its strip extends beyond what the moment condition needs on either side, and its shape parameters.
+"""
+
+from __future__ import annotations
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import Floats
+from ..dynamics.drivers.base import Driver, Piece, Process
+from ..dynamics.frame import Frame
+from ..dynamics.one_factor import OneFactorDynamics, reach_gradient, reaches
+from ..dynamics.volatility import Volatility, finite
+from ..errors import InputError
+from .optimiser import Point, minimise
+
+_HEADROOM = 1.001  # keeps the moment condition true as calendars shift the grid from day to day
+_TAIL_SHIFT = 10.0  # added before the log, so that a tail can reach its bound in a few steps
+_TAIL_RANGE = (1.0, 1e5)  # a tail rate is one over a jump size in the rate: from 100% to 0.1 bp
+_DEVIATION_RANGE = (1e-6, 1.0)
+_STEP = 1e-5
+
+
+class Coordinate(NamedTuple):
+    """One coordinate. Those of one ``series`` describe the same quantity at successive times."""
+
+    name: str
+    low: float
+    start: float
+    high: float
+    series: str = ""
+    scatter: float = 0.0  # the standard deviation of random starts
+
+
+@dataclass(frozen=True)
+class Setting:
+    """What a family takes from the quotes."""
+
+    variant: str
+    frame: Frame
+    level: float  # a typical normal vol
+    exposures: Mapping[str, float]  # by tenor curve, most quoted first: the move of its rate per unit of γ and of X
+
+
+class VolatilityCoordinates(ABC):
+    """A family's coordinates for the volatility structure. They end with the log-odds of each spread's share."""
+
+    coordinates: list[Coordinate]
+
+    @abstractmethod
+    def values(self, x: Floats) -> list[float]:
+        """The structure's parameters."""
+
+    @abstractmethod
+    def build(self, values: Sequence[float]) -> Volatility: ...
+
+    def unit(self, time: float) -> Floats:
+        """The weights that turn coordinates into the log of the unit of a driver that acts until ``time``."""
+        return np.eye(len(self.coordinates))[0]
+
+    @abstractmethod
+    def locate(self, dynamics: OneFactorDynamics) -> Floats:
+        """The coordinates of the nearest structure to that of any dynamics."""
+
+
+class Coordinates:
+    """The map from coordinates to dynamics, for a volatility family and the structure of a ``driver``."""
+
+    def __init__(self, setting: Setting, volatility: VolatilityCoordinates, driver: Process) -> None:
+        self.held: dict[str, float] = {}
+        self.setting, self.volatility, self.driver = setting, volatility, driver
+        self._pieces = driver._pieces()
+        self._spans = [(piece.start, piece.end) for piece in self._pieces]
+        self.all = list(volatility.coordinates)
+        self._slices = []
+        for number, piece in enumerate(self._pieces):
+            own = self._piece_coordinates(number, piece)
+            self._slices.append(slice(len(self.all), len(self.all) + len(own)))
+            self.all += own
+        self.low, self.start, self.high = np.array([(c.low, c.start, c.high) for c in self.all]).T
+        self._units = np.zeros((len(self._pieces), len(self.all)))
+        self._units[:, : len(volatility.coordinates)] = [volatility.unit(piece.end) for piece in self._pieces]
+
+    def _piece_coordinates(self, number: int, piece: Piece) -> list[Coordinate]:
+        together = [other for other, span in enumerate(self._spans) if span == self._spans[number]]
+        term = together.index(number)
+        owner = type(piece.driver).__name__ + (f" {term + 1}" if len(together) > 1 else "")
+        when = "" if self._spans[number] == (0, math.inf) else f" from year {piece.start:g}"
+
+        def coordinate(what: str, limits: Iterable[float], scatter: float) -> Coordinate:
+            low, start, high = limits
+            return Coordinate(
+                f"the {what}{f' of {owner}' * (len(together) > 1)}{when}", low, start, high, f"{what} {owner}", scatter
+            )
+
+        # Later terms of a sum start smaller and thinner, so that two of one kind can tell themselves apart.
+        level = self.setting.level
+        own = [coordinate("deviation", np.log([_DEVIATION_RANGE[0], level / 2**term, _DEVIATION_RANGE[1]]), 0.0)]
+        if _has_tails(piece.driver):
+            rates = np.log(np.array([_TAIL_RANGE[0], 4**term * 0.7 / level, _TAIL_RANGE[1]]) + _TAIL_SHIFT)
+            own += [coordinate("upper tail rate", rates, 1.0), coordinate("lower tail rate", rates, 1.0)]
+        return own + [coordinate(name, span, (span[2] - span[0]) / 5) for name, span in piece.driver.shape.items()]
+
+    def where(self, word: str) -> list[int]:
+        """The positions of the coordinates whose series starts with ``word``."""
+        return [position for position, coordinate in enumerate(self.all) if coordinate.series.startswith(word)]
+
+    def fix(self, position: int, value: float) -> None:
+        """Hold one coordinate."""
+        self.low[position] = self.start[position] = self.high[position] = value
+
+    def hold(self, held: Mapping[str, float]) -> None:
+        """Hold parameters at values. The unit is fixed too, unless one of them has taken over its role."""
+        self.held = {name: finite(f"the held {name}", value) for name, value in held.items()}
+        tilted = np.clip(self.start + 0.1 * np.cos(np.arange(len(self.start))), self.low, self.high)
+        dynamics, chain = self._mapped(tilted, {})  # off the start, where a skew may be zero by symmetry
+        if unknown := held.keys() - dynamics.parameters.keys():
+            raise InputError(f"cannot hold {min(unknown)!r}; the parameters are {', '.join(dynamics.parameters)}")
+        scaling = zip(dynamics.parameters.items(), chain[:, 0], strict=True)
+        if not any(self.held.get(name) and abs(slope) > 1e-6 * abs(value) for (name, value), slope in scaling):
+            self.fix(0, 0.0)
+
+    def toward_held(self, x: Floats) -> Floats:
+        """Coordinates near ``x`` whose own parameters are the held values; the unit moves most readily."""
+        if not self.held:
+            return x
+        dynamics, chain = self._mapped(x, {})
+        rows = [list(dynamics.parameters).index(name) for name in self.held]
+        goals, stiffness = np.array(list(self.held.values())), np.diag([1e-3, *[0.1] * (len(x) - 1)])
+        sizes = np.where(goals, abs(goals), np.linalg.norm(chain[rows], axis=1)) / 10
+
+        def mismatch(at: Floats) -> Point:
+            dynamics, chain = self._mapped(at, {})
+            values = np.array(list(dynamics.parameters.values()))[rows] / sizes
+            residuals = np.append(np.arcsinh(values) - np.arcsinh(goals / sizes), stiffness @ (at - x))
+            return Point(at, residuals, np.vstack([chain[rows] / (sizes * np.hypot(1, values))[:, None], stiffness]))
+
+        return minimise(mismatch, mismatch(x), self.low, self.high, 40).point.x
+
+    def dynamics(self, x: Floats) -> tuple[OneFactorDynamics, Floats]:
+        """The dynamics at ``x``, and the derivatives of their parameters in the coordinates."""
+        dynamics, chain = self._mapped(x, self.held)
+        if self.held:  # a held parameter of the driver overrides its tails, which can break the moment condition
+            dynamics = dynamics.with_parameters(self.held)
+            dynamics._check(self.setting.frame)
+            chain[[name in self.held for name in dynamics.parameters]] = 0
+        return dynamics, chain
+
+    def _mapped(self, x: Floats, held: Mapping[str, float]) -> tuple[OneFactorDynamics, Floats]:
+        variant, frame, count = self.setting.variant, self.setting.frame, len(self.volatility.coordinates)
+        volatility = self.volatility.build(self.volatility.values(x[:count]))
+        d_volatility = np.zeros((len(volatility.parameters), len(x)))
+        d_volatility[:, :count] = _differences(self.volatility.values, x[:count])
+        if held:
+            d_volatility[[name in held for name in volatility.parameters]] = 0
+            volatility = volatility.with_values(held.get(name, value) for name, value in volatility.parameters.items())
+        found = reaches(volatility, variant, frame, self._spans)
+        d_reaches = reach_gradient(volatility, variant, frame, found) @ d_volatility
+        drivers, rows = [], []
+        for piece, own, unit, reach, d_reach in zip(
+            self._pieces, self._slices, self._units, found, d_reaches, strict=True
+        ):
+            inputs = np.array([unit @ x, reach.value, *x[own]])
+            drivers.append(_driver(piece.driver, inputs.tolist()))
+            slopes = _differences(lambda at, kind=piece.driver: _values(_driver(kind, at.tolist())), inputs)
+            chain = slopes[:, :1] * unit + slopes[:, 1:2] * d_reach
+            chain[:, own] = slopes[:, 2:]
+            rows.append(chain)
+        dynamics = OneFactorDynamics(self.driver._rebuilt(iter(drivers)), volatility, variant)
+        return dynamics, np.vstack([*rows, d_volatility])
+
+    def locate(self, dynamics: OneFactorDynamics) -> Floats:
+        """The coordinates of dynamics of this structure, or of a likeness of any others."""
+        x = self.start.copy()
+        head = self.volatility.locate(dynamics)
+        x[: len(head)] = head  # in the other dynamics' own unit until the end
+        x[1:] = np.clip(x, self.low, self.high)[1:]
+        volatility = self.volatility.build(self.volatility.values(x[: len(head)]))
+        found = reaches(volatility, self.setting.variant, self.setting.frame, self._spans)
+        for number, (piece, own, reach) in enumerate(zip(self._pieces, self._slices, found, strict=True)):
+            time = (piece.start + min(piece.end, self.setting.frame.horizon)) / 2
+            acting = [other.driver for other in dynamics._pieces if other.start <= time < other.end]
+            term = self._spans[:number].count(self._spans[number])
+            if term >= len(acting):
+                continue
+            driver, kind, unit = acting[term], piece.driver, math.exp(self._units[number] @ x)
+            size = math.exp((dynamics.volatility.growth - volatility.growth) * time)  # of their X against ours
+            deviation, rates = math.sqrt(driver.variance) * size * unit, x[own][1:3]
+            if _has_tails(kind) and _has_tails(driver):
+                down, up = -driver.strip[0] / size, driver.strip[1] / size
+                up = max(up, _HEADROOM * reach.value + unit * _TAIL_RANGE[0])
+                rates = np.log(np.array([up - _HEADROOM * reach.value, down]) / unit + _TAIL_SHIFT)
+                deviation /= math.sqrt(_untilting(up, down, reach.value))
+            shape = [getattr(driver if type(driver) is type(kind) else kind, name) for name in kind.shape]
+            x[own] = [math.log(deviation), *(rates if _has_tails(kind) else []), *shape]
+        return np.clip(x, self.low, self.high)
+
+
+def _has_tails(driver: Driver) -> bool:
+    return math.isfinite(driver.strip[0]) or math.isfinite(driver.strip[1])
+
+
+def _driver(kind: Driver, inputs: Sequence[float]) -> Driver:
+    """A driver of this kind from the log of the unit, the reach, and its own coordinates."""
+    unit, reach = math.exp(inputs[0]), inputs[1]
+    variance, up, down = (math.exp(inputs[2]) / unit) ** 2, math.inf, math.inf
+    if len(inputs) > 3 + len(kind.shape):
+        up = _HEADROOM * reach + unit * (math.exp(inputs[3]) - _TAIL_SHIFT)
+        down = unit * (math.exp(inputs[4]) - _TAIL_SHIFT)
+        variance *= _untilting(up, down, reach)
+    shape = dict(zip(kind.shape, inputs[len(inputs) - len(kind.shape) :], strict=True))
+    return kind.from_tails(variance, up, down, **shape)
+
+
+def _untilting(up: float, down: float, reach: float) -> float:
+    """NIG's variance under the terminal measure over that under a mid-range forward measure, which is what quotes see.
+
+    Measuring the deviation there keeps it apart from the tails. For other drivers this is still a smooth change of
+    coordinates.
+    """
+    return ((up - reach / 2) * (down + reach / 2) / (up * down)) ** 1.5
+
+
+def _values(driver: Driver) -> list[float]:
+    return [getattr(driver, name) for name in driver._fields()]
+
+
+def _differences(function: Callable[[Floats], Sequence[float]], x: Floats) -> Floats:
+    """The Jacobian of a small, smooth map between coordinates."""
+    steps = _STEP * np.eye(len(x))
+    return (np.array([function(x + step) for step in steps]) - [function(x - step) for step in steps]).T / (2 * _STEP)

@@ -1,0 +1,129 @@
+"""The two families that ``calibrate`` fits, as coordinates for their volatility structures."""
+
+from __future__ import annotations
+
+import contextlib
+import math
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.special import expit
+
+from ..arrays import Floats
+from ..dynamics.one_factor import OneFactorDynamics
+from ..dynamics.volatility import ByIndex, PaperVolatility, PiecewiseVolatility, Volatility
+from ..errors import InputError
+from .coordinates import Coordinate, Setting, VolatilityCoordinates
+
+_UNIT = Coordinate("the scale", -25.0, 0.0, 25.0, "unit")
+_ODDS_LIMIT = 9.0
+_DEFAULT_SPREAD = {"a": 0.1, "b": 20.0}  # a rise of 1% in rates adds 10 bp to a spread (a), or a fifth of it (b)
+
+
+def _share(index: str, odds: float) -> Coordinate:
+    start = min(max(math.log(odds), -_ODDS_LIMIT), _ODDS_LIMIT)
+    return Coordinate(f"the spread's share in {index}", -_ODDS_LIMIT, start, _ODDS_LIMIT, f"share {index}", 2.5)
+
+
+def _by_index(setting: Setting, values: Sequence[float]) -> ByIndex:
+    return tuple(zip(setting.exposures, values, strict=True)) if len(values) != 1 else values[0]
+
+
+def _spread_odds(setting: Setting, dynamics: OneFactorDynamics, index: str, time: float, basic: float) -> float:
+    """The log of the spread's part of a rate's move over the ``basic`` curve's part."""
+    tenor, part = setting.frame.tenors[index], 0.0
+    if dynamics.variant == setting.variant:
+        with contextlib.suppress(InputError):  # the dynamics may not know this index
+            part = float(dynamics.volatility.spread(setting.variant, index, tenor, np.array(time)))
+    return math.log(max(part * setting.exposures[index], 1e-9 * basic) / basic)
+
+
+def spread_shares(setting: Setting, dynamics: OneFactorDynamics) -> dict[str, float]:
+    """By index, the spread's part of the volatility of the rate for a period that starts in a year."""
+    basic = _basic_loading(setting, dynamics.volatility, 1.0)
+    return {
+        index: round(float(expit(_spread_odds(setting, dynamics, index, 1.0, basic))), 8) for index in setting.exposures
+    }
+
+
+def _basic_period(setting: Setting) -> float:
+    """The nominal length of a basic period, in years."""
+    longest = float(np.diff(setting.frame.grid).max())
+    return round(longest * 12) / 12 or longest
+
+
+def _basic_loading(setting: Setting, volatility: Volatility, time: float) -> float:
+    """The move of the instantaneous forward rate at ``time`` per unit of the state."""
+    if isinstance(volatility, PiecewiseVolatility):
+        return max(float(np.interp(time, volatility.knots, volatility.loadings)), 1e-9)
+    if isinstance(volatility, PaperVolatility):
+        return max(math.sqrt(abs(volatility.a_d) * time) / _basic_period(setting), 1e-9)
+    width = float(np.diff(setting.frame.grid).max())
+    end = min(time + width, setting.frame.horizon)
+    return max(float(-np.diff(volatility.bond(setting.frame, np.array([end - width, end])))[0]) / width, 1e-9)
+
+
+class ParametricCoordinates(VolatilityCoordinates):
+    """The paper's ``a``, ``a_d`` and ``a_l``.
+
+    In one unit, the most quoted index's rate for a period that starts in a year moves one for one with the state.
+    """
+
+    def __init__(self, setting: Setting) -> None:
+        self._setting = setting
+        self._period = _basic_period(setting)
+        growth = Coordinate("a", -10.0, -0.05, 10 / setting.frame.horizon, "growth", 0.1)
+        self.coordinates = [_UNIT, growth, *(_share(index, 0.25) for index in setting.exposures)]
+
+    def values(self, x: Floats) -> list[float]:
+        odds = np.exp(x[2:])
+        basic = math.exp(x[0]) / (1 + odds[:1].sum())
+        return [x[1], (basic * self._period) ** 2, *(basic * odds / list(self._setting.exposures.values())) ** 2]
+
+    def build(self, values: Sequence[float]) -> PaperVolatility:
+        return PaperVolatility(values[0], values[1], _by_index(self._setting, values[2:]))
+
+    def locate(self, dynamics: OneFactorDynamics) -> Floats:
+        setting, volatility = self._setting, dynamics.volatility
+        basic = _basic_loading(setting, volatility, 1.0)
+        odds = np.array([_spread_odds(setting, dynamics, index, 1.0, basic) for index in setting.exposures])
+        return np.array([math.log(basic * (1 + np.exp(odds[:1]).sum())), volatility.growth, *odds])
+
+
+class PiecewiseCoordinates(VolatilityCoordinates):
+    """The logs of the loadings at the knots. In one unit, the first loading is one."""
+
+    def __init__(self, setting: Setting, knots: Sequence[float]) -> None:
+        self._setting, self.knots = setting, list(knots)
+        # The move of a tenor's rate per unit of its ``spread`` parameter, as a multiple of the basic rate's move.
+        self._gains = np.array(
+            [
+                exposure * (setting.frame.tenors[index] if setting.variant == "a" else 1.0)
+                for index, exposure in setting.exposures.items()
+            ]
+        )
+        loadings = [Coordinate(f"the loading at year {knot:g}", -7.0, 0.0, 7.0, "loading", 0.2) for knot in knots[1:]]
+        odds = _DEFAULT_SPREAD[setting.variant] * self._gains
+        self.coordinates = [_UNIT, *loadings, *map(_share, setting.exposures, odds)]
+
+    def values(self, x: Floats) -> list[float]:
+        count = len(self.knots)
+        return [math.exp(x[0]), *np.exp(x[0] + x[1:count]), *np.exp(x[count:]) / self._gains]
+
+    def unit(self, time: float) -> Floats:
+        weights = np.zeros(len(self.coordinates))
+        weights[: len(self.knots)] = [np.interp(time, self.knots, row) for row in np.eye(len(self.knots))]
+        weights[0] = 1.0
+        return weights
+
+    def build(self, values: Sequence[float]) -> PiecewiseVolatility:
+        count = len(self.knots)
+        return PiecewiseVolatility(self.knots, values[:count], _by_index(self._setting, values[count:]))
+
+    def locate(self, dynamics: OneFactorDynamics) -> Floats:
+        setting = self._setting
+        logs = np.log([_basic_loading(setting, dynamics.volatility, knot) for knot in self.knots])
+        time = self.knots[len(self.knots) // 2]
+        basic = _basic_loading(setting, dynamics.volatility, time)
+        odds = [_spread_odds(setting, dynamics, index, time, basic) for index in setting.exposures]
+        return np.array([logs[0], *(logs[1:] - logs[0]), *odds])

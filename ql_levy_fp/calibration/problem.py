@@ -1,0 +1,117 @@
+"""The least-squares problem of a calibration: weighted errors, then penalties, as functions of the coordinates."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Floats
+from ..errors import LevyError
+from .basket import Values
+from .coordinates import Coordinates
+from .objectives import Objective
+from .optimiser import Point, pinned
+
+_PRECISION = 1e-8
+
+# Penalties, in bp of RMSE for a factor of e.
+_ROUGHNESS = 0.04  # between neighbouring buckets of the driver
+_LOADING_ROUGHNESS = 0.8  # between neighbouring loadings, which caps hardly identify and swaptions depend on
+_SPLIT = 0.5  # in the odds of the spread's share, from the family's default
+_ANCHOR = 1.0  # in any coordinate, from the previous model
+
+
+def penalty(
+    coordinates: Coordinates, smoothness: float, split: bool, previous: Floats | None, inertia: float
+) -> Floats:
+    """Rows ``(A, b)`` side by side, whose residuals are ``A x − b``."""
+    count = len(coordinates.all)
+    unit, rows = np.eye(count + 1), [np.zeros(count + 1)]
+    series: dict[str, list[int]] = {}
+    for position, coordinate in enumerate(coordinates.all):
+        series.setdefault(coordinate.series, []).append(position)
+    for name, positions in series.items():
+        members = list(unit[positions])
+        if name == "loading":  # measured from the first loading, which has no coordinate
+            members.insert(0, np.zeros(count + 1))
+        weight = smoothness * (_LOADING_ROUGHNESS if name == "loading" else _ROUGHNESS)
+        rows += [weight * (later - earlier) for earlier, later in itertools.pairwise(members)]
+    for position in coordinates.where("share") if split else ():
+        if coordinates.low[position] < coordinates.high[position]:
+            rows.append(_SPLIT * (unit[position] + unit[-1] * coordinates.start[position]))
+    if previous is not None:
+        rows += list(inertia * _ANCHOR * (unit[1:-1] + np.outer(previous[1:], unit[-1])))
+    return np.array(rows)
+
+
+@dataclass
+class Problem:
+    """The cost is the weighted mean square error plus the squared penalties.
+
+    A quote with a finite ``cauchy`` scale ``c`` counts ``c² log(1 + e²/c²)`` instead of ``e²``.
+    """
+
+    objective: Objective
+    coordinates: Coordinates
+    penalty: Floats
+    cauchy: Floats
+    observer: Callable[[int, float], None] | None = None
+    evaluations: int = 0
+    refusal: LevyError | None = None  # why the last refused point was
+    latest: Values | None = None
+
+    def __call__(self, x: Floats) -> Point | None:
+        try:
+            return self.point(x)
+        except LevyError as error:
+            self.refusal = error
+            return None
+
+    def point(self, x: Floats) -> Point:
+        values, chain = self.values(x)
+        residuals, slope = self._residuals(values, self.objective.target)
+        if self.observer is not None:
+            self.observer(self.evaluations, float(np.linalg.norm(residuals)))
+        rows, goals = self.penalty[:, :-1], self.penalty[:, -1]
+        jacobian = (slope[:, None] * values.gradient) @ chain
+        return Point(x, np.concatenate([residuals, rows @ x - goals]), np.vstack([jacobian, rows]))
+
+    def values(self, x: Floats, gradient: bool = True) -> tuple[Values, Floats]:
+        """The model's values of the fitted quotes, and the derivatives of its parameters in the coordinates."""
+        self.evaluations += 1
+        dynamics, chain = self.coordinates.dynamics(x)
+        frame = self.coordinates.setting.frame
+        self.latest = self.objective.fitted.values(dynamics, frame, _PRECISION, self.latest, gradient)
+        return self.latest, chain
+
+    @property
+    def scales(self) -> Floats:
+        """What multiplies each error in its residual."""
+        return np.sqrt(self.objective.weights / self.objective.weights.sum())
+
+    def _residuals(self, values: Values, target: Floats) -> tuple[Floats, Floats]:
+        errors, slope = self.objective.errors(values, target)
+        ratio = np.maximum((errors / self.cauchy) ** 2, 1e-200)
+        shrink = np.sqrt(np.log1p(ratio) / ratio)
+        return self.scales * errors * shrink, self.scales * slope / (shrink * (1 + ratio))
+
+    def response(self, x: Floats) -> Floats:
+        """The derivatives of the optimum's parameters in the given quotes, by the implicit function theorem.
+
+        Residuals are not small beside the penalties, so the Hessian is the full one, from differences of the gradient.
+        """
+        point, (values, chain) = self.point(x), self.values(x)
+        low, high = self.coordinates.low, self.coordinates.high
+        free = np.flatnonzero(~pinned(point, low, high))
+        hessian = np.empty((len(free), len(free)))
+        for column, step in enumerate(3e-4 * np.eye(len(x))[free]):
+            up, down = np.minimum(x + step, high), np.maximum(x - step, low)
+            hessian[:, column] = (self.point(up).gradient - self.point(down).gradient)[free] / (up - down).sum()
+        target = self.objective.target
+        up, down = (np.prod(self._residuals(values, target * (1 + side)), axis=0) for side in (1e-6, -1e-6))
+        by_target = ((up - down) / (2e-6 * target))[:, None] * values.gradient @ chain[:, free]
+        pull = by_target.T @ self.objective.target_response()
+        return -chain[:, free] @ np.linalg.pinv((hessian + hessian.T) / 2, 1e-10, hermitian=True) @ pull

@@ -1,0 +1,96 @@
+"""A list of helpers, frozen on today's market."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Sequence
+
+import numpy as np
+import QuantLib as ql
+
+from ..arrays import Floats, Ints
+from ..dynamics.base import Dynamics
+from ..dynamics.frame import Frame
+from ..errors import InputError
+from ..market.dates import today
+from .basket import Basket, Values
+from .helpers import Helper, market_values
+
+
+class Quotes:
+    """Helpers sorted into baskets by kind and index. Arrays follow the order of the helpers."""
+
+    def __init__(self, helpers: Sequence[Helper]) -> None:
+        self.helpers = list(helpers)
+        if not self.helpers:
+            raise InputError("there are no quotes to calibrate to")
+        members: dict[tuple[type[Helper], str], list[int]] = {}
+        for number, helper in enumerate(self.helpers):
+            if not isinstance(helper, Helper):
+                raise InputError(f"helper {number} is {helper!r}, not a CapHelper, CapletHelper or SwaptionHelper")
+            members.setdefault((type(helper), helper._index_name), []).append(number)
+        self.indexes = {helper._index_name: helper.index for helper in reversed(self.helpers)}
+        self.discount_curve = self.helpers[0].discount_curve
+        self._require_one_market()
+
+        self.baskets: list[tuple[Ints, Basket]] = []
+        self.time_value, self.vol, self.intrinsic, self.annuity, self.strike = np.empty((5, len(self.helpers)))
+        for (kind, _), numbers in members.items():
+            own = [self.helpers[number] for number in numbers]
+            basket = kind._basket(own)
+            self.time_value[numbers], self.vol[numbers] = market_values(own, basket)
+            self.intrinsic[numbers] = basket.intrinsic()
+            self.annuity[numbers] = basket.totals @ basket.annuity
+            self.strike[numbers] = basket.strike[basket.option[np.searchsorted(basket.owner, np.arange(len(own)))]]
+            self.baskets.append((np.array(numbers), basket))
+
+    def __len__(self) -> int:
+        return len(self.helpers)
+
+    def _require_one_market(self) -> None:
+        """One model has one discount curve, and one curve for each index."""
+        seen: set[int] = set()
+        for helper in self.helpers:
+            first = self.indexes[helper._index_name]
+            for what, own, common in (
+                ("discount curve", helper.discount_curve, self.discount_curve),
+                ("index curve", helper.index, first),
+            ):
+                if own is not common and id(own) not in seen and _fingerprint(own) != _fingerprint(common):
+                    raise helper._error(f"its {what} differs from that of the other helpers")
+                seen.add(id(own))
+
+    def exposures(self, variant: str, frame: Frame) -> dict[str, float]:
+        """By tenor curve, most quoted first: how far its rate moves per unit of the spread's loading and of the state."""
+        counts = Counter(helper._index_name for helper in self.helpers if helper._index_name in frame.tenors)
+        result = {}
+        for index, _ in counts.most_common():
+            result[index] = 1 / frame.tenors[index]
+            if variant == "b":  # the spread itself, in absolute value and at least 1 bp
+                periods = [basket.periods for _, basket in self.baskets if basket.periods.index == index]
+                spreads = np.concatenate([part.forward - (part.growth - 1) / part.accrual for part in periods])
+                result[index] = max(float(np.mean(abs(spreads))), 1e-4)
+        return result
+
+    def values(
+        self, dynamics: Dynamics, frame: Frame, precision: float, near: Values | None = None, gradient: bool = False
+    ) -> Values:
+        """The model's values of the quotes. Those ``near`` them, if known, save work."""
+        time_value, vol, vega = np.empty((3, len(self)))
+        slopes = np.empty((len(self), len(dynamics.parameters))) if gradient else None
+        expected: Floats = self.time_value if near is None else np.minimum(self.time_value, near.time_value)
+        for numbers, basket in self.baskets:
+            guess = (self.vol if near is None else near.vol)[numbers]
+            values = basket.values(dynamics, frame, precision, expected[numbers], guess, gradient)
+            time_value[numbers], vol[numbers], vega[numbers] = values[:3]
+            if slopes is not None:
+                slopes[numbers] = values.gradient
+        return Values(time_value, vol, vega, slopes)
+
+
+def _fingerprint(source: ql.IborIndex | ql.YieldTermStructureHandle) -> list[float]:
+    curve = source.forwardingTermStructure() if isinstance(source, ql.IborIndex) else source
+    try:
+        return [curve.discount(today() + days, True) for days in (100, 1000, 10000)]
+    except RuntimeError as error:
+        raise InputError(f"a helper's curve cannot be read: {error}") from error

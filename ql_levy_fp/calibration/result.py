@@ -1,0 +1,130 @@
+"""The result of a calibration."""
+
+from __future__ import annotations
+
+import html
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Floats
+from ..model import LevyForwardPriceModel
+from ..table import Table
+from .helpers import Helper
+from .objectives import BASIS_POINT
+from .quotes import Quotes
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class CalibrationResult:
+    """A fitted model, and how far to trust it. Errors are model less market, in bp of flat normal vol."""
+
+    model: LevyForwardPriceModel
+    helpers: Sequence[Helper]
+    errors: Table
+    """One row for each helper, in their order."""
+    converged: bool
+    evaluations: int
+    """How many times the quotes were priced."""
+    spread_share: Mapping[str, float]
+    """By index, the part of its rate's volatility that comes from the spread, for a period that starts in a year."""
+    suspects: Sequence[Helper]
+    """The quotes that the others contradict."""
+    arbitrage: Table
+    """The calendar, butterfly and spread arbitrage in the quotes."""
+    warnings: Sequence[str]
+    _response: Callable[[], Floats] = field(compare=False)
+    """The derivatives of the parameters (rows) in the helpers' own vols (columns), on the market of the fit."""
+
+    @property
+    def rmse_bp(self) -> float:
+        """The root-mean-square error over all quotes, suspects included and weights ignored."""
+        return _rmse(self.errors["error_bp"])
+
+    @property
+    def max_error_bp(self) -> float:
+        """The largest absolute error."""
+        return max(map(abs, self.errors["error_bp"]))
+
+    @property
+    def parameters(self) -> dict[str, float]:
+        return self.model.parameters
+
+    def summary(self) -> Table:
+        """The count, RMSE and largest error for each kind of quote on each index."""
+        rows = []
+        for (kind, index), quotes in self._groups().items():
+            errors = [row["error_bp"] for row, _ in quotes]
+            rows.append((kind, index, len(errors), _rmse(errors), max(map(abs, errors))))
+        return Table(("kind", "index", "quotes", "rmse_bp", "max_error_bp"), rows, _BP_FORMATS)
+
+    def error_grids(self) -> dict[str, Table]:
+        """The errors by maturity and strike, one table for each kind of quote on each index.
+
+        Swaptions at the money are laid out by expiry and tenor instead.
+        """
+        grids = {}
+        for (kind, index), quotes in self._groups().items():
+            flat = kind == "swaption" and all(helper._strike_label == "ATM" for _, helper in quotes)
+            cells: dict[str, dict[str, float]] = {}
+            places: dict[str, float] = {}
+            for row, helper in sorted(quotes, key=lambda quote: quote[1]._order):
+                line, column = helper._term.split("x") if flat else (helper._term, helper._strike_label)
+                cells.setdefault(line, {})[column] = row["error_bp"]
+                places.setdefault(column, helper._order[-2 if flat else -1])
+            columns = sorted(places, key=places.__getitem__)
+            rows = [(line, *map(errors.get, columns)) for line, errors in cells.items()]
+            heading = "expiry" if flat else "maturity"
+            grids[f"{index} {kind}s"] = Table((heading, *columns), rows, dict.fromkeys(columns, ".2f"))
+        return grids
+
+    def to_pandas(self) -> Any:
+        """``errors`` as a ``pandas.DataFrame``."""
+        return self.errors.to_pandas()
+
+    def _groups(self) -> dict[tuple[str, str], list[tuple[dict[str, Any], Helper]]]:
+        groups: dict[tuple[str, str], list[tuple[dict[str, Any], Helper]]] = {}
+        for row, helper in zip(self.errors, self.helpers, strict=True):
+            groups.setdefault((row["kind"], row["index"]), []).append((row, helper))
+        return groups
+
+    def _headline(self) -> str:
+        state = "converged" if self.converged else "NOT CONVERGED"
+        return (
+            f"{len(self.helpers)} quotes, RMSE {self.rmse_bp:.2f} bp, largest error {self.max_error_bp:.2f} bp, {state}"
+        )
+
+    def __repr__(self) -> str:
+        notes = f", {len(self.warnings)} warning(s)" if self.warnings else ""
+        return f"<CalibrationResult: {self._headline()}{notes}>"
+
+    def _repr_html_(self) -> str:
+        parts = [f"<p><b>{self._headline()}</b></p>", *(f"<p>{html.escape(text)}</p>" for text in self.warnings)]
+        for title, table in (self.model._parameter_tables() | self.error_grids()).items():
+            parts.append(f"<h4>{html.escape(title)}</h4>{table._repr_html_()}")
+        return "".join(parts)
+
+
+_BP_FORMATS = dict.fromkeys(("rmse_bp", "max_error_bp", "market_vol_bp", "model_vol_bp", "error_bp"), ".2f")
+
+
+def error_table(quotes: Quotes, model_time_value: Floats, model_vol: Floats, weights: Floats) -> Table:
+    """The rows of ``CalibrationResult.errors``. Values are on unit notional."""
+    numbers = {
+        "strike": quotes.strike,
+        "market_vol_bp": quotes.vol / BASIS_POINT,
+        "model_vol_bp": model_vol / BASIS_POINT,
+        "error_bp": (model_vol - quotes.vol) / BASIS_POINT,
+        "market_value": quotes.intrinsic + quotes.time_value,
+        "model_value": quotes.intrinsic + model_time_value,
+        "weight": weights,
+    }
+    values = np.array(list(numbers.values())).T.tolist()
+    rows = [(h.kind, h._index_name, h._term, *row) for h, row in zip(quotes.helpers, values, strict=True)]
+    return Table(("kind", "index", "maturity", *numbers), rows, _BP_FORMATS)
+
+
+def _rmse(errors: Sequence[float]) -> float:
+    return float(np.sqrt(np.mean(np.square(errors))))

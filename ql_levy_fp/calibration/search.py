@@ -1,0 +1,102 @@
+"""Find the optimum of a problem: starting points, the multi-start, and the robust refit."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..arrays import Floats
+from ..errors import InputError
+from .coordinates import Coordinates
+from .optimiser import Outcome, Point, minimise, pinned
+from .problem import Problem
+
+_DRAWS_PER_START = 3
+_SCOUTING_BUDGET = 20
+_FINALISTS = 2
+_SUSPECT_SCORE = 8.0  # standard deviations of the other quotes' errors
+_LEAST_SUSPECT_ERROR = 3.0  # bp, or percent
+_MOST_SUSPECTS = 5
+_CAUCHY_SCALE = 1.0  # bp, or percent
+_LEAST_FREEDOM = 5  # quotes beyond those that the parameters use up
+
+
+def robust_search(
+    problem: Problem, first: Floats | None, starts: int, seed: int, budget: int, refit: bool
+) -> tuple[Outcome, list[int]]:
+    """The optimum, and the quotes that the others contradict.
+
+    With no such quote this is plain least squares. Each one that is found gets Cauchy's loss, and the search begins
+    afresh, since the quote may have dragged it far off.
+    """
+    outcome, found = _search(problem, first, starts, seed, budget), []
+    while len(found) < _MOST_SUSPECTS and (suspect := _suspect(problem, outcome.point)) is not None:
+        found.append(suspect)
+        if not refit:
+            break
+        problem.cauchy[suspect] = _CAUCHY_SCALE
+        outcome = _search(problem, first, starts, seed, budget)
+    return outcome, found
+
+
+def _search(problem: Problem, first: Floats | None, starts: int, seed: int, budget: int) -> Outcome:
+    """The best optimum from ``first``, or else the family's own start, and from ``starts − 1`` seeded random ones."""
+    coordinates, rng = problem.coordinates, np.random.default_rng(seed)
+    lead = _prepared(problem, coordinates.start) if first is None else problem(first) or _prepared(problem, first)
+    others = [_prepared(problem, _drawn(coordinates, rng)) for _ in range(_DRAWS_PER_START * (starts - 1))]
+    points = [point for point in (lead, *sorted(filter(None, others), key=lambda point: point.cost)) if point][:starts]
+    if not points:
+        raise InputError(f"the calibration has no starting point that can be priced: {problem.refusal}")
+    if len(points) > _FINALISTS:
+        scouts = (
+            minimise(problem, p, coordinates.low, coordinates.high, min(budget, _SCOUTING_BUDGET)) for p in points
+        )
+        points = sorted((scout.point for scout in scouts), key=lambda point: point.cost)[:_FINALISTS]
+    outcomes = [minimise(problem, point, coordinates.low, coordinates.high, budget) for point in points]
+    least = min(outcome.point.cost for outcome in outcomes)
+    return min(outcomes, key=lambda one: (not (one.converged and one.point.cost <= least * 1.0001), one.point.cost))
+
+
+def _drawn(coordinates: Coordinates, rng: np.random.Generator) -> Floats:
+    """A random point around the family's start. A quantity moves by the same amount in every bucket."""
+    shifts: dict[str, float] = {}
+    x = coordinates.start.copy()
+    for position, coordinate in enumerate(coordinates.all):
+        x[position] += shifts.setdefault(coordinate.series, coordinate.scatter * rng.standard_normal())
+    return np.clip(x, coordinates.low, coordinates.high)
+
+
+def _prepared(problem: Problem, x: Floats) -> Point | None:
+    """The point near ``x`` that suits the held parameters and has the quotes' level of vol."""
+    coordinates, fitted = problem.coordinates, problem.objective.fitted
+    x = coordinates.toward_held(x)
+    point, deviations = problem(x), coordinates.where("deviation")
+    if point is None or problem.latest is None:
+        return None
+    x = x.copy()
+    x[deviations] += np.median(np.log(fitted.vol / problem.latest.vol))
+    level = problem(coordinates.toward_held(np.clip(x, coordinates.low, coordinates.high)))
+    return level if level is not None and level.cost < point.cost else point
+
+
+def _suspect(problem: Problem, point: Point) -> int | None:
+    """The one quote, if any, that the others contradict.
+
+    The test is the externally studentised residual: a quote's error if it were left out of the fit, against what the
+    remaining errors make likely. A misfit that many quotes share scores low, however large it is.
+    """
+    count = len(problem.cauchy)
+    trusted = np.isinf(problem.cauchy) & (problem.scales > 0)
+    free = ~pinned(point, problem.coordinates.low, problem.coordinates.high)
+    left, singular, _ = np.linalg.svd(point.jacobian[:, free], full_matrices=False)
+    basis = left[:count, singular > 1e-8]
+    room = np.maximum(1 - (basis**2).sum(axis=1), 1e-6)
+    residuals, freedom = point.residuals[:count] * trusted, room[trusted].sum() - 1
+    explained = residuals**2 / room
+    worst = int(explained.argmax())
+    if freedom < _LEAST_FREEDOM:
+        return None
+    others = trusted & (np.arange(count) != worst)
+    scatter = np.linalg.norm((residuals + basis @ basis[worst] * residuals[worst] / room[worst])[others]) / freedom**0.5
+    left_out = abs(residuals[worst]) / room[worst] / max(problem.scales[worst], 1e-300)
+    found = np.sqrt(explained[worst]) > _SUSPECT_SCORE * scatter and left_out > _LEAST_SUSPECT_ERROR
+    return worst if found else None
