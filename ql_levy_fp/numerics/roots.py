@@ -10,6 +10,8 @@ from ..arrays import Bools, Floats, Ints
 from ..errors import PricingError
 
 _MOST_STEPS = 200
+_DOUBT = 1e-13  # a sum smaller than this share of its terms may have either sign
+_UNDERFLOW = 1e-280  # a term this far below the largest is lost to the rule of signs, yet rules far from zero
 
 
 def sign_changes(sign: Floats, level: Floats, rate: Floats) -> tuple[Ints, Floats, Bools]:
@@ -29,7 +31,8 @@ def sign_changes(sign: Floats, level: Floats, rate: Floats) -> tuple[Ints, Float
     left, right = -_dominance(level, -rate, lowest), _dominance(level, rate, highest)
     owner, cuts = np.tile(sums, 3), np.concatenate([left, np.zeros(count), right])
     terms = sign * np.exp(level - level.max(axis=0))
-    unsure = np.flatnonzero(np.maximum(_alternations(terms), _alternations(terms[::-1])) > 1)
+    most = np.maximum(_alternations(terms, rate), _alternations(terms[::-1], -rate[::-1]))
+    unsure = np.flatnonzero((most > 1) | (present & (abs(terms) < _UNDERFLOW)).any(axis=0))
     if len(unsure):
         # Differentiating f(x) exp(−pivot · x) removes the pivot's term, and with it one alternation of the signs.
         pivot = len(sign) - 1 - (sign == -sign[highest, sums])[::-1].argmax(axis=0)
@@ -58,11 +61,15 @@ def _dominance(level: Floats, rate: Floats, top: Ints) -> Floats:
     return np.maximum(np.divide(lead, gap, out=np.zeros_like(gap), where=gap > 0).max(axis=0), 1e-300)
 
 
-def _alternations(terms: Floats) -> Ints:
-    """At least the number of sign changes in the partial sums, which bounds the roots on one side of zero."""
-    partial = np.sign(np.cumsum(terms, axis=0))
-    started = np.logical_or.accumulate(partial != 0, axis=0)
-    return ((partial[1:] != partial[:-1]) & started[:-1]).sum(axis=0)
+def _alternations(terms: Floats, rate: Floats) -> Ints:
+    """At least the number of sign changes in the partial sums' integral over the rate: a bound on the negative roots.
+
+    The integral smooths out the saw-tooth that a swap's floating coupons leave in the partial sums themselves.
+    """
+    partial, size = both = np.cumsum([terms, abs(terms)], axis=1)
+    both[:, :-1] = np.cumsum(both[:, :-1] * np.diff(rate, axis=0), axis=1)
+    sign = np.sign(partial) * (abs(partial) > _DOUBT * size)
+    return ((sign[1:] * sign[:-1] <= 0) & (size[:-1] > 0)).sum(axis=0)
 
 
 def _log_ratio(sign: Floats, level: Floats, rate: Floats, x: Floats) -> tuple[Floats, Floats, Floats]:
