@@ -30,7 +30,9 @@ def graded_rule(first: float, last: float, margin: float, tolerance: float, fadi
 
     ``tolerance`` is the error allowed in a price. Errors at depth ``u`` count for ``exp(−fading · u)`` of those at zero.
     """
-    margin = min(max(margin, _NARROWEST_MARGIN), _WIDEST_MARGIN)
+    # A tiny tolerance is for a price far out in a tail, whose contour passes close to the end of the strip.
+    widest = _WIDEST_MARGIN * min(1.0, -35 / math.log(min(max(tolerance, 1e-300), 1e-6)))
+    margin = min(max(margin, _NARROWEST_MARGIN), widest)
     digits = -math.log(min(max(tolerance, 1e-15), 1e-6)) - 3
     span, done, panels = last - first, 0.0, []
     while done < 1:

@@ -26,6 +26,8 @@ TOLERANCE = 1e-13
 """The default error allowed in one claim, per unit of its largest present value."""
 
 _ROUNDING = 2.3e-16
+_TRACE = 1e-150  # stands in for a value of zero, whose term still has an exercise probability
+_DENSITY_SPREAD = 100.0  # a density's discretisation error, in tolerances per unit of its integrand's length
 _MOST_ITEMS = 4096
 
 
@@ -61,11 +63,12 @@ def price(claims: Claims, tolerance: float | Floats = TOLERANCE) -> Prices:
     in_money = values.sum(axis=1) > 0
     side = np.where(_above_home(claim, x, rising, in_money), 1.0, -1.0)
     direction = np.where(rising, 1.0, -1.0)
+    present = values != 0
+    values = np.where(present, values, _TRACE)
 
     # In logs, so that neither a far boundary nor a tiny tolerance overflows.
     log_density = claims.loadings[row[claim]] * x[:, None] - cumulants[row[claim]]
-    with np.errstate(divide="ignore"):
-        log_terms = log_density + np.log(abs(values[claim]))
+    log_terms = log_density + np.log(abs(values[claim]))
     peak = log_terms.max(axis=1, initial=-np.inf)
     level = peak - np.log(np.broadcast_to(tolerance, row.shape)[claim])
     amplitudes = np.sign(values[claim]) * np.exp(log_terms - peak[:, None])
@@ -109,18 +112,18 @@ def price(claims: Claims, tolerance: float | Floats = TOLERANCE) -> Prices:
         return total
 
     tails = by_claim(tails * (direction * side)[:, None])
-    time_value, error = tails.sum(axis=1), by_claim(error)
+    time_value, error = (tails * present).sum(axis=1), by_claim(error)
     if not (time_value >= -10 * error).all() or not np.isfinite(error).all():
         raise PricingError("the Fourier integral failed: check the driver's cumulant, strip, drift and cone")
-    exercise = in_money[:, None] + np.divide(tails, values, out=np.zeros_like(tails), where=values != 0)
+    exercise = np.clip(in_money[:, None] + tails / values, 0, 1)
     gradient = None if slopes is None else by_claim(slopes * direction[:, None])
-    return Prices(np.maximum(time_value, 0), error, exercise, gradient)  # what the maximum removes is within the error
+    return Prices(np.maximum(time_value, 0), error, exercise, gradient)  # what the bounds remove is within the error
 
 
 def density(law: Law, loading: Floats, row: Ints, x: Floats, tolerance: float = TOLERANCE) -> tuple[Floats, Floats]:
     """The density at ``x`` of each row's variable under the measure of that row's ``loading``, and its error.
 
-    The tolerance is in units of one over the standard deviation.
+    The tolerance is in units of one over the standard deviation. It is not met next to a sharp peak; the error says so.
     """
     peak = loading[row] * x - checked_cumulants(law, loading[:, None])[row, 0]
     values, error = np.zeros(len(x)), np.zeros(len(x))
@@ -129,9 +132,12 @@ def density(law: Law, loading: Floats, row: Ints, x: Floats, tolerance: float = 
         error[batch.items] = unit / np.sqrt(batch.law.variance[batch.row])
         if contour.count:
             nodes, weights = contour.rule()
-            terms = _transform(batch, nodes)[0] * weights * unit[:, None]
+            transform, size = _transform(batch, nodes)
+            terms = transform * weights * unit[:, None]
             values[batch.items] = terms.real.sum(axis=1)
-            error[batch.items] += abs(terms[:, -1]) / contour.step + 8 * _ROUNDING * abs(terms).sum(axis=1)
+            # With no payoff to damp it, the integrand of a peaked law stays large for long, and the error grows with it.
+            share = _DENSITY_SPREAD / np.maximum(size, 1) + _ROUNDING * (8 + abs(peak[batch.items]))
+            error[batch.items] += abs(terms[:, -1]) / contour.step + share * abs(terms).sum(axis=1)
     return values, error
 
 
