@@ -26,6 +26,7 @@ _SHARED_RANGE = 34.5  # beyond this, rounding on a shared contour would exceed a
 _WINDOW = 3.0  # growth accepted between the best real crossing and the two ends of the window
 _EDGE_GROWTH = 10.0  # growth accepted on the outer hyperbola
 _RUNGS = np.linspace(0, 1, 20)
+_HEIGHTS = 4.0 ** np.arange(12)
 _PROBES = np.concatenate([np.arange(0.0, 6, 0.4), np.arange(6.0, 14, 0.7), np.arange(14.0, 39, 2)])
 
 
@@ -87,7 +88,7 @@ def contours(law: Law, row: Ints, x: Floats, level: Floats, centre: Floats) -> I
     Where a tolerance is finer than doubles can resolve, the batch's ``level`` is lowered to what they can.
     """
     whole = Batch(np.arange(len(x)), np.arange(len(law)), law, row, x, level)
-    rightward = x >= law.drift[row]
+    rightward = x >= _bending_point(law, centre)[row]
     todo = [(whole.select(chosen), side) for chosen, side in ((rightward, 1), (~rightward, -1)) if chosen.any()]
     while todo:
         batch, side = todo.pop()
@@ -115,6 +116,18 @@ def contours(law: Law, row: Ints, x: Floats, level: Floats, centre: Floats) -> I
         else:
             order = np.lexsort((batch.x, batch.row, best))
             todo += [(batch.select(half), side) for half in np.array_split(order, 2)]
+
+
+def _bending_point(law: Law, centre: Floats) -> Floats:
+    """By row, the ``x`` above which a contour should bend right: the drift of ``K`` as far as the transform lives.
+
+    That is near the mean of a bell-shaped law, and at the peak of a sharp one.
+    """
+    heights = _HEIGHTS / np.sqrt(np.maximum(law.variance.max(), 1e-280))
+    values = law(np.clip(centre.mean(), law.low.max(), law.high.min()) + 1j * heights)
+    dead = values.real < values.real[:, :1] - _DOUBLE_RANGE
+    first = dead.argmax(axis=1)
+    return np.where(dead.any(axis=1), values.imag[np.arange(len(first)), first] / heights[first], law.drift)
 
 
 class _Ladder:
@@ -155,9 +168,14 @@ def _shape(batch: Batch, side: int, low: float, high: float, inner: float, alone
     """The contour through a window that takes the longest step, or ``None`` if the batch is better split."""
     base, width, inner = (low if side > 0 else high), side * (high - low), max(inner, 0.0) + 1
     opening = 0.9 * batch.law.cone
-    for _ in range(40 if alone else 5):
+    vertical = batch.sizes(_hyperbola(base, width, 0.0, _PROBES)).max(axis=0) + _PROBES / 4
+    spent = np.maximum.accumulate(vertical[::-1])[::-1] < -1
+    for _ in range(40 if alone else 8):
         # On the vertical, a transform is no larger than at its real point; on the outer hyperbola it must be measured.
-        outer = max(batch.sizes(_hyperbola(base, width, opening, _PROBES)).max() + 1, inner)
+        # Once it is negligible on both, the path can return to the vertical, and what lies beyond does not matter.
+        sizes = batch.sizes(_hyperbola(base, width, opening, _PROBES)).max(axis=0)
+        probes = _PROBES[: 1 + np.flatnonzero(spent & (sizes + _PROBES / 4 < -1)).min(initial=len(_PROBES))]
+        outer = max(sizes[: len(probes)].max() + 1, inner)
         if outer <= inner + _EDGE_GROWTH:
             break
         opening *= 0.75
@@ -166,6 +184,6 @@ def _shape(batch: Batch, side: int, low: float, high: float, inner: float, alone
             raise PricingError("no Fourier contour was found: check the driver's cumulant, strip, drift and cone")
         return None
     angle, step = opening * inner / (inner + outer), 2 * np.pi * opening / (inner + outer)
-    along = batch.sizes(_hyperbola(base, width, angle, _PROBES)).max(axis=0) + _PROBES / 4
-    last = min(np.flatnonzero(along > -1).max(initial=0) + 1, len(_PROBES) - 1)
+    along = batch.sizes(_hyperbola(base, width, angle, probes)).max(axis=0) + probes / 4
+    last = min(np.flatnonzero(along > -1).max(initial=0) + 1, len(probes) - 1)
     return Contour(base, width, opening, angle, step, int(_PROBES[last] / step) + 1)
