@@ -1,0 +1,51 @@
+"""The command ``ql-levy-fp``. Each module in ``_COMMANDS`` has ``add_parser(commands)`` and ``run(arguments)``."""
+
+import os
+import sys
+from collections.abc import Sequence
+
+from ..errors import InputError, LevyError
+from ..version import package_version
+from . import curves, init, strip
+from .options import Parser
+from .output import BAD_INPUT, FAILED, note, plain_warnings
+
+_COMMANDS = (init, curves, strip)
+_INTERRUPTED, _BROKEN_PIPE = 130, 141  # what a shell reports for SIGINT and SIGPIPE
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run one command, and return its exit status."""
+    try:
+        status = _run(sys.argv[1:] if argv is None else argv)
+        sys.stdout.flush()
+    except KeyboardInterrupt:
+        return _INTERRUPTED
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # or Python's last flush would fail again
+        return _BROKEN_PIPE
+    return status
+
+
+def _run(argv: Sequence[str]) -> int:
+    parser = Parser(
+        prog="ql-levy-fp",
+        description="Calibrate and use the multiple-curve Lévy forward price model.",
+        epilog="Try: ql-levy-fp calibrate --sample. Each command has its own --help.",
+    )
+    parser.add_argument("--version", action="version", version=f"ql-levy-fp {package_version()}")
+    commands = parser.add_subparsers(title="commands", metavar="COMMAND", dest="command", required=True)
+    for command in _COMMANDS:
+        command.add_parser(commands).set_defaults(run=command.run)
+    if not argv:
+        note(parser.format_help().rstrip())
+        return BAD_INPUT
+    try:
+        with plain_warnings():
+            arguments = parser.parse_args(argv)
+            return arguments.run(arguments)
+    except SystemExit as stop:  # --help and --version
+        return int(stop.code or 0)
+    except LevyError as error:
+        note(f"error: {error}")
+        return BAD_INPUT if isinstance(error, InputError) else FAILED

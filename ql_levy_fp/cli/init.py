@@ -1,0 +1,22 @@
+"""``ql-levy-fp init``."""
+
+import argparse
+import shlex
+from typing import Any
+
+from ..io.market_folder import write_sample
+from .options import add_command
+from .output import show
+
+
+def add_parser(commands: Any) -> argparse.ArgumentParser:
+    parser = add_command(commands, "init", "write the sample market as a template", "No file is overwritten.")
+    parser.add_argument("directory", metavar="DIR", help="the folder to fill; it is made if need be")
+    return parser
+
+
+def run(arguments: argparse.Namespace) -> int:
+    write_sample(arguments.directory)
+    show(f"Wrote a synthetic market to {arguments.directory}. Put in your own quotes, then run:")
+    show(f"    ql-levy-fp calibrate {shlex.quote(arguments.directory)} --out model.json")
+    return 0

@@ -1,0 +1,73 @@
+"""Results go to standard output or to a file. Progress, warnings and errors go to standard error."""
+
+import argparse
+import sys
+import warnings
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from typing import Any
+
+from ..errors import InputError, LevyWarning
+from ..io.atomic import write_text
+from ..io.destinations import check_writable
+from ..io.json_text import to_json
+from ..table import Table
+
+FAILED, BAD_INPUT = 1, 2
+"""Exit statuses: some of the work could not be done; an argument or a file is wrong."""
+
+
+def note(text: str) -> None:
+    """A line on standard error. On a terminal it replaces the line of progress."""
+    print("\r\x1b[K" * sys.stderr.isatty() + text, file=sys.stderr, flush=True)
+
+
+def show(text: str) -> None:
+    """A result on standard output, whatever the stream's encoding can hold."""
+    encoding = sys.stdout.encoding or "utf-8"
+    print(text.removesuffix("\n").encode(encoding, "backslashreplace").decode(encoding))
+
+
+def show_tables(tables: Mapping[str, Table]) -> None:
+    """Tables under their titles."""
+    show("\n\n".join(f"{title}\n{table!r}" for title, table in tables.items()))
+
+
+@contextmanager
+def plain_warnings() -> Iterator[None]:
+    """Print each different warning once, as a line with no source code."""
+    seen: set[str] = set()
+
+    def print_once(message: Warning | str, *_: Any, **__: Any) -> None:
+        if str(message) not in seen:
+            seen.add(str(message))
+            note(f"warning: {message}")
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("always", LevyWarning)
+        warnings.showwarning = print_once
+        yield
+
+
+def check_table_output(arguments: argparse.Namespace) -> None:
+    """Refuse an ``--out`` that could not be written, before the work is done."""
+    if arguments.out is None:
+        return
+    check_writable(arguments.out)
+    ending = arguments.out.lower().rpartition(".")[2]
+    if ending in ("xls", "xlsx") or (ending, True) in (("csv", arguments.json), ("json", arguments.csv)):
+        raise InputError(f"{arguments.out}: the table would be {'JSON' if arguments.json else 'CSV'}; name it so")
+
+
+def write_table(table: Table, arguments: argparse.Namespace, document: Any = None) -> None:
+    """Print or write a table as ``options.add_table_output`` asks. Its JSON is ``document``, by default its rows."""
+    as_json = arguments.json or (arguments.out or "").lower().endswith(".json")
+    if as_json:
+        text = to_json(table if document is None else document)
+    else:
+        text = table.to_csv() if arguments.csv or arguments.out else repr(table)
+    if arguments.out is None:
+        show(text)
+    else:
+        write_text(arguments.out, text)
+        note(f"wrote {arguments.out}")

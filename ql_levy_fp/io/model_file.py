@@ -1,0 +1,163 @@
+"""Model files: the dynamics and the tenors as versioned JSON. The curves come from a market when the file is loaded."""
+
+from __future__ import annotations
+
+import datetime
+import os
+import re
+import warnings
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import QuantLib as ql
+
+from ..dynamics.base import Dynamics
+from ..errors import InputError, ModelWarning
+from ..market.arguments import as_curve, as_index
+from ..market.dates import from_serial, index_name, months, today
+from ..model import LevyForwardPriceModel
+from ..version import package_version
+from .atomic import write_text
+from .cells import MAX_YEARS
+from .dynamics_codec import checked_object, decode, encode, expected
+from .json_text import read_json, to_json
+from .market import Market
+
+FORMAT, FORMAT_VERSION = "ql-levy-fp model", 1
+
+_KEYS = ("format", "format_version", "package_version", "date", "horizon", "basic_tenor", "indexes", "dynamics")
+_UNITS = {ql.Days: "D", ql.Weeks: "W", ql.Months: "M", ql.Years: "Y"}
+
+
+@dataclass(frozen=True)
+class SavedModel:
+    """What a model file holds. It is plain data, so it can be sent to another process."""
+
+    path: str
+    date: datetime.date
+    horizon: str
+    basic_tenor: str
+    indexes: tuple[str, ...]
+    dynamics: Dynamics
+
+    def on(self, curve: ql.YieldTermStructureHandle, indexes: Iterable[ql.IborIndex]) -> LevyForwardPriceModel:
+        """The model on this discount curve, and on those of its own indexes that are among ``indexes``."""
+        own = [index for index in indexes if index_name(index) in self.indexes]
+        try:
+            return LevyForwardPriceModel(self.dynamics, curve, own, self.horizon, self.basic_tenor)
+        except (InputError, ArithmeticError) as error:
+            raise InputError(f"{self.path}: {error}") from error
+
+
+def save_model(model: LevyForwardPriceModel, path: str | os.PathLike[str]) -> None:
+    """Write a model's dynamics, horizon, basic tenor and index names, and the evaluation date, whole or not at all.
+
+    A driver or volatility function of your own is saved by its class name and fields, so it must be a dataclass.
+    """
+    _check_path(path)
+    try:
+        text = model_text(model)
+    except InputError as error:
+        raise InputError(f"{path}: cannot save the model: {error}") from error
+    write_text(path, text)
+
+
+def model_text(model: LevyForwardPriceModel) -> str:
+    """The text of the model's file."""
+    if not isinstance(model, LevyForwardPriceModel):
+        raise InputError(f"expected a LevyForwardPriceModel, such as fit.model, not {type(model).__name__}")
+    periods = [f"{period.length()}{_UNITS[period.units()]}" for period in (model.horizon, model.basic_tenor)]
+    values = (FORMAT, FORMAT_VERSION, package_version(), today().ISO(), *periods, list(model.indexes))
+    return to_json(dict(zip(_KEYS, (*values, encode(model.dynamics)), strict=True)))
+
+
+def load_model(
+    path: str | os.PathLike[str],
+    market: Market | None = None,
+    *,
+    discount_curve: ql.YieldTermStructureHandle | None = None,
+    indexes: Iterable[ql.IborIndex] | Mapping[str, ql.IborIndex] | None = None,
+    classes: Iterable[type] = (),
+) -> LevyForwardPriceModel:
+    """A saved model on the curves of ``market``, or on your own ``discount_curve`` and ``indexes``.
+
+    On the curves and date that it was saved with, it gives identical prices. On another date it warns. ``classes`` are
+    your own drivers and volatility functions that the file may name: loading never imports or runs anything else.
+    """
+    if isinstance(market, Market) and discount_curve is None and indexes is None:
+        discount_curve, indexes = market.discount_curve, market.indexes
+    elif market is not None or discount_curve is None:
+        raise InputError("load_model takes either a market, or discount_curve= and indexes=")
+    if isinstance(indexes, Mapping):
+        indexes = indexes.values()
+    given = [] if indexes is None else list(map(as_index, indexes if isinstance(indexes, Iterable) else [indexes]))
+    saved, names = read_model(path, classes), [index_name(index) for index in given]
+    if missing := [name for name in saved.indexes if name not in names]:
+        raise InputError(
+            f"{path}: the model needs {', '.join(missing)}, but {'the market has' if market else 'indexes holds'} "
+            f"{'only ' + ', '.join(names) if names else 'none'}"
+        )
+    model = saved.on(as_curve("discount_curve", discount_curve), given)
+    if saved.date != from_serial(today().serialNumber()):
+        warnings.warn(
+            f"{path} was saved for {saved.date}, but the evaluation date is {today().ISO()}; "
+            "its horizon and knots now run from that date",
+            ModelWarning,
+            stacklevel=2,
+        )
+    return model
+
+
+def read_model(path: str | os.PathLike[str], classes: Iterable[type] = ()) -> SavedModel:
+    """The checked contents of a model file."""
+    _check_path(path)
+    document = read_json(path)
+    try:
+        _check_format(document)
+        checked_object(document, _KEYS, "the model")
+        periods = (_period(document[key], key) for key in ("horizon", "basic_tenor"))
+        date, names = _date(document["date"]), _names(document["indexes"])
+        return SavedModel(str(path), date, next(periods), next(periods), names, decode(document["dynamics"], classes))
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from error
+    except RecursionError:
+        raise InputError(f"{path}: the dynamics are nested too deeply") from None
+
+
+def _check_path(path: Any) -> None:
+    if not isinstance(path, str | os.PathLike):
+        raise InputError(f"path must be the name of a model file, not {type(path).__name__}")
+
+
+def _check_format(document: Any) -> None:
+    if not isinstance(document, dict) or document.get("format") != FORMAT:
+        raise InputError(f'not a model file: it lacks "format": "{FORMAT}". Make one with calibrate --out')
+    version = document.get("format_version")
+    if type(version) is not int or version < 1:
+        raise expected("a whole number from 1", version, "format_version")
+    if version > FORMAT_VERSION:
+        raise InputError(
+            f"its format is version {version}, but ql-levy-fp {package_version()} reads only up to version "
+            f"{FORMAT_VERSION}; upgrade the package"
+        )
+
+
+def _date(value: Any) -> datetime.date:
+    try:
+        return datetime.date.fromisoformat(value)
+    except (TypeError, ValueError):
+        raise expected('a date such as "2016-09-15"', value, "date") from None
+
+
+def _period(value: Any, key: str) -> str:
+    spelt = isinstance(value, str) and re.fullmatch(r"[1-9][0-9]{0,4}[DWMY]", value)
+    if spelt and months(ql.Period(value)) <= 12 * MAX_YEARS:
+        return value
+    raise expected(f'a period such as "6M" or "10Y", of at most {MAX_YEARS} years', value, key)
+
+
+def _names(value: Any) -> tuple[str, ...]:
+    if not isinstance(value, list) or not all(isinstance(name, str) for name in value) or len(set(value)) < len(value):
+        raise expected('a list of different index names, such as ["EURIBOR6M"]', value, "indexes")
+    return tuple(value)
