@@ -14,6 +14,7 @@ Python's collector cannot see through C++: ``compute`` must hold neither the ins
 from __future__ import annotations
 
 import functools
+import inspect
 import warnings
 from collections.abc import Callable, Iterable
 from contextvars import ContextVar
@@ -35,7 +36,7 @@ class Bridge(Generic[Result]):
     def __init__(
         self, model: LevyForwardPriceModel, indexes: Iterable[ql.Index], compute: Callable[[], Result]
     ) -> None:
-        self._compute = compute
+        self._compute, self._companions = compute, list[object]()
         self._memo: tuple[float, Result] | None = None
         self._counter = counter = ql.SimpleQuote(0.0)
         self._handle = ql.QuoteHandle(counter)
@@ -51,6 +52,10 @@ class Bridge(Generic[Result]):
         if self._memo is None or self._memo[0] != count:
             self._memo = (count, self._compute())
         return self._memo[1]
+
+    def keep(self, companion: object) -> None:
+        """Keep an object alive for as long as the bridge is."""
+        self._companions.append(companion)
 
     def quote(self, pick: Callable[[Result], float]) -> ql.QuoteHandle:
         """A live quote of one finite number of the result."""
@@ -77,18 +82,19 @@ def callback(function: Callable[..., float]) -> Callable[..., float]:
     return called
 
 
-def explain_errors(instrument: ql.Instrument) -> None:
+def explain_errors(instrument: ql.Instrument, *mixins: type) -> None:
     """Make the instrument's own methods raise the model's errors, by moving it to a subclass of the same name."""
     if not hasattr(instrument, "_explains_errors"):
-        instrument.__class__ = _explaining_class(instrument.__class__)
+        instrument.__class__ = _explaining_class(instrument.__class__, *mixins)
 
 
 @functools.cache
-def _explaining_class(base: Any) -> type:
-    wrapped = [kind for kind in base.__mro__ if kind.__module__.startswith("QuantLib")]
-    names = {name for kind in wrapped for name, value in vars(kind).items() if isinstance(value, type(callback))}
+def _explaining_class(original: type, *mixins: type) -> type:
+    base = type(original.__name__, (*mixins, original), {})
+    wrapped = [kind for kind in original.__mro__ if kind.__module__.startswith("QuantLib")]
+    names = {name for kind in wrapped for name, value in vars(kind).items() if inspect.isfunction(value)}
     methods = {name: _explaining(getattr(base, name)) for name in names if not name.startswith("_")}
-    return type(base.__name__, (base,), {**methods, "_explains_errors": True, "__module__": base.__module__})
+    return type(base.__name__, (base,), {**methods, "_explains_errors": True, "__module__": original.__module__})
 
 
 def _explaining(method: Callable[..., Any]) -> Callable[..., Any]:

@@ -19,8 +19,9 @@ from ..market.periods import last_settled, refusal
 from ..model import LevyForwardPriceModel
 from ..numerics import bachelier
 from .bridge import Bridge, callback, explain_errors
-from .cap_resolution import CapOptions, CapTerms
-from .cap_results import TimeValues
+from .cap_resolution import CapTerms, not_floating
+from .cap_results import Priced, coupon_values
+from .surfaces import constant, normal_grid
 
 Node = tuple[int, float]
 """The serial number of a fixing date, and a strike on the index's rate."""
@@ -31,35 +32,36 @@ _MATCH = 1e-13  # allowed between the stock engine's time value and the model's,
 
 class _State(NamedTuple):
     vols: dict[Node, float]
-    prices: Floats  # by coupon
+    own_prices: Floats | None  # by coupon, if some options share a node
     date: int
     settled: int
 
 
 def attach_cap(
-    instrument: ql.CapFloor,
-    model: LevyForwardPriceModel,
-    price: Callable[[Sequence[CapTerms]], Sequence[tuple[CapOptions, TimeValues]]],
+    instrument: ql.CapFloor, model: LevyForwardPriceModel, price: Callable[[Sequence[CapTerms]], Priced]
 ) -> None:
     """Set a live engine on a cap. One that cannot be priced today is refused, and keeps the engine that it had."""
     terms = CapTerms.of(instrument)
     coupons = []
     for flow in terms.leg:
         if (coupon := ql.as_floating_rate_coupon(flow)) is None:
-            raise refusal(flow, "is not a floating-rate coupon; a gearing of zero makes a fixed one")
+            raise not_floating(flow)
         if coupon.gearing() < 0:
             raise refusal(
                 flow,
                 "has a negative gearing, for which QuantLib's cap engines price the opposite option with a minus "
                 "sign, whatever the vol. Use npv or results",
             )
+        if not coupon.nominal() > 0:
+            cause = f"has a notional of {coupon.nominal():g}, but QuantLib's cap engines take only positive ones"
+            raise refusal(flow, f"{cause}. Use npv or results")
         coupons.append(coupon)
 
     def compute() -> _State:
-        priced, prices = price([terms]), np.zeros(len(terms.leg))
-        for options, found in priced:
-            np.add.at(prices, options.position, options.values(found.value))
-        return _State(node_vols(priced), prices, today().serialNumber(), last_settled(model.discount_curve))
+        priced = price([terms])
+        vols, shared = _node_vols(priced)
+        own_prices = coupon_values(priced, len(terms.leg)) if shared else None
+        return _State(vols, own_prices, today().serialNumber(), last_settled(model.discount_curve))
 
     bridge = Bridge(model, [coupon.index() for coupon in coupons], compute)
     surface = _Surface(bridge)
@@ -70,25 +72,27 @@ def attach_cap(
 
     surface.refresh()
     instrument.setPricingEngine(ql.BachelierCapFloorEngine(_curve_of(discount, bridge), surface.handle))
-    explain_errors(instrument)
+    explain_errors(instrument, _SharedNodes)
+    instrument._bridge = bridge
 
 
-def node_vols(priced: Sequence[tuple[CapOptions, TimeValues]]) -> dict[Node, float]:
+def _node_vols(priced: Priced) -> tuple[dict[Node, float], bool]:
     """The normal vol, with time running to the fixing date, that gives the time value at each node.
 
-    Options on different periods can meet at a node. They get the one vol that gives their total.
+    Options on different periods can meet at a node. They get the one vol that gives their total, and the flag is set.
     """
     now = today().serialNumber()
     parts = [[part.fixing, part.strike, part.weight, part.annuity, part.moneyness, got.value] for part, got in priced]
     table = np.concatenate([np.empty((6, 0)), *parts], axis=1)
-    table = table[:, (table[0] > now) & (table[2] != 0)]
+    table = table[:, table[0] > now]
     if not table.size:
-        return {}
+        return {}, False
     fixing, strike, weight, annuity, moneyness, value = table[:, np.lexsort(table[1::-1])]
     first = np.append(True, (np.diff(fixing) != 0) | (np.diff(strike) != 0))
     node, time = np.cumsum(first) - 1, (fixing - now) / DAYS_PER_YEAR
     share = weight / np.bincount(node, abs(weight))[node]
-    vols, _ = bachelier.implied_vols(np.bincount(node, abs(share) * value), node, abs(share) * annuity, moneyness, time)
+    total = np.bincount(node, abs(share) * value).astype(float)
+    vols, _ = bachelier.implied_vols(total, node, abs(share) * annuity, moneyness, time)
     missed = np.bincount(node, share * (annuity * bachelier.time_value(moneyness, vols[node] * np.sqrt(time)) - value))
     if not (abs(missed) <= _MATCH).all():
         raise PricingError(
@@ -97,17 +101,23 @@ def node_vols(priced: Sequence[tuple[CapOptions, TimeValues]]) -> dict[Node, flo
             "Use npv or results"
         )
     nodes = zip(fixing[first].astype(int).tolist(), strike[first].tolist(), strict=True)
-    return dict(zip(nodes, vols.tolist(), strict=True))
+    return dict(zip(nodes, vols.tolist(), strict=True)), not first.all()
 
 
-def normal_surface(
-    dates: Sequence[ql.Date], strikes: Sequence[float], quotes: Sequence[Sequence[ql.QuoteHandle]]
-) -> ql.OptionletVolatilityStructure:
-    """Normal vols, linear between nodes in strike and in Act/365F time. Its node times are frozen as of today."""
-    stripped = ql.StrippedOptionlet(
-        0, ql.NullCalendar(), ql.Following, ql.Euribor6M(), dates, strikes, quotes, ql.Actual365Fixed(), ql.Normal
-    )
-    return ql.StrippedOptionletAdapter(stripped)
+class _SharedNodes:
+    """Mixed into an attached cap. One vol for several caplets gives their total, and this gives each its own part."""
+
+    _bridge: Bridge[_State] | None = None
+
+    def setPricingEngine(self, engine: ql.PricingEngine) -> None:
+        ql.Instrument.setPricingEngine(self, engine)
+        self._bridge = None
+
+    def optionletsPrice(self) -> tuple[float, ...]:
+        prices = ql.CapFloor.optionletsPrice(self)
+        if self._bridge is None or (own := self._bridge.result().own_prices) is None:
+            return prices
+        return tuple(own.tolist())
 
 
 class _Surface:
@@ -133,10 +143,10 @@ class _Surface:
         # Two of each are needed, and only a node that has another after it is read without rounding.
         dates.append(dates[-1] + 1)
         strikes.append(2 * abs(strikes[-1]) + 1)
-        unused = ql.QuoteHandle(ql.SimpleQuote(0.0))
+        unused = constant(0.0)
         quotes = [[quote((date, k)) if (date, k) in nodes else unused for k in strikes] for date in dates]
-        surface = normal_surface(list(map(ql.Date, dates)), strikes, quotes)
-        surface.enableExtrapolation()  # options of zero notional have no node
+        surface = ql.StrippedOptionletAdapter(normal_grid(list(map(ql.Date, dates)), strikes, quotes))
+        surface.enableExtrapolation()  # a caplet paid before the curve starts has no node
         return surface
 
 
@@ -152,6 +162,6 @@ def _curve_of(discount: Callable[[int], float], bridge: Bridge[Any]) -> ql.Yield
         days = max(round(math.log(fast / slow - 1) / _CLOCK_RATE * DAYS_PER_YEAR), 1)
         return (1 / discount(today().serialNumber() + days) - 1) / (days / DAYS_PER_YEAR)
 
-    rates = bridge.quote(lambda _: _CLOCK_RATE), ql.QuoteHandle(ql.SimpleQuote(2 * _CLOCK_RATE))
+    rates = bridge.quote(lambda _: _CLOCK_RATE), constant(2 * _CLOCK_RATE)
     clocks = (ql.YieldTermStructureHandle(ql.FlatForward(0, ql.NullCalendar(), r, ql.Actual365Fixed())) for r in rates)
     return ql.YieldTermStructureHandle(ql.CompositeZeroYieldStructure(*clocks, callback(simple_rate), ql.Simple))

@@ -4,29 +4,29 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
-import numpy as np
 import QuantLib as ql
 
-from ..arrays import Floats
 from ..errors import InputError, LevyError, PricingError
 from ..model import LevyForwardPriceModel
 from ..table import Table
 from .cap_attachment import attach_cap
-from .cap_resolution import CapBook, CapOptions, CapTerms
-from .cap_results import CapFloorResults, TimeValues, caplet_table
-
-Priced = list[tuple[CapOptions, TimeValues]]
+from .cap_resolution import CapBook, CapOptions, CapTerms, as_model
+from .cap_results import CapFloorResults, Priced, TimeValues, cap_results, totals
+from .capped_coupons import attach_coupons
 
 
 class CapFloorEngine(ABC):
     """Prices caps, floors and collars with a model, on whatever its curves and the evaluation date are when asked."""
 
     def __init__(self, model: LevyForwardPriceModel) -> None:
-        if not isinstance(model, LevyForwardPriceModel):
-            raise InputError(f"model must be a LevyForwardPriceModel, such as fit.model, not {type(model).__name__}")
-        self.model = model
+        self._model = as_model(model)
+
+    @property
+    def model(self) -> LevyForwardPriceModel:
+        """The engine keeps one model for good. To recalibrate, call ``model.update``."""
+        return self._model
 
     @abstractmethod
     def _time_values(self, options: CapOptions) -> TimeValues:
@@ -39,9 +39,7 @@ class CapFloorEngine(ABC):
     def results(self, instrument: ql.CapFloor) -> CapFloorResults:
         """The value, an estimate of its numerical error, and one row for each caplet."""
         terms = CapTerms.of(instrument)
-        priced = self._priced([terms])
-        total = totals(priced, 1)
-        return CapFloorResults(float(total.npv[0]), float(total.error[0]), caplet_table(terms, priced))
+        return cap_results(terms, self._priced([terms]))
 
     def price_book(self, instruments: Iterable[ql.CapFloor]) -> Table:
         """Price many caps, floors and collars together, much faster than one by one.
@@ -58,21 +56,33 @@ class CapFloorEngine(ABC):
         return Table(["npv", "error_estimate", "error"], rows, {"npv": ",.10g", "error_estimate": ".1e"})
 
     def attach(self, instrument: Any) -> None:
-        """Make QuantLib's own methods return this model's prices, until another engine or pricer is set."""
-        attach_cap(instrument, self.model, self._priced)
+        """Make QuantLib's own methods return this model's prices, until another engine or pricer is set.
+
+        It takes a cap, a floor or a collar; or a leg, a bond, a swap or one coupon, whose capped and floored coupons
+        get the model's pricer. A bond or a swap still needs its own discounting engine.
+        """
+        attach = attach_cap if isinstance(instrument, ql.CapFloor) else attach_coupons
+        attach(instrument, self.model, self._priced)
 
     def _priced(self, instruments: Sequence[CapTerms]) -> Priced:
+        return self._price(self._book(instruments))
+
+    def _book(self, instruments: Sequence[CapTerms]) -> CapBook:
+        """Resolve instruments, all of which must be sound."""
         book = CapBook(instruments, self.model)
         if book.failures:
             raise book.failures.pop(min(book.failures))
-        return self._price(book)
+        return book
 
-    def _price(self, book: CapBook) -> Priced:
-        """Read the curves for a resolved book, and price it."""
+    def _read(self, book: CapBook) -> list[CapOptions]:
         parts = book.read(self.model.discount_curve)
         for options in parts:
             self.model._warn_of_low_spreads(options.periods)
-        return [(options, self._time_values(options)) for options in parts]
+        return parts
+
+    def _price(self, book: CapBook) -> Priced:
+        """Read the curves for a resolved book, and price it."""
+        return [(options, self._time_values(options)) for options in self._read(book)]
 
     def _outcomes(self, instruments: Sequence[Any]) -> list[tuple[float, float] | LevyError]:
         """The value and error of each instrument, or why it has none."""
@@ -89,22 +99,3 @@ class CapFloorEngine(ABC):
 
     def __repr__(self) -> str:
         return f"<{type(self).__name__} on {self.model._title()}>"
-
-
-class Totals(NamedTuple):
-    """Values and their errors by instrument."""
-
-    npv: Floats
-    error: Floats
-
-
-def totals(priced: Priced, count: int) -> Totals:
-    """Sum priced options into the ``count`` instruments that own them."""
-    npv, error = np.zeros(count), np.zeros(count)
-    for options, found in priced:
-        npv += np.bincount(options.owner, options.values(found.value), count)
-        if found.total_error is None:
-            error += np.bincount(options.owner, abs(options.weight) * found.error, count)
-        else:
-            error[: len(found.total_error)] += found.total_error
-    return Totals(npv, error)

@@ -8,9 +8,11 @@
 from __future__ import annotations
 
 import math
+from array import array
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 import QuantLib as ql
@@ -19,11 +21,14 @@ from ..arrays import Floats, Ints
 from ..dynamics.frame import Periods
 from ..errors import InputError, LevyError, PricingError
 from ..market.dates import DAYS_PER_YEAR, is_overnight, today
-from ..market.periods import DatedCoupons, Row, coupon_row, last_settled, refusal
+from ..market.periods import DatedCoupons, coupon_row, last_settled, refusal
 from ..model import LevyForwardPriceModel
 from ..numerics.caplets import annuity
 
+Result = TypeVar("Result")
+
 _RATE_NOISE = 1e-13
+_NUMBERS = 9
 
 
 class CapTerms(NamedTuple):
@@ -32,7 +37,6 @@ class CapTerms(NamedTuple):
     leg: Sequence[ql.CashFlow]
     cap_rates: Sequence[float]
     floor_rates: Sequence[float]
-    floor_sign: float = 1.0  # a collar is short its floor
 
     @classmethod
     def of(cls, instrument: Any) -> CapTerms:
@@ -41,7 +45,12 @@ class CapTerms(NamedTuple):
         leg, caps, floors = instrument.floatingLeg(), instrument.capRates(), instrument.floorRates()
         if not all(map(math.isfinite, caps + floors)):
             raise InputError("the instrument has a strike that is not a finite number")
-        return cls(leg, caps, floors, -1.0 if caps and floors else 1.0)
+        return cls(leg, caps, floors)
+
+    @property
+    def is_collar(self) -> bool:
+        """Whether it is long its cap and short its floor."""
+        return bool(self.cap_rates and self.floor_rates)
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,7 +65,8 @@ class CapOptions:
     period: Ints
     strike: Floats
     side: Floats  # 1 for a call on the rate, −1 for a put
-    weight: Floats  # notional times |gearing|; negative if the option is sold
+    notional: Floats  # negative if the option is sold
+    weight: Floats  # that notional times |gearing|
     owner: Ints  # its instrument, in the order given
     position: Ints  # its coupon in that instrument's leg
     fixing: Ints  # the serial number of its coupon's last fixing
@@ -76,117 +86,157 @@ class CapOptions:
         return self.weight * (self.annuity * np.maximum(self.side * self.moneyness, 0) + time_value)
 
 
-@dataclass
-class _Group:
-    """The coupons gathered on one index."""
+class _Resolver:
+    """Checks coupons against a model, and numbers their distinct periods. A book spends most of its time here."""
 
-    index: ql.IborIndex
-    overnight: bool
-    coupons: list[ql.FloatingRateCoupon] = field(default_factory=list)
-    rows: list[Row] = field(default_factory=list)
-    terms: list[tuple[float, ...]] = field(default_factory=list)
+    def __init__(self, model: LevyForwardPriceModel, now: int, settled: int) -> None:
+        self._model, self._now, self._settled = model, now, settled
+        self.indexes: list[ql.IborIndex] = []
+        self.coupons: list[ql.FloatingRateCoupon] = []  # by period: the first coupon that had it
+        self.rows: list[tuple[float, ...]] = []  # by period: the number of its index, then its ``Row``
+        self._index_numbers: dict[str, tuple[int, bool]] = {}
+        self._period_numbers: dict[tuple[Any, ...], int] = {}
+
+    def resolve(self, owner: int, terms: CapTerms) -> list[float]:
+        """``_NUMBERS`` numbers for each unpaid coupon, end to end."""
+        numbers, none = list[float](), [math.nan] * len(terms.leg)
+        caps, floors, floor_sign = terms.cap_rates or none, terms.floor_rates or none, -1 if terms.is_collar else 1
+        for place, flow in enumerate(terms.leg):
+            if (payment := flow.date().serialNumber()) <= self._settled:
+                continue
+            if (coupon := ql.as_floating_rate_coupon(flow)) is None:
+                raise not_floating(flow)
+            name, nominal = coupon.index().name(), coupon.nominal()
+            if not math.isfinite(nominal):
+                raise refusal(flow, f"has a notional of {nominal}")
+            try:
+                rate = coupon.adjustedFixing()
+            except RuntimeError:
+                rate = math.nan  # it equals no key, so the checks follow and name the cause
+            fixing, start = coupon.fixingDate().serialNumber(), coupon.accrualStartDate().serialNumber()
+            key = (name, fixing, start, payment, coupon.accrualPeriod(), rate)
+            if (period := self._period_numbers.get(key)) is None:
+                period = self._check(coupon, name, key)
+            numbers += period, owner, place, nominal, coupon.gearing(), coupon.spread()
+            numbers += floor_sign, caps[place], floors[place]
+        return numbers
+
+    def _check(self, coupon: ql.FloatingRateCoupon, name: str, key: tuple[Any, ...]) -> int:
+        require_one_fixing(coupon)
+        if name not in self._index_numbers:
+            index = ibor_index(coupon)
+            self._model._require_index(index)
+            self._index_numbers[name] = len(self.indexes), is_overnight(index)
+            self.indexes.append(index)
+        number, overnight = self._index_numbers[name]
+        row = _, _, end, payment, _ = coupon_row(coupon, overnight, self._now)
+        if (time := (max(end, payment) - self._now) / DAYS_PER_YEAR) > self._horizon:
+            self._model._require_within_horizon(time)
+        _require_plain_rate(coupon, overnight)
+        if not overnight:  # overnight coupons can differ in ways that the key does not show
+            self._period_numbers[key] = len(self.rows)
+        self.coupons.append(coupon)
+        self.rows.append((number, *row))
+        return len(self.rows) - 1
+
+    @cached_property
+    def _horizon(self) -> float:
+        return self._model._frame().horizon
 
 
 class CapBook:
     """Caps with their dates resolved. It can be read on any curves, on the evaluation date or a later one.
 
+    Coupons with the same index name, dates and rate, to the last bit, share one period, which is read from the first.
     ``failures`` holds the error of each instrument that was set aside, by its number.
     """
 
     def __init__(self, instruments: Sequence[CapTerms | ql.CapFloor], model: LevyForwardPriceModel) -> None:
         self.count, self.failures = len(instruments), dict[int, LevyError]()
-        self._model, self._date = model, today().serialNumber()
-        self._settled = on_curves(lambda: last_settled(model.discount_curve))
-        groups: dict[str, _Group] = {}
+        self._date, self._settled = today().serialNumber(), on_curves(last_settled, model.discount_curve)
+        resolver, numbers = _Resolver(model, self._date, self._settled), array("d")
         for owner, instrument in enumerate(instruments):
             try:
                 terms = instrument if isinstance(instrument, CapTerms) else CapTerms.of(instrument)
-                resolved = self._resolve(owner, terms, groups)
+                numbers.fromlist(resolver.resolve(owner, terms))
             except LevyError as error:
                 self.failures[owner] = error.with_traceback(None)
-                continue
-            for group, coupon, row, numbers in resolved:
-                group.coupons.append(coupon)
-                group.rows.append(row)
-                group.terms.append(numbers)
-        self._parts = [
-            (DatedCoupons(group.coupons, group.rows, group.index), np.array(group.terms).T)
-            for group in groups.values()
-            if group.coupons
-        ]
-
-    def _resolve(self, owner: int, terms: CapTerms, groups: dict[str, _Group]) -> list[tuple[Any, ...]]:
-        resolved, last = [], 0
-        none = [math.nan] * len(terms.leg)
-        caps, floors = terms.cap_rates or none, terms.floor_rates or none
-        for position, flow in enumerate(terms.leg):
-            if flow.date().serialNumber() <= self._settled:
-                continue
-            if (coupon := ql.as_floating_rate_coupon(flow)) is None:
-                raise refusal(flow, "is not a floating-rate coupon; a gearing of zero makes a fixed one")
-            name = coupon.index().name()
-            if (group := groups.get(name)) is None:
-                index = ibor_index(coupon)
-                self._model._require_index(index)
-                group = groups[name] = _Group(index, is_overnight(index))
-            row = coupon_row(coupon, group.overnight, self._date)
-            _require_plain_rate(coupon, group.overnight)
-            nominal, gearing, spread = coupon.nominal(), coupon.gearing(), coupon.spread()
-            if not math.isfinite(nominal):
-                raise refusal(flow, f"has a notional of {nominal}")
-            numbers = (owner, position, nominal, gearing, spread, caps[position], floors[position], terms.floor_sign)
-            resolved.append((group, coupon, row, numbers))
-            last = max(last, row[2], row[3])
-        if resolved:
-            self._model._require_within_horizon((last - self._date) / DAYS_PER_YEAR)
-        return resolved
+        table = np.array(numbers).reshape(-1, _NUMBERS)
+        rows = np.array(resolver.rows).reshape(-1, 6)
+        period = table[:, 0].astype(np.int64)
+        self._parts = []
+        for number, index in enumerate(resolver.indexes):
+            if (own := rows[period, 0] == number).any():
+                used, place = np.unique(period[own], return_inverse=True)
+                dated = DatedCoupons([resolver.coupons[row] for row in used.tolist()], rows[used, 1:], index)
+                self._parts.append((dated, place, table[own, 1:].T))
 
     def read(self, discount_curve: ql.YieldTermStructureHandle) -> list[CapOptions]:
         """The options on each index, with today's forwards and discount factors."""
-        return on_curves(lambda: self._read(discount_curve))
+        return on_curves(self._read, discount_curve)
 
     def _read(self, discount_curve: ql.YieldTermStructureHandle) -> list[CapOptions]:
         settled = last_settled(discount_curve)
         if settled < self._settled or today().serialNumber() < self._date:
             raise PricingError("the book was resolved on a later date than today; resolve it again")
         parts = []
-        for dated, table in self._parts:
+        for dated, place, table in self._parts:
             unpaid = np.flatnonzero(dated.payment > settled)
             if not len(unpaid):
                 continue
             periods, period = Periods.merge([dated.periods(discount_curve, unpaid)])
             if not (1 + periods.accrual * periods.forward > 0).all() or not np.isfinite(periods.discount).all():
                 raise PricingError(f"a forward or a discount factor for {dated.index.name()} is not a usable number")
-            strikes = table[5:7, unpaid]
-            is_floor, coupon = np.nonzero(~np.isnan(strikes))
-            owner, position, nominal, gearing, spread, _, _, floor_sign = table[:, unpaid[coupon]]
+            strikes = table[-2:]
+            is_floor, coupon = np.nonzero(~np.isnan(strikes) & (dated.payment[place] > settled))
+            owner, position, nominal, gearing, spread, floor_sign = table[:-2, coupon]
+            notional = np.where(is_floor, floor_sign, 1.0) * nominal
             parts.append(
                 CapOptions(
                     periods,
-                    period[coupon],
+                    period[np.searchsorted(unpaid, place[coupon])],
                     (strikes[is_floor, coupon] - spread) / gearing,
                     np.where(is_floor, -1.0, 1.0) * np.sign(gearing),
-                    np.where(is_floor, floor_sign, 1.0) * nominal * abs(gearing),
+                    notional,
+                    notional * abs(gearing),
                     owner.astype(np.int64),
                     position.astype(np.int64),
-                    dated.fixing[unpaid[coupon]],
+                    dated.fixing[place[coupon]],
                 )
             )
         return parts
 
 
+def as_model(value: Any) -> LevyForwardPriceModel:
+    """A model, or an error."""
+    if not isinstance(value, LevyForwardPriceModel):
+        raise InputError(f"model must be a LevyForwardPriceModel, such as fit.model, not {type(value).__name__}")
+    return value
+
+
 def ibor_index(coupon: ql.FloatingRateCoupon) -> ql.IborIndex:
-    """The Ibor or overnight index of a coupon that pays one rate of it."""
+    """The Ibor or overnight index of a coupon."""
     index = ql.as_iborindex(coupon.index())
     if index is None:
         raise refusal(coupon, f"is on {coupon.index().name()}, which is neither an Ibor nor an overnight index")
     return index
 
 
-def on_curves(read: Callable[[], Any]) -> Any:
+def require_one_fixing(coupon: ql.FloatingRateCoupon) -> None:
+    """Refuse a coupon that compounds or averages several Ibor fixings."""
+    if ql.as_multiple_resets_coupon(coupon) is not None:
+        raise refusal(coupon, "has several resets, which the engine does not price")
+
+
+def not_floating(flow: ql.CashFlow) -> PricingError:
+    """The error for a cash flow that cannot be under a cap."""
+    return refusal(flow, "is not a floating-rate coupon; note that a gearing of zero makes a fixed one")
+
+
+def on_curves(read: Callable[..., Result], *arguments: Any) -> Result:
     """Call ``read``, and give what QuantLib raises in it, such as a date beyond a curve, as a ``PricingError``."""
     try:
-        return read()
+        return read(*arguments)
     except LevyError:
         raise
     except RuntimeError as error:
@@ -195,8 +245,6 @@ def on_curves(read: Callable[[], Any]) -> Any:
 
 def _require_plain_rate(coupon: ql.FloatingRateCoupon, overnight: bool) -> None:
     """The wrapper cannot tell a capped Ibor coupon from a plain one, so the test is what the coupon pays."""
-    if ql.as_multiple_resets_coupon(coupon) is not None:
-        raise refusal(coupon, "has several resets, which the engine does not price")
     try:
         rate = coupon.adjustedFixing()
         plain = overnight or abs(rate - coupon.indexFixing()) <= _RATE_NOISE / min(abs(coupon.gearing()), 1)

@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import html
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 import QuantLib as ql
+from numpy.typing import NDArray
 
 from ..arrays import Floats
 from ..market.dates import from_serial
@@ -26,6 +27,17 @@ class TimeValues(NamedTuple):
     error: Floats
     total_error: Floats | None = None
     """The error of each instrument's weighted sum, indexed by ``owner``. By default the options' errors add up."""
+
+
+Priced = list[tuple[CapOptions, TimeValues]]
+"""The options on each index, with what an engine found for them."""
+
+
+class Totals(NamedTuple):
+    """Values and their errors by instrument."""
+
+    npv: Floats
+    error: Floats
 
 
 @dataclass(frozen=True, repr=False)
@@ -54,31 +66,59 @@ class CapFloorResults:
         return f"<p>{html.escape(self._title())}</p>{self.caplets._repr_html_()}"
 
 
-def caplet_table(terms: CapTerms, priced: Sequence[tuple[CapOptions, TimeValues]]) -> Table:
-    """One row for each coupon of a single instrument."""
+def cap_results(terms: CapTerms, priced: Priced) -> CapFloorResults:
+    """The results of a single instrument."""
     count = len(terms.leg)
-    npv, error, forward, vol = np.zeros(count), np.zeros(count), np.full(count, None), np.full(count, None)
-    strikes = {name: rates for name, rates in (("cap", terms.cap_rates), ("floor", terms.floor_rates)) if rates}
+    error, vol = np.zeros(count), np.full(count, None)
     for options, found in priced:
-        np.add.at(npv, options.position, options.values(found.value))
         np.add.at(error, options.position, abs(options.weight) * found.error)
-        forward[options.position] = options.periods.forward[options.period]
-        known = (options.periods.expiry[options.period] > 0) & (found.value > found.error) & (len(strikes) == 1)
-        if known.any():
-            time = quote_times(options.periods)[options.period]
+        known = (options.periods.expiry[options.period] > 0) & (found.value > found.error)
+        if known.any() and not terms.is_collar:
+            coupons = [ql.as_floating_rate_coupon(terms.leg[position]) for position in options.position]
+            time = quote_times(options.periods.select(options.period), coupons)
             inputs = (array[known] for array in (found.value, options.annuity, options.moneyness, time))
             vol[options.position[known]] = bachelier.option_vols(*inputs)
+    columns = {"normal_vol": vol, "npv": coupon_values(priced, count), "error_estimate": error}
+    total = totals(priced, 1)
+    table = caplet_table(terms, [options for options, _ in priced], columns)
+    return CapFloorResults(float(total.npv[0]), float(total.error[0]), table)
+
+
+def totals(priced: Priced, count: int) -> Totals:
+    """Sum priced options into the ``count`` instruments that own them."""
+    npv, error = np.zeros(count), np.zeros(count)
+    for options, found in priced:
+        npv += np.bincount(options.owner, options.values(found.value), count)
+        if found.total_error is None:
+            error += np.bincount(options.owner, abs(options.weight) * found.error, count)
+        else:
+            error[: len(found.total_error)] += found.total_error
+    return Totals(npv, error)
+
+
+def coupon_values(priced: Priced, count: int) -> Floats:
+    """Sum the priced options of a single instrument by its ``count`` coupons."""
+    values = np.zeros(count)
+    for options, found in priced:
+        np.add.at(values, options.position, options.values(found.value))
+    return values
+
+
+def caplet_table(terms: CapTerms, parts: Sequence[CapOptions], findings: Mapping[str, NDArray[Any]]) -> Table:
+    """One row for each coupon of a single instrument: its terms, then the ``findings``."""
+    forward = np.full(len(terms.leg), None)
+    for options in parts:
+        forward[options.position] = options.periods.forward[options.period]
     coupons = [ql.as_floating_rate_coupon(flow) for flow in terms.leg]
+    strikes = {"cap_rate": terms.cap_rates, "floor_rate": terms.floor_rates}
     columns = {
         "fixing_date": [coupon and from_serial(coupon.fixingDate().serialNumber()) for coupon in coupons],
         "payment_date": [from_serial(flow.date().serialNumber()) for flow in terms.leg],
         "notional": [coupon and coupon.nominal() for coupon in coupons],
         "forward": forward.tolist(),
-        **{f"{name}_rate": rates[:count] for name, rates in strikes.items()},
-        "normal_vol": vol.tolist(),
-        "npv": npv.tolist(),
-        "error_estimate": error.tolist(),
+        **{name: rates[: len(coupons)] for name, rates in strikes.items() if rates},
+        **{name: column.tolist() for name, column in findings.items()},
     }
-    formats = dict.fromkeys(("forward", "cap_rate", "floor_rate", "normal_vol"), ".4%")
+    formats = dict.fromkeys(("forward", *strikes, "normal_vol", "probability"), ".4%")
     formats |= {"notional": ",.12g", "npv": ",.8g", "error_estimate": ".1e"}
     return Table(list(columns), list(zip(*columns.values(), strict=True)), formats)

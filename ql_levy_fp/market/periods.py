@@ -24,7 +24,7 @@ import QuantLib as ql
 from ..arrays import Floats, Ints
 from ..dynamics.frame import Periods
 from ..errors import PricingError
-from .dates import DAYS_PER_YEAR, from_serial, index_name, is_overnight, today
+from .dates import DAYS_PER_YEAR, from_serial, index_name, is_overnight, model_time, today
 
 LONGEST_LAG = 10
 """Calendar days allowed between the end of a period and its payment. It covers five business days and a holiday."""
@@ -63,13 +63,15 @@ def refusal(flow: ql.CashFlow, cause: str) -> PricingError:
 class DatedCoupons:
     """Coupons on one index with their dates resolved. Nothing here depends on a curve or on the evaluation date."""
 
-    def __init__(self, coupons: Sequence[ql.FloatingRateCoupon], rows: Sequence[Row], index: ql.IborIndex) -> None:
+    def __init__(
+        self, coupons: Sequence[ql.FloatingRateCoupon], rows: Sequence[Row] | Floats, index: ql.IborIndex
+    ) -> None:
         self.coupons, self.index, self.overnight = coupons, index, is_overnight(index)
         table = np.array(rows, float).reshape(-1, 5).T
         self.fixing, self.start, self.end, self.payment = table[:4].astype(np.int64)
         self.paid = table[4]
         _, first, span = np.unique(self.start << 20 | self.end, return_index=True, return_inverse=True)
-        starts, ends = (list(map(ql.Date, serials[first].tolist())) for serials in (self.start, self.end))
+        starts, ends = _dates(self.start[first]), _dates(self.end[first])
         self.accrual = np.array(list(map(index.dayCounter().yearFraction, starts, ends)))[span]
         self.fraction = np.ones(len(rows))
         if not self.overnight:
@@ -90,7 +92,7 @@ class DatedCoupons:
         fixing, start, end, accrual = self.fixing[rows], self.start[rows], self.end[rows], self.accrual[rows]
         dates = np.maximum([start, end, self.payment[rows]], last_settled(discount_curve))
         distinct, place = np.unique(dates.ravel(), return_inverse=True)
-        factors = np.array([discount_curve.discount(ql.Date(serial)) for serial in distinct.tolist()])
+        factors = np.array([discount_curve.discount(date) for date in _dates(distinct)])
         first, last, payment = factors[place].reshape(dates.shape)
         # An overnight rate accrues risk to the end of its period, but is known once its last day has fixed.
         expiry = np.where(fixing > now, end, fixing) if self.overnight else fixing
@@ -124,16 +126,25 @@ def last_settled(discount_curve: ql.YieldTermStructureHandle) -> int:
     return max(today().serialNumber(), discount_curve.referenceDate().serialNumber())
 
 
-def quote_times(periods: Periods) -> Floats:
+def quote_times(periods: Periods, coupons: Sequence[ql.FloatingRateCoupon] | None = None) -> Floats:
     """The time that multiplies a quoted variance ``σ²``.
 
-    It runs to the fixing of an Ibor rate. The volatility of a rate compounded in arrears fades linearly through its
-    period, which adds a third of the period (Lyashenko and Mercurio, 2019).
+    It runs to the fixing of an Ibor rate. The volatility of a rate compounded in arrears fades linearly from its first
+    fixing to its last, which adds a third of that span (Lyashenko and Mercurio, 2019). Given each period's coupon,
+    this is what QuantLib's ``BlackCompoundingOvernightIndexedCouponPricer`` computes. Without the ``coupons``,
+    compounding is taken to be continuous, up to the end of the period.
     """
     if periods.index is not None:
         return periods.expiry
+    last = periods.end if coupons is None else np.array([model_time(coupon.fixingDate()) for coupon in coupons])
     begun = np.maximum(periods.start, 0)
-    return begun + np.maximum(periods.end - begun, 0) ** 3 / (periods.end - periods.start) ** 2 / 3
+    span = np.maximum(last - periods.start, 1 / DAYS_PER_YEAR)
+    return begun + np.maximum(last - begun, 0) ** 3 / span**2 / 3
+
+
+def _dates(serials: Ints) -> list[ql.Date]:
+    origin = today()  # adding days to a date is several times faster than the wrapper's overloaded constructor
+    return [origin + days for days in (serials - origin.serialNumber()).tolist()]
 
 
 def _compounding_span(flow: ql.FloatingRateCoupon, start: int, end: int, now: int) -> tuple[int, int]:

@@ -95,7 +95,7 @@ class _Surface:
         except RuntimeError as error:
             raise InputError(f"{_name(longest)} cannot be set up on its curves: {error}") from error
         self.fixing_dates = [from_serial(coupon.fixingDate().serialNumber()) for coupon in coupons]
-        self.forward, self.annuity, self.time = periods.forward, annuity(periods), quote_times(periods)
+        self.forward, self.annuity, self.time = periods.forward, annuity(periods), quote_times(periods, coupons)
         # Its stripper lacks the variance of a compounded rate, and rolls dates backward, which shows at a month's end.
         self.quantlib_has_our_caps = not is_overnight(self.index) and spot_date(self.index).dayOfMonth() <= 28
         first = 1 if is_overnight(self.index) else 2
