@@ -20,7 +20,7 @@ from ..dynamics.frame import Periods
 from ..dynamics.one_factor import OneFactorDynamics
 from ..dynamics.volatility import PaperVolatility, PiecewiseVolatility, finite
 from ..errors import CalibrationWarning, InputError
-from ..market.dates import months, period_label
+from ..market.dates import months, period_label, today
 from ..model import LevyForwardPriceModel, Tenors
 from ..numerics.bachelier import SMALLEST
 from .arbitrage import arbitrage
@@ -32,7 +32,7 @@ from .objectives import OBJECTIVES
 from .optimiser import Outcome
 from .problem import Problem, penalty
 from .quotes import Quotes
-from .result import CalibrationResult, error_table
+from .result import CalibrationResult, Snapshot, error_table
 from .search import robust_search
 from .structure import DriverChoice, driver_knots, driver_template, loading_knots
 
@@ -54,7 +54,7 @@ def calibrate(
     hold: Mapping[str, float] | None = None,
     spread_share: float | None = None,
     smoothness: float = 1.0,
-    robust: bool = True,
+    robust: bool | None = None,
     start: LevyForwardPriceModel | None = None,
     inertia: float = 0.0,
     starts: int | None = None,
@@ -77,7 +77,8 @@ def calibrate(
         hold: parameters to keep at given values, by their names in ``model.parameters``.
         spread_share: hold the part of each rate's volatility that comes from its spread, from 0 to below 1.
         smoothness: scales the penalty on changes between neighbouring buckets and loadings.
-        robust: whether a quote that the others contradict gets a loss that keeps it from bending the fit.
+        robust: whether a quote that the others contradict gets a loss that keeps it from bending the fit. By
+            default it does in the piecewise family, but not in the parametric one, whose own misfit can look the same.
         start: a model to start from. It also sets the defaults of the family, variant, driver, knots, horizon and
             basic tenor.
         inertia: scales a penalty on moving away from ``start``. Use 1 from day to day.
@@ -96,6 +97,7 @@ def calibrate(
     family = family or ("parametric" if earlier and isinstance(earlier.volatility, PaperVolatility) else "piecewise")
     _check_choice("family", family, FAMILIES)
     _check_choice("objective", objective, OBJECTIVES)
+    robust = family == "piecewise" if robust is None else robust
     starts = (1 if start else FAMILIES[family][1]) if starts is None else starts
     _check_counts(starts=(starts, 1), max_evaluations=(max_evaluations, 1), seed=(seed, 0))
     _check_sizes(smoothness=smoothness, inertia=inertia)
@@ -247,5 +249,6 @@ def _result(
         suspects=tuple(suspects),
         arbitrage=found,
         warnings=tuple(notes),
+        _snapshot=Snapshot(today(), problem.coordinates.dynamics(point.x)[0], setting.frame, quotes),
         _response=functools.cache(lambda: dataclasses.replace(problem, observer=None).response(point.x)),
     )

@@ -5,16 +5,28 @@ from __future__ import annotations
 import html
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
+import QuantLib as ql
 
 from ..arrays import Floats
+from ..dynamics.frame import Frame
+from ..dynamics.one_factor import OneFactorDynamics
 from ..model import LevyForwardPriceModel
 from ..table import Table
 from .helpers import Helper
 from .objectives import BASIS_POINT
 from .quotes import Quotes
+
+
+class Snapshot(NamedTuple):
+    """A fit as it was made. The model and the helpers are live, and move on with the market; this does not."""
+
+    date: ql.Date
+    dynamics: OneFactorDynamics
+    frame: Frame
+    quotes: Quotes
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -35,6 +47,7 @@ class CalibrationResult:
     arbitrage: Table
     """The calendar, butterfly and spread arbitrage in the quotes."""
     warnings: Sequence[str]
+    _snapshot: Snapshot
     _response: Callable[[], Floats] = field(compare=False)
     """The derivatives of the parameters (rows) in the helpers' own vols (columns), on the market of the fit."""
 
