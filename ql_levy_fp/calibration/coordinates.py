@@ -11,11 +11,11 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..arrays import Floats
+from ..arrays import Bools, Floats
 from ..dynamics.drivers.base import Driver, Piece, Process
 from ..dynamics.frame import Frame
 from ..dynamics.one_factor import OneFactorDynamics, reach_gradient, reaches
@@ -28,6 +28,7 @@ _TAIL_SHIFT = 10.0  # added before the log, so that a tail can reach its bound i
 _TAIL_RANGE = (1.0, 1e5)  # a tail rate is one over a jump size in the rate: from 100% to 0.1 bp
 _DEVIATION_RANGE = (1e-6, 1.0)
 _STEP = 1e-5
+_ONE_SIDED_STEP = 1e-7
 
 
 class Coordinate(NamedTuple):
@@ -87,6 +88,8 @@ class Coordinates:
             self._slices.append(slice(len(self.all), len(self.all) + len(own)))
             self.all += own
         self.low, self.start, self.high = np.array([(c.low, c.start, c.high) for c in self.all]).T
+        self._tailed = np.array([_has_tails(piece.driver) for piece in self._pieces])
+        self._moment_slots = np.array([own.start for own in self._slices])[:, None] + np.outer(self._tailed, range(3))
         self._units = np.zeros((len(self._pieces), len(self.all)))
         self._units[:, : len(volatility.coordinates)] = [volatility.unit(piece.end) for piece in self._pieces]
 
@@ -165,15 +168,18 @@ class Coordinates:
             volatility = volatility.with_values(held.get(name, value) for name, value in volatility.parameters.items())
         found = reaches(volatility, variant, frame, self._spans)
         d_reaches = reach_gradient(volatility, variant, frame, found) @ d_volatility
+        inputs = np.column_stack([self._units @ x, [reach.value for reach in found], x[self._moment_slots]])
+        # A complex step gives the derivatives of this little map to rounding error.
+        probed = _moments(inputs + 1e-30j * np.eye(5)[:, None, :], self._tailed)
+        moments, d_moments = probed[0].real, probed.imag.transpose(1, 2, 0) * 1e30
+        d_inputs = np.concatenate([np.stack([self._units, d_reaches], axis=1), np.eye(len(x))[self._moment_slots]], 1)
         drivers, rows = [], []
-        for piece, own, unit, reach, d_reach in zip(
-            self._pieces, self._slices, self._units, found, d_reaches, strict=True
-        ):
-            inputs = np.array([unit @ x, reach.value, *x[own]])
-            drivers.append(_driver(piece.driver, inputs.tolist()))
-            slopes = _differences(lambda at, kind=piece.driver: _values(_driver(kind, at.tolist())), inputs)
-            chain = slopes[:, :1] * unit + slopes[:, 1:2] * d_reach
-            chain[:, own] = slopes[:, 2:]
+        for piece, own, values, d_values in zip(self._pieces, self._slices, moments, d_moments @ d_inputs, strict=True):
+            shapes = slice(own.stop - len(piece.driver.shape), own.stop)
+            driver, slopes = _driver(piece.driver, [*values.tolist(), *x[shapes].tolist()])
+            chain = slopes[:, :3] @ d_values
+            chain[:, shapes] += slopes[:, 3:]
+            drivers.append(driver)
             rows.append(chain)
         dynamics = OneFactorDynamics(self.driver._rebuilt(iter(drivers)), volatility, variant)
         return dynamics, np.vstack([*rows, d_volatility])
@@ -209,29 +215,34 @@ def _has_tails(driver: Driver) -> bool:
     return math.isfinite(driver.strip[0]) or math.isfinite(driver.strip[1])
 
 
-def _driver(kind: Driver, inputs: Sequence[float]) -> Driver:
-    """A driver of this kind from the log of the unit, the reach, and its own coordinates."""
-    unit, reach = math.exp(inputs[0]), inputs[1]
-    variance, up, down = (math.exp(inputs[2]) / unit) ** 2, math.inf, math.inf
-    if len(inputs) > 3 + len(kind.shape):
-        up = _HEADROOM * reach + unit * (math.exp(inputs[3]) - _TAIL_SHIFT)
-        down = unit * (math.exp(inputs[4]) - _TAIL_SHIFT)
-        variance *= _untilting(up, down, reach)
-    shape = dict(zip(kind.shape, inputs[len(inputs) - len(kind.shape) :], strict=True))
-    return kind.from_tails(variance, up, down, **shape)
+def _moments(inputs: Any, tailed: Bools) -> Any:
+    """The variance and the tail rates, from the log of the unit, the reach and a piece's first three coordinates."""
+    log_unit, reach, log_deviation, upper, lower = np.moveaxis(inputs, -1, 0)
+    unit = np.exp(log_unit)
+    up = _HEADROOM * reach + unit * np.where(tailed, np.exp(upper) - _TAIL_SHIFT, 1)
+    down = unit * np.where(tailed, np.exp(lower) - _TAIL_SHIFT, 1)
+    variance = np.exp(2 * (log_deviation - log_unit)) * np.where(tailed, _untilting(up, down, reach), 1)
+    return np.stack([variance, up, down], axis=-1)
 
 
-def _untilting(up: float, down: float, reach: float) -> float:
+def _driver(kind: Driver, arguments: list[float]) -> tuple[Driver, Floats]:
+    """``from_tails``, and the derivatives of the driver's fields in its arguments."""
+    names, fields = tuple(kind.shape), kind._fields()
+    inward = [math.copysign(1, low + high - 2 * at) for (low, _, high), at in zip(kind.shape.values(), arguments[3:], strict=True)]
+    steps = _ONE_SIDED_STEP * np.array([*arguments[:3], *inward])
+    points = np.vstack([arguments, arguments + np.diag(steps)]).tolist()
+    drivers = [kind.from_tails(*point[:3], **dict(zip(names, point[3:], strict=True))) for point in points]
+    values = np.array([[getattr(driver, field) for field in fields] for driver in drivers])
+    return drivers[0], (values[1:] - values[0]).T / steps
+
+
+def _untilting(up: Any, down: Any, reach: Any) -> Any:
     """NIG's variance under the terminal measure over that under a mid-range forward measure, which is what quotes see.
 
     Measuring the deviation there keeps it apart from the tails. For other drivers this is still a smooth change of
     coordinates.
     """
     return ((up - reach / 2) * (down + reach / 2) / (up * down)) ** 1.5
-
-
-def _values(driver: Driver) -> list[float]:
-    return [getattr(driver, name) for name in driver._fields()]
 
 
 def _differences(function: Callable[[Floats], Sequence[float]], x: Floats) -> Floats:

@@ -18,7 +18,7 @@ from ..arrays import Bools, Floats
 _LONGEST_STEP = 1.0  # coordinates are logs, or of that size
 _SETTLED_STEP = 1e-4
 _SETTLED_GAIN = 1e-12
-_NOISE = 1e-9  # of the cost, relative, from the pricing tolerance
+_NOISE = 1e-6  # of the residuals, from the pricing tolerance
 _LEAST_DAMPING = 1e-9
 _MOST_DAMPING = 1e12
 
@@ -61,7 +61,7 @@ def minimise(
     """
     identity = np.eye(len(point.x))
     curvature, use_curvature = np.zeros_like(identity), False
-    damping, failures, used = 1.0, 0, 0
+    damping, failures, used = max(min(point.cost / 100, 1.0), _LEAST_DAMPING), 0, 0
     while True:
         x, gradient, normal = point.x, point.gradient, point.jacobian.T @ point.jacobian
         fixed = pinned(point, low, high)
@@ -79,8 +79,7 @@ def minimise(
             return Outcome(point, False, used)
 
         trial, used = evaluate(_moved(x, step, low, high)), used + 1
-        noise = _NOISE * (point.cost + np.sqrt(point.cost))
-        if trial is not None and point.cost - trial.cost < promised / 4 - noise and used < budget:
+        if trial is not None and _gain(point, trial) < promised / 4 and used < budget:
             bend = trial.residuals - point.residuals - point.jacobian @ step
             matrix = trial.jacobian.T @ trial.jacobian + damping * identity
             back = _box_step(matrix, bend @ trial.jacobian, fixed, low - trial.x, high - trial.x)
@@ -88,23 +87,24 @@ def minimise(
                 expected = trial.residuals + trial.jacobian @ back
                 if expected @ expected < point.cost - promised / 4:
                     second, used = evaluate(_moved(trial.x, back, low, high)), used + 1
-                    trial = second if second is not None and second.cost < trial.cost else trial
+                    trial = second if second is not None and _gain(trial, second) > 0 else trial
 
-        if trial is None or trial.cost > point.cost + noise:
+        if trial is None or (gain := _gain(point, trial)) <= 0:
             failures += 1
             damping = max(damping, 1e-5) * 1.5 * 2**failures
             continue
-        step, gain = trial.x - x, point.cost - trial.cost
-        if promised > noise:
-            plain = -(2 * gradient + normal @ step) @ step
-            use_curvature = abs(plain - step @ curvature @ step - gain) < abs(plain - gain)
-        else:  # the gain is lost in noise, but the gradients still tell which model is right
-            missed = trial.gradient - gradient - normal @ step
-            use_curvature = np.linalg.norm((missed - curvature @ step)[~fixed]) < np.linalg.norm(missed[~fixed])
+        step = trial.x - x
+        plain = -(2 * gradient + normal @ step) @ step
+        use_curvature = abs(plain - step @ curvature @ step - gain) < abs(plain - gain)
         curvature = _secant(curvature, step, point, trial)
-        quality = min(gain / promised, 1.0) if promised > noise else 1.0
-        damping = max(damping * max(0.2, 1 - (2 * max(quality, 0.0) - 1) ** 3), _LEAST_DAMPING)
+        damping = max(damping * max(0.2, 1 - (2 * min(gain / promised, 1.0) - 1) ** 3), _LEAST_DAMPING)
         point, failures = trial, 0
+
+
+def _gain(before: Point, after: Point) -> float:
+    """The fall in cost. Where pricing noise could hide it, the trapezoid rule on the gradients gives it instead."""
+    direct, smooth = before.cost - after.cost, (before.gradient + after.gradient) @ (before.x - after.x)
+    return float(smooth) if max(abs(direct), abs(smooth)) < _NOISE * np.sqrt(before.cost) else direct
 
 
 def _moved(x: Floats, step: Floats, low: Floats, high: Floats) -> Floats:

@@ -15,7 +15,7 @@ from .coordinates import Coordinates
 from .objectives import Objective
 from .optimiser import Point, pinned
 
-_PRECISION = 1e-8
+_PRECISION = 1e-6
 
 # Penalties, in bp of RMSE for a factor of e.
 _ROUGHNESS = 0.04  # between neighbouring buckets of the driver

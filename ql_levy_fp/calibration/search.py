@@ -14,7 +14,8 @@ _DRAWS_PER_START = 3
 _SCOUTING_BUDGET = 20
 _FINALISTS = 2
 _SUSPECT_SCORE = 8.0  # standard deviations of the other quotes' errors
-_LEAST_SUSPECT_ERROR = 3.0  # bp, or percent
+_GROSS_ERROR = 3e-4  # of normal vol
+_GROSS_SHARE = 0.05  # of the quote
 _MOST_SUSPECTS = 5
 _CAUCHY_SCALE = 1.0  # bp, or percent
 _LEAST_FREEDOM = 5  # quotes beyond those that the parameters use up
@@ -30,12 +31,20 @@ def robust_search(
     """
     outcome, found = _search(problem, first, starts, seed, budget), []
     while len(found) < _MOST_SUSPECTS and (suspect := _suspect(problem, outcome.point)) is not None:
-        found.append(suspect)
         if not refit:
-            break
+            return outcome, [suspect]
         problem.cauchy[suspect] = _CAUCHY_SCALE
-        outcome = _search(problem, first, starts, seed, budget)
+        without = _search(problem, first, starts, seed, budget)
+        if not _is_gross(problem, suspect, problem.values(without.point.x)[0].vol - problem.objective.fitted.vol):
+            problem.cauchy[suspect] = np.inf
+            break
+        outcome, found = without, [*found, suspect]
     return outcome, found
+
+
+def _is_gross(problem: Problem, number: int, vol_errors: Floats) -> bool:
+    least = max(_GROSS_ERROR, _GROSS_SHARE * problem.objective.fitted.vol[number])
+    return bool(abs(vol_errors[number]) > least)
 
 
 def _search(problem: Problem, first: Floats | None, starts: int, seed: int, budget: int) -> Outcome:
@@ -97,6 +106,7 @@ def _suspect(problem: Problem, point: Point) -> int | None:
         return None
     others = trusted & (np.arange(count) != worst)
     scatter = np.linalg.norm((residuals + basis @ basis[worst] * residuals[worst] / room[worst])[others]) / freedom**0.5
-    left_out = abs(residuals[worst]) / room[worst] / max(problem.scales[worst], 1e-300)
-    found = np.sqrt(explained[worst]) > _SUSPECT_SCORE * scatter and left_out > _LEAST_SUSPECT_ERROR
-    return worst if found else None
+    if explained[worst] <= (_SUSPECT_SCORE * scatter) ** 2:
+        return None
+    vol_errors = problem.values(point.x)[0].vol - problem.objective.fitted.vol
+    return worst if _is_gross(problem, worst, vol_errors / room) else None

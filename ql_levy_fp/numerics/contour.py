@@ -11,20 +11,21 @@ An integral's size is ``Re K(z) − x Re z + level``, in e-folds above its toler
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 from scipy.special import expit
 
-from ..arrays import Complexes, Floats, Ints
+from ..arrays import Bools, Complexes, Floats, Ints
 from ..dynamics.law import Law
 from ..errors import PricingError
 
-_DOUBLE_RANGE = 33.5  # e-folds below its least size to which an integral can be resolved
+_DOUBLE_RANGE = 31.0  # e-folds below its least size to which an integral can be resolved
 _SHARED_RANGE = 34.5  # beyond this, rounding on a shared contour would exceed a tolerance
 _WINDOW = 3.0  # growth accepted between the best real crossing and the two ends of the window
 _EDGE_GROWTH = 10.0  # growth accepted on the outer hyperbola
+_SPARE_PROBES = 1  # by which a contour may outlive its vertical
 _RUNGS = np.linspace(0, 1, 20)
 _HEIGHTS = 4.0 ** np.arange(12)
 _PROBES = np.concatenate([np.arange(0.0, 6, 0.4), np.arange(6.0, 14, 0.7), np.arange(14.0, 39, 2)])
@@ -40,12 +41,14 @@ class Contour:
     angle: float = 0.0
     step: float = 1.0
     count: int = 0
+    cuts: Any = np.inf  # by row, the ``y`` beyond which its nodes are left out
 
-    def rule(self) -> tuple[Complexes, Complexes]:
-        """The nodes and the weights."""
+    def rule(self) -> tuple[Complexes, Complexes, Bools]:
+        """The nodes, the weights, and which nodes each row keeps."""
         y = self.step * (np.arange(self.count) + 0.5)
         tangent = self.width * np.sin(self.angle) * np.sinh(y) + 1j * abs(self.width) * np.cos(self.angle) * np.cosh(y)
-        return _hyperbola(self.base, self.width, self.angle, y), tangent * (self.step / (np.pi * 1j))
+        weights = tangent * (self.step / (np.pi * 1j))
+        return _hyperbola(self.base, self.width, self.angle, y), weights, np.greater_equal.outer(self.cuts, y)
 
     def residue_share(self, poles: Floats, sign: Any) -> Floats:
         """How much of a real pole's residue the sum lacks, to be the integral right (``sign`` 1) or left (−1) of it.
@@ -69,9 +72,9 @@ class Batch:
     x: Floats
     level: Floats
 
-    def sizes(self, z: Any) -> Floats:
-        """The size of each integrand at each point, with shape (items, points)."""
-        sizes = self.law(z).real[self.row]
+    def sizes(self, z: Any, kept: Bools | bool = True) -> Floats:
+        """The size of each integrand at each point, with shape (items, points); ``−inf`` if not ``kept``."""
+        sizes = np.where(kept, self.law(z).real, -np.inf)[self.row]
         sizes -= np.multiply.outer(self.x, z.real)
         sizes += self.level[:, None]
         return sizes
@@ -105,17 +108,26 @@ def contours(law: Law, row: Ints, x: Floats, level: Floats, centre: Floats) -> I
             batch, sizes, best = batch.select(~negligible), sizes[~negligible], best[~negligible]
 
         alone = len(best) == 1
+        batch = replace(batch, level=batch.level - (excess := _out_of_reach(sizes, best)))
+        sizes -= excess[:, None]
         low, high, least_size, end_size = ladder.window(batch, sizes.max(axis=0))
         contour = None
         if alone or least_size <= _SHARED_RANGE:
-            excess = max(least_size - _DOUBLE_RANGE, 0.0) if alone else 0.0
-            batch = Batch(batch.items, batch.rows, batch.law, batch.row, batch.x, batch.level - excess)
-            contour = _shape(batch, side, low, high, end_size - excess, alone)
+            rest = max(least_size - _DOUBLE_RANGE, 0.0) if alone else 0.0
+            batch = replace(batch, level=batch.level - rest)
+            contour = _shape(batch, side, low, high, end_size - rest, alone)
         if contour is not None:
             yield batch, contour
         else:
             order = np.lexsort((batch.x, batch.row, best))
             todo += [(batch.select(half), side) for half in np.array_split(order, 2)]
+
+
+def _out_of_reach(sizes: Floats, best: Ints) -> Floats:
+    """By item, the e-folds of its tolerance that no contour could deliver, however coarse the ladder of ``sizes``."""
+    items = np.arange(len(best))
+    neighbours = np.maximum(sizes[items, np.maximum(best - 1, 0)], sizes[items, np.minimum(best + 1, len(_RUNGS) - 1)])
+    return np.maximum(2 * sizes[items, best] - neighbours - _DOUBLE_RANGE, 0.0)
 
 
 def _bending_point(law: Law, centre: Floats) -> Floats:
@@ -167,23 +179,28 @@ def _hyperbola(base: float, width: float, angle: float, y: Floats) -> Complexes:
 def _shape(batch: Batch, side: int, low: float, high: float, inner: float, alone: bool) -> Contour | None:
     """The contour through a window that takes the longest step, or ``None`` if the batch is better split."""
     base, width, inner = (low if side > 0 else high), side * (high - low), max(inner, 0.0) + 1
+    # On the vertical, a transform is no larger than at its real point. Once it has died there, and on the contour, the
+    # rest of the path may follow the vertical, whatever lies further out. So each row's sum has its own cut.
+    vertical = batch.law(_hyperbola(base, width, 0.0, _PROBES)).real
+    alive = vertical - vertical[:, :1] + inner + _PROBES / 4 > 0
+    cut = len(_PROBES) - alive[:, ::-1].argmax(axis=1) + _SPARE_PROBES
+    probes = _PROBES[: cut.max() + 1]
+    kept = np.arange(len(probes)) <= cut[:, None]
+    ended = np.flatnonzero(cut[batch.row] < len(_PROBES))
+    ends = cut[batch.row[ended]]
+
     opening = 0.9 * batch.law.cone
-    vertical = batch.sizes(_hyperbola(base, width, 0.0, _PROBES)).max(axis=0) + _PROBES / 4
-    spent = np.maximum.accumulate(vertical[::-1])[::-1] < -1
     for _ in range(40 if alone else 8):
-        # On the vertical, a transform is no larger than at its real point; on the outer hyperbola it must be measured.
-        # Once it is negligible on both, the path can return to the vertical, and what lies beyond does not matter.
-        sizes = batch.sizes(_hyperbola(base, width, opening, _PROBES)).max(axis=0)
-        probes = _PROBES[: 1 + np.flatnonzero(spent & (sizes + _PROBES / 4 < -1)).min(initial=len(_PROBES))]
-        outer = max(sizes[: len(probes)].max() + 1, inner)
+        outer = max(batch.sizes(_hyperbola(base, width, opening, probes), kept).max() + 1, inner)
         if outer <= inner + _EDGE_GROWTH:
-            break
+            angle, step = opening * inner / (inner + outer), 2 * np.pi * opening / (inner + outer)
+            along = batch.sizes(_hyperbola(base, width, angle, probes), kept)
+            if (along[ended, ends] + probes[ends] / 4 <= -1).all():
+                last = np.flatnonzero(along.max(axis=0) + probes / 4 > -1).max(initial=0) + 1
+                count = int(probes[min(last, len(probes) - 1)] / step) + 1
+                cuts = np.append(probes, np.inf)[np.minimum(cut, len(probes))]
+                return Contour(base, width, opening, angle, step, count, cuts)
         opening *= 0.75
-    else:
-        if alone:
-            raise PricingError("no Fourier contour was found: check the driver's cumulant, strip, drift and cone")
-        return None
-    angle, step = opening * inner / (inner + outer), 2 * np.pi * opening / (inner + outer)
-    along = batch.sizes(_hyperbola(base, width, angle, probes)).max(axis=0) + probes / 4
-    last = min(np.flatnonzero(along > -1).max(initial=0) + 1, len(probes) - 1)
-    return Contour(base, width, opening, angle, step, int(_PROBES[last] / step) + 1)
+    if alone:
+        raise PricingError("no Fourier contour was found: check the driver's cumulant, strip, drift and cone")
+    return None

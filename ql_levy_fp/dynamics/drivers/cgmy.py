@@ -11,7 +11,7 @@ from scipy.special import digamma, expm1, exprel, gamma, log1p
 from ...arrays import Floats
 from .base import Driver
 
-_TERMS = 11
+_TERMS = 7
 _EXPREL_SLOPE = [(n + 1) / math.factorial(n + 2) for n in reversed(range(7))]
 
 
@@ -131,5 +131,5 @@ def _tempered(order: Any, u: Any, log: Any) -> Any:
     for n in reversed(range(_TERMS)):
         series = series * log + sums[n] / math.factorial(n + 2)
     power, factor, divisor = _form(order, u)
-    near = abs(log) < 0.2 / np.maximum(abs(order), 1)
+    near = abs(log) < 0.04 / np.maximum(abs(order), 1)
     return np.where(near, series * log * log, (factor * _box_cox(power, log) + u) / divisor)
