@@ -151,6 +151,8 @@ class _Ladder:
         variance = np.maximum(law.variance, 1e-280)
         far = 2 * np.max(abs(batch.x) / variance[batch.row]) + 100 / np.sqrt(variance.min())
         self.centre = min(max(centre, low), high)
+        # The variance is that at zero, which a heavy tail can make far greater than in the rest of a finite strip.
+        far = (far + 2 * abs(self.centre)) * (1 if np.isinf(high - low) else 100)
         low, high = max(low, self.centre - far), min(high, self.centre + far)
         self.unit = min(1 / np.sqrt(variance.max()), (high - low) / 2)
         inset = 1e-11 * np.maximum(np.abs([low, high]), self.unit) * [1, -1]

@@ -75,7 +75,7 @@ def price(claims: Claims, tolerance: float | Floats = TOLERANCE) -> Prices:
 
     tails, error = np.zeros(log_terms.shape), np.zeros(len(x))
     slopes = None if claims.d_loadings is None else np.zeros((len(x), law.columns[-1] + claims.d_loadings.shape[-1]))
-    centre = claims.loadings.mean(axis=1)
+    centre = np.median(claims.loadings, axis=1)
     for first in range(0, len(x), _MOST_ITEMS):
         part = slice(first, first + _MOST_ITEMS)
         for batch, contour in contours(law, row[claim[part]], x[part], level[part], centre):
@@ -87,8 +87,8 @@ def price(claims: Claims, tolerance: float | Floats = TOLERANCE) -> Prices:
             error[items] = unit
             if not contour.count:
                 continue
-            nodes, weights = contour.rule()
-            transform, size = _transform(batch, nodes)
+            nodes, weights, kept = contour.rule()
+            transform, size = _transform(batch, nodes, kept)
             cauchy = weights / (nodes - poles[..., None])
             product = RowProduct(batch.row, len(poles))
             scaled = amplitudes[items] * unit[:, None]
@@ -131,8 +131,8 @@ def density(law: Law, loading: Floats, row: Ints, x: Floats, tolerance: float = 
         unit = np.exp(peak[batch.items] - batch.level)
         error[batch.items] = unit / np.sqrt(batch.law.variance[batch.row])
         if contour.count:
-            nodes, weights = contour.rule()
-            transform, size = _transform(batch, nodes)
+            nodes, weights, kept = contour.rule()
+            transform, size = _transform(batch, nodes, kept)
             terms = transform * weights * unit[:, None]
             values[batch.items] = terms.real.sum(axis=1)
             # With no payoff to damp it, the integrand of a peaked law stays large for long, and the error grows with it.
@@ -178,10 +178,10 @@ def _above_home(claim: Ints, x: Floats, rising: Bools, in_money: Bools) -> Bools
     return np.where(position == nearest, home_below, position > nearest)
 
 
-def _transform(batch: Batch, nodes: Complexes) -> tuple[Complexes, Any]:
+def _transform(batch: Batch, nodes: Complexes, kept: Bools) -> tuple[Complexes, Any]:
     """``exp(K(z) − z x + level)`` with shape (items, nodes), and its greatest modulus by item."""
     cumulant = batch.law(nodes)
-    modulus = cumulant.real[batch.row] - np.multiply.outer(batch.x, nodes.real)
+    modulus = np.where(kept, cumulant.real, -np.inf)[batch.row] - np.multiply.outer(batch.x, nodes.real)
     modulus += batch.level[:, None]
     np.exp(np.maximum(modulus, -200.0, out=modulus), out=modulus)  # far below the tolerance, and clear of denormals
     size = modulus.max(axis=1)
