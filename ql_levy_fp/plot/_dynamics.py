@@ -1,0 +1,170 @@
+"""The fitted dynamics, in units of the rate itself, so that they read alike for every family and driver.
+
+The state's scale is arbitrary, and the terminal measure depends on the horizon. So every quantity here is of a
+forward rate, under the measure of that rate's own payment date.
+"""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from ..arrays import Floats
+from ..calibration.result import CalibrationResult
+from ..dynamics.drivers import Driver
+from ..dynamics.frame import Periods
+from ..dynamics.volatility import finite
+from ..errors import InputError
+from ..market.dates import DAYS_PER_YEAR, from_serial
+from ..market.periods import quote_times
+from ..numerics import bachelier
+from ..numerics.caplets import annuity, caplet_prices
+from ._axes import BASIC_COLOUR, BP, PERCENT, check_axes, choose, finish, line, snapshot
+from ._curves import fitted_periods
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_TIMES = 600
+_BINS = 241  # odd, so that the forward is the middle of a bin
+_DEVIATIONS = 6.0
+_DECADES = 5  # of density shown below its peak
+
+
+class NextRate(NamedTuple):
+    """At each time, what moves the rate whose period is the next to begin."""
+
+    time: Floats
+    vol: Floats  # instantaneous and normal
+    up: Floats  # the size over which the frequency of large upward jumps falls by a factor e; 0 with no such tail
+    down: Floats
+
+
+def next_rate(fit: CalibrationResult, periods: Periods) -> NextRate:
+    """With ``m`` the rate's move per unit of the driver and ``v`` its payment's loading times ``λ``: the vol is
+    ``m √θ″(v)``, and the tails of a strip ``(−d, u)`` have the scales ``m / (u − v)`` and ``m / (d + v)``."""
+    _, dynamics, frame, _ = snapshot(fit)
+    fixing = np.minimum(periods.expiry, periods.start)
+    time = np.linspace(0, fixing[-1], _TIMES, endpoint=False)
+    row, scale = np.searchsorted(fixing, time), np.exp(dynamics.volatility.growth * time)
+    tilt = dynamics.volatility.bond(frame, periods.end)[row] * scale
+    variance, up, down = np.zeros((3, _TIMES))
+    for piece in dynamics._pieces:
+        now = (piece.start <= time) & (time < piece.end)
+        low, high = piece.driver.strip
+        variance[now] += _tilted_variance(piece.driver, tilt[now])
+        up[now], down[now] = np.maximum(up[now], 1 / (high - tilt[now])), np.maximum(down[now], 1 / (tilt[now] - low))
+    move = abs(np.add(*rate_moves(fit, periods)))[row] * scale
+    return NextRate(time, move * np.sqrt(variance), move * up, move * down)
+
+
+def rate_moves(fit: CalibrationResult, periods: Periods) -> tuple[Floats, Floats]:
+    """How far each forward rate moves today per unit of the state: through the basic curve, and through its spread."""
+    _, dynamics, frame, _ = snapshot(fit)
+    exponents, values, _ = dynamics._terms(frame, periods)
+    total = (values * (exponents - exponents[:, :1])).sum(axis=1)
+    basic = values[:, 1] * (dynamics.volatility.bond(frame, periods.start) - exponents[:, 0])
+    if values.shape[1] == 3:  # in variant b the spread's term moves with the basic curve too
+        basic *= values.sum(axis=1) / values[:, 1]
+    return basic / periods.accrual, (total - basic) / periods.accrual
+
+
+def volatility(fit: CalibrationResult, ax: Axes, index: str | None = None) -> None:
+    """Through time, the instantaneous vol of the next rate to fix, and the vols of caplets at the money."""
+    check_axes(ax)
+    name, periods = _index_periods(fit, index)
+    rate = next_rate(fit, periods)
+    line(ax, rate.time, BP * rate.vol, "instantaneous, of the next rate to fix")
+    line(ax, periods.expiry, BP * _money_vols(fit, periods), "caplets at the money")
+    finish(ax, f"{name}: volatility through time", "years", "normal vol, bp", from_zero=True)
+
+
+def tails(fit: CalibrationResult, ax: Axes, index: str | None = None) -> None:
+    """Through time, the scales of the exponential tails of the jumps in the next rate to fix."""
+    check_axes(ax)
+    name, periods = _index_periods(fit, index)
+    rate = next_rate(fit, periods)
+    for label, scale in (("upward", rate.up), ("downward", rate.down)):
+        if scale.any():
+            line(ax, rate.time, BP * np.where(scale > 0, scale, np.nan), label)
+    if rate.up.any() or rate.down.any():
+        ax.set_yscale("log")
+        low, high = np.log10(ax.dataLim.intervaly)
+        ax.set_ylim(10 ** np.floor(low - 0.02), 10 ** np.ceil(high + 0.02))
+        ax.yaxis.set_major_formatter("{x:g}")
+        ax.tick_params(axis="y", which="minor", labelleft=False)
+    else:
+        ax.text(0.5, 0.5, "The driver has no exponential tails", ha="center", transform=ax.transAxes)
+        ax.set(xticks=[], yticks=[])
+    finish(ax, f"{name}: size of large jumps", "years", "tail scale, bp")
+
+
+def loadings(fit: CalibrationResult, ax: Axes) -> None:
+    """How far the forward rate of each period moves in one shock, relative to the one that moves most."""
+    check_axes(ax)
+    curves = fitted_periods(fit)
+    moves = {name: rate_moves(fit, periods) for name, periods in curves.items()}
+    unit = max(abs(basic + spread).max() for basic, spread in moves.values()) or 1.0
+    longest = max(curves, key=lambda name: curves[name].end[-1])
+    if curves[longest].index is not None:
+        line(ax, curves[longest].start, moves[longest][0] / unit, "discount curve", color=BASIC_COLOUR)
+    for name, periods in curves.items():
+        line(ax, periods.start, np.add(*moves[name]) / unit, name)
+    finish(ax, "Loadings of the forward rates", "start of the period, years", "relative move", ax.dataLim.y0 >= 0)
+
+
+def spread_share(fit: CalibrationResult, ax: Axes) -> None:
+    """By period, the part of each forward rate's volatility that comes from its spread, on today's curves."""
+    check_axes(ax)
+    for name, periods in fitted_periods(fit).items():
+        basic, spread = np.abs(rate_moves(fit, periods))
+        line(ax, periods.start, PERCENT * spread / np.maximum(basic + spread, 1e-300), name)
+    finish(ax, "The spread's share of volatility", "start of the period, years", "share, %")
+    ax.set_ylim(-2, 102)
+
+
+def density(fit: CalibrationResult, ax: Axes, index: str | None = None, years: float | None = None) -> None:
+    """The density of one fixing under its forward measure, beside the normal one with the same price at the money.
+
+    The fixing is the one nearest to ``years`` from the date of the fit; by default, halfway to the last. Each value is
+    the mean over a twentieth of the normal's standard deviation, so a density with an infinite peak can be drawn.
+    """
+    check_axes(ax)
+    name, periods = _index_periods(fit, index)
+    date, dynamics, frame, _ = snapshot(fit)
+    wanted = periods.expiry[-1] / 2 if years is None else finite("years", years)
+    if not 0 < wanted <= frame.horizon:
+        raise InputError(f"years must be above 0 and within the horizon, {frame.horizon:.2f}, not {years}")
+    period = periods.select(np.argmin(abs(periods.expiry - wanted), keepdims=True))
+    deviation = float((_money_vols(fit, period) * np.sqrt(quote_times(period)))[0])
+    edges = period.forward[0] + deviation * np.linspace(-_DEVIATIONS, _DEVIATIONS, _BINS + 1)
+    above = caplet_prices(dynamics, frame, period, np.zeros(len(edges), int), edges).exercise[:, 0]
+    rates, values = (edges[:-1] + edges[1:]) / 2, -np.diff(above) / np.diff(edges)
+    normal = np.exp(-(((rates - period.forward[0]) / deviation) ** 2) / 2) / (deviation * np.sqrt(2 * np.pi))
+    line(ax, PERCENT * rates, values / PERCENT, "model")
+    line(ax, PERCENT * rates, normal / PERCENT, "normal", color=BASIC_COLOUR, linestyle="--", linewidth=1)
+    ax.set_yscale("log")
+    ax.set_ylim(values.max() / PERCENT / 10**_DECADES, 2 * max(values.max(), normal.max()) / PERCENT)
+    day = from_serial(date.serialNumber() + round(period.expiry[0] * DAYS_PER_YEAR))
+    event = "fixing on" if period.index else "compounded to"
+    finish(ax, f"{name} {event} {day}", "rate, %", "density, per 1%")
+
+
+def _index_periods(fit: CalibrationResult, index: str | None) -> tuple[str, Periods]:
+    curves = fitted_periods(fit)
+    name = choose("index", index, curves)
+    return name, curves[name]
+
+
+def _money_vols(fit: CalibrationResult, periods: Periods) -> Floats:
+    _, dynamics, frame, _ = snapshot(fit)
+    values = caplet_prices(dynamics, frame, periods, np.arange(len(periods)), periods.forward).time_value
+    return bachelier.option_vols(values, annuity(periods), np.zeros(len(periods)), quote_times(periods))
+
+
+def _tilted_variance(driver: Driver, tilt: Floats) -> Floats:
+    """``θ″`` at real points of the strip, from a small step off the real axis."""
+    low, high = driver.strip
+    step = 1e-3 * np.minimum(np.minimum(high - tilt, tilt - low), driver.variance**-0.5)
+    return np.maximum(2 * (driver.cumulant(tilt + 0j) - driver.cumulant(tilt + 1j * step)).real / step**2, 0)

@@ -1,0 +1,185 @@
+"""Market against model, for one group of quotes: one kind on one index, named as in ``error_grids``."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+from ..calibration.result import CalibrationResult
+from ..errors import InputError
+from ._axes import BASIC_COLOUR, BP, PERCENT, check_axes, choose, finish, literal, snapshot, thinned
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+MOST_SMILES = 6
+_MOST_TICKS = 16
+_MOST_PRINTED = (20, 13)  # rows and columns of a heat map that leave room for its numbers
+_VOL = "normal vol, bp"
+
+
+class Point(NamedTuple):
+    """One quote. ``row`` and ``column`` are its headings in a table, and ``place`` sorts them."""
+
+    row: str
+    column: str
+    place: tuple[float, ...]
+    x: float  # its position along the row
+    years: float
+    market: float
+    model: float
+    suspect: bool
+
+
+class Sheet(NamedTuple):
+    """A group of quotes, laid out in rows and columns."""
+
+    title: str
+    points: Sequence[Point]
+    row_name: str
+    column_name: str
+    unit: str  # of ``x``
+
+    def lines(self, key: Callable[[Point], str]) -> dict[str, list[Point]]:
+        """The points with each heading, in order."""
+        lines: dict[str, list[Point]] = {}
+        for point in self.points:
+            lines.setdefault(key(point), []).append(point)
+        return lines
+
+    @property
+    def rows(self) -> dict[str, list[Point]]:
+        return {row: sorted(line, key=lambda p: p.x) for row, line in self.lines(lambda p: p.row).items()}
+
+    @property
+    def columns(self) -> dict[str, list[Point]]:
+        return dict(sorted(self.lines(lambda p: p.column).items(), key=lambda item: item[1][0].place[-1]))
+
+    @property
+    def has_smiles(self) -> bool:
+        return len(self.points) > len(self.rows)
+
+
+def groups(fit: CalibrationResult) -> dict[str, list[tuple[dict[str, Any], Any]]]:
+    """The rows of ``fit.errors`` with their helpers, by group, largest first."""
+    snapshot(fit)
+    ranked = sorted(fit._groups().items(), key=lambda item: -len(item[1]))
+    return {f"{index} {kind}s": quotes for (kind, index), quotes in ranked}
+
+
+def sheet(fit: CalibrationResult, group: str | None, matrix: bool = False) -> Sheet:
+    """Caps by maturity and strike. Swaptions by term and strike offset, or by expiry and tenor if they have one offset.
+
+    With ``matrix``, only the swaptions at the offset nearest to the money are kept.
+    """
+    known = groups(fit)
+    title = choose("group", group, known)
+    quotes = sorted(known[title], key=lambda quote: quote[1]._order)
+    names = ("maturity", "strike", "%")
+    if swaptions := quotes[0][0]["kind"] == "swaption":
+        offsets = {helper.strike_offset for _, helper in quotes}
+        names = ("expiry x tenor", "strike less forward", "bp")
+        if matrix := matrix or len(offsets) == 1:
+            nearest = min(offsets, key=abs)
+            quotes = [(row, helper) for row, helper in quotes if helper.strike_offset == nearest]
+            names, title = ("expiry", "tenor", "years"), f"{title}, {quotes[0][1]._strike_label}"
+    points = []
+    for row, helper in quotes:
+        term, column, place, x = helper._term, helper._strike_label, helper._order, PERCENT * row["strike"]
+        if swaptions and matrix:
+            (term, column), place, x = term.split("x"), place[:2], place[1] / 12
+        elif swaptions:
+            column, x = f"{BP * place[2]:+g}" if place[2] else "ATM", BP * place[2]
+        vols = row["market_vol_bp"], row["model_vol_bp"]
+        points.append(Point(term, column, place, x, place[0] / 12, *vols, helper in fit.suspects))
+    return Sheet(title, points, *names)
+
+
+def smiles(fit: CalibrationResult, ax: Axes, group: str | None = None, maturities: Sequence[str] | None = None) -> None:
+    """Market vols as circles and the model's as lines, by strike, for some ``maturities`` such as ``["2Y", "10Y"]``.
+
+    ``group`` is a key of ``fit.error_grids()``; by default the largest. The default maturities are up to six, evenly
+    spread. Swaptions at the money are drawn by tenor for each expiry, and quotes with no smile by maturity.
+    """
+    check_axes(ax)
+    quotes = sheet(fit, group)
+    rows = quotes.rows
+    if maturities is not None:
+        if isinstance(maturities, str) or not len(maturities):
+            raise InputError(f"maturities must be a list such as [{next(iter(rows))!r}], not {maturities!r}")
+        rows = {name: rows[name] for name in (choose("a maturity", name, rows) for name in maturities)}
+    elif quotes.has_smiles:
+        rows = {name: rows[name] for name in thinned(list(rows), MOST_SMILES)}
+    x_label = f"{quotes.column_name}, {quotes.unit}"
+    if not quotes.has_smiles:
+        rows = {"model": [line[0]._replace(x=line[0].years) for line in rows.values()]}
+        x_label = f"{quotes.row_name.split()[0]}, years"
+    for name, points in rows.items():
+        x, model = [p.x for p in points], [p.model for p in points]
+        (drawn,) = ax.plot(x, model, marker="+" if len(x) == 1 else "", linewidth=1.2, label=literal(name))
+        size = 4.5 if len(x) <= _MOST_TICKS else 2.5
+        ax.plot(x, [p.market for p in points], "o", color=drawn.get_color(), fillstyle="none", ms=size, mew=0.8)
+    ax.plot([], [], "o", color=BASIC_COLOUR, fillstyle="none", markersize=4.5, label="market")
+    if suspects := [(p.x, p.market) for points in rows.values() for p in points if p.suspect]:
+        ax.plot(*zip(*suspects, strict=True), "kx", markersize=9, label="suspect")
+    finish(ax, quotes.title, x_label, _VOL)
+
+
+def surface(fit: CalibrationResult, ax: Any, group: str | None = None) -> None:
+    """The market's vol surface as a grid, with the model's vols as points, on axes made with ``projection="3d"``.
+
+    ``group`` is a key of ``fit.error_grids()``; by default the largest. A swaption cube shows its quotes at the money.
+    """
+    check_axes(ax, "3d")
+    quotes = sheet(fit, group, matrix=True)
+    for number, points in enumerate([*quotes.rows.values(), *quotes.columns.values()]):
+        mesh = np.transpose([(p.x, p.years, p.market) for p in points])
+        style = {"marker": "_" * (len(quotes.points) == 1), "label": None if number else "market"}
+        ax.plot(*mesh, color="C0", linewidth=0.6, **style)
+    dots = np.transpose([(p.x, p.years, p.model) for p in quotes.points])
+    ax.plot(*dots, "o", color="C3", markersize=2.5 if len(quotes.points) < 400 else 1.2, mew=0, label="model")
+    ax.set(xlabel=f"{quotes.column_name}, {quotes.unit}", ylabel=f"{quotes.row_name}, years", zlabel=_VOL)
+    ax.set_title(literal(quotes.title), loc="left", fontsize="medium", fontweight="bold")
+    ax.view_init(22, -128)
+    ax.set_box_aspect((1.25, 1.25, 0.85))
+    ax.locator_params(nbins=5)
+    ax.tick_params(pad=0)
+    for axis in (ax.xaxis, ax.yaxis, ax.zaxis):
+        axis.set_pane_color("white")
+        axis.labelpad = 1
+    ax.legend(fontsize="small", loc="upper left", frameon=False)
+
+
+def errors(fit: CalibrationResult, ax: Axes, group: str | None = None) -> None:
+    """A heat map of the model's vol less the market's, with a colour bar. Suspect quotes are boxed.
+
+    ``group`` is a key of ``fit.error_grids()``; by default the largest. The colours span the errors of the quotes that
+    are not suspect. Where quotes share a cell, it shows the largest error.
+    """
+    check_axes(ax)
+    quotes = sheet(fit, group)
+    rows, columns = ({name: n for n, name in enumerate(lines)} for lines in (quotes.rows, quotes.columns))
+    cells = np.full((len(rows), len(columns)), np.nan)
+    for point in sorted(quotes.points, key=lambda p: abs(p.model - p.market)):
+        row, column = rows[point.row], columns[point.column]
+        cells[row, column] = point.model - point.market
+        if point.suspect:
+            ax.plot(column + np.array([-1, 1, 1, -1, -1]) / 2, row + np.array([-1, -1, 1, 1, -1]) / 2, "k", lw=1.5)
+    limit = max([0.1, *(abs(p.model - p.market) for p in quotes.points if not p.suspect)])
+    image = ax.imshow(cells, "RdBu_r", vmin=-limit, vmax=limit, aspect="auto", interpolation="none")
+    if all(np.less_equal(cells.shape, _MOST_PRINTED)):
+        for row, column in np.argwhere(~np.isnan(cells)):
+            error = cells[row, column]
+            text = f"{round(error, 1) + 0.0:.1f}" if abs(error) < 9.95 else f"{error:.0f}"
+            colour = "white" if abs(error) > 0.6 * limit else "black"
+            ax.text(column, row, text, ha="center", va="center", fontsize="x-small", color=colour, in_layout=False)
+    for axis, places, turn in ((ax.xaxis, columns, 90 * (len(columns) > 5)), (ax.yaxis, rows, 0)):
+        shown = list(places)[:: -(-len(places) // _MOST_TICKS)]
+        axis.set_ticks([places[name] for name in shown], map(literal, shown), fontsize="small", rotation=turn)
+    ax.set_facecolor("0.8")  # no quote
+    ax.set(xlabel=quotes.column_name + ", bp" * (quotes.unit == "bp"), ylabel=quotes.row_name)
+    ax.set_title(literal(f"{quotes.title}: errors"), loc="left", fontsize="medium", fontweight="bold")
+    beyond = "both" if np.nanmax(abs(cells)) > limit else "neither"
+    ax.figure.colorbar(image, ax=ax, label="model less market, bp", extend=beyond, pad=0.02, fraction=0.05)

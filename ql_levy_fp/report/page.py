@@ -1,0 +1,178 @@
+"""``write_report``: the page's sections and their words. All text passes through ``_tag`` or a ``Table``."""
+
+from __future__ import annotations
+
+import copy
+import html
+import os
+from collections.abc import Iterable, Iterator
+
+from .. import plot
+from ..calibration.result import CalibrationResult
+from ..dynamics.volatility import PiecewiseVolatility
+from ..io.atomic import write_text
+from ..io.market import Market
+from ..market.dates import period_label
+from ..plot._axes import snapshot, thinned
+from ..plot._curves import fitted_periods, market_is_current
+from ..plot._quotes import MOST_SMILES, groups, sheet
+from ..table import Table
+from .figures import image, page_style
+
+_MOST_PANELS = 4  # of smiles, for each group of quotes
+_POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
+_CSS = """
+body { font: 15px/1.45 system-ui, sans-serif; color: #1c2430; background: #fff; max-width: 1320px; margin: 0 auto;
+  padding: 8px 16px 48px; overflow-wrap: anywhere }
+h1 { font-size: 1.5em; margin-bottom: .2em }
+h2 { font-size: 1.2em; margin-top: 1.8em; border-bottom: 1px solid #d5dae1 }
+h3 { font-size: 1em; margin-bottom: .3em }
+p { max-width: 60em; color: #48525f }
+dl { display: flex; flex-wrap: wrap; gap: 10px }
+dl div { background: #f1f4f8; border-radius: 6px; padding: 8px 16px }
+dl .bad { background: #fde3df }
+dt { font-size: .85em; color: #48525f }
+dd { margin: 0; font-size: 1.35em; font-weight: 600 }
+.warnings { background: #fff6e0; border-left: 4px solid #e0a100; padding: 8px 12px 8px 28px }
+.plots { display: grid; grid-template-columns: repeat(auto-fill, minmax(min(100%, 390px), 1fr)); gap: 12px }
+img { width: 100% }
+.table { overflow: auto; max-height: 34em; margin: .5em 0 }
+table { border-collapse: collapse; font-size: .88em; font-variant-numeric: tabular-nums; white-space: nowrap }
+th, td { padding: 2px 10px; border-bottom: 1px solid #e6e9ee }
+th { position: sticky; top: 0; background: #f1f4f8 }
+summary { cursor: pointer; margin-top: .5em }
+@media print { .table { max-height: none } img { break-inside: avoid } }
+"""
+
+
+def write_report(fit: CalibrationResult, path: str | os.PathLike[str], market: Market | None = None) -> None:
+    """Write a calibration as one HTML page that runs no script and fetches nothing. It needs matplotlib.
+
+    The page shows the fit as it was made, whatever has moved since. A ``market`` adds the curves that were not fitted
+    and the curve quotes; if its curves or the evaluation date are no longer the fit's, the page says so instead.
+    """
+    title = f"Lévy forward price model: the fit of {snapshot(fit).date.ISO()}"
+    with page_style():
+        body = [*_headline(fit), *_quotes(fit), *_doubts(fit), *_dynamics(fit), *_curves(fit, market)]
+    head = (
+        f'<meta charset="utf-8"><meta http-equiv="Content-Security-Policy" content="{_POLICY}">'
+        f'<meta name="viewport" content="width=device-width, initial-scale=1">{_tag("title", title)}'
+        f"<style>{_CSS}</style>"
+    )
+    lines = ["<!DOCTYPE html>", f'<html lang="en"><head>{head}</head><body>', _tag("h1", title), *body]
+    page = "\n".join([*lines, "</body></html>\n"])
+    write_text(path, page.encode(errors="replace").decode())  # a file's name may hold bytes that are not UTF-8
+
+
+def _headline(fit: CalibrationResult) -> Iterator[str]:
+    dynamics, model = snapshot(fit).dynamics, fit.model
+    family = "Piecewise" if isinstance(dynamics.volatility, PiecewiseVolatility) else "Parametric"
+    drivers = " + ".join(dict.fromkeys(type(piece.driver).__name__ for piece in dynamics._pieces))
+    words = f"{family} family, variant {dynamics.variant}, {drivers} driver, {len(dynamics.parameters)} parameters."
+    if model.dynamics == dynamics:
+        words += f" Horizon {period_label(model.horizon)}, basic tenor {period_label(model.basic_tenor)}."
+    yield _tag("p", f"{words} Vols are flat normal vols, and errors are model less market.")
+    figures = (
+        ("RMSE", f"{fit.rmse_bp:.2f} bp", False),
+        ("Largest error", f"{fit.max_error_bp:.2f} bp", False),
+        ("Quotes", str(len(fit.helpers)), False),
+        ("Converged", "yes" if fit.converged else "NO", not fit.converged),
+        ("Suspect quotes", str(len(fit.suspects)), bool(fit.suspects)),
+    )
+    tiles = (f"<div{' class=bad' * bad}>{_tag('dt', name)}{_tag('dd', value)}</div>" for name, value, bad in figures)
+    yield f"<dl>{''.join(tiles)}</dl>"
+    if fit.warnings:
+        yield f'<ul class="warnings">{"".join(_tag("li", warning) for warning in fit.warnings)}</ul>'
+    if len(summary := fit.summary()) > 1:
+        yield _table(summary)
+
+
+def _quotes(fit: CalibrationResult) -> Iterator[str]:
+    for group in groups(fit):
+        yield _tag("h2", group)
+        quotes, matrix = sheet(fit, group), sheet(fit, group, matrix=True)
+        images = [image(plot.errors, fit, group)]
+        if matrix.has_smiles and len(matrix.rows) > 1:
+            images.insert(0, image(plot.surface, fit, group))
+        if quotes.has_smiles:
+            shown = thinned(list(quotes.rows), _MOST_PANELS * MOST_SMILES)
+            panels = -(-len(shown) // MOST_SMILES)
+            # Neighbouring maturities have nearly the same smile, so they go to different panels.
+            images += [image(plot.smiles, fit, group, shown[first::panels]) for first in range(panels)]
+            if len(shown) < len(quotes.rows):
+                yield _tag("p", f"The smiles show {len(shown)} of the {len(quotes.rows)} rows of the heat map.")
+        else:
+            images.append(image(plot.smiles, fit, group))
+        yield _plots(images)
+
+
+def _doubts(fit: CalibrationResult) -> Iterator[str]:
+    yield _tag("h2", "Suspect quotes and arbitrage")
+    vols = ("market_vol_bp", "model_vol_bp", "error_bp")
+    suspects = [
+        (helper.label, *(row[name] for name in vols), helper.source)
+        for helper, row in zip(fit.helpers, fit.errors, strict=True)
+        if helper in fit.suspects
+    ]
+    yield _tag("p", "The other quotes contradict these:" if suspects else "No quote is suspect.")
+    if suspects:
+        yield _table(Table(("quote", *vols, "source"), suspects, fit.errors.formats))
+    if len(fit.arbitrage):
+        yield _tag("p", "These portfolios of quotes can only gain, yet pay size_bp of notional to whoever holds them:")
+        yield _table(fit.arbitrage)
+    else:
+        yield _tag("p", "The quotes allow no calendar, butterfly or spread arbitrage.")
+    yield _folded("Every quote", fit.errors)
+
+
+def _dynamics(fit: CalibrationResult) -> Iterator[str]:
+    yield _tag("h2", "The model through time")
+    yield _tag(
+        "p",
+        "Each rate is seen under its own forward measure. A tail scale is the extra size that makes a large jump "
+        "e times rarer. The density stands beside the normal one that gives the same caplet price at the money.",
+    )
+    curves = fitted_periods(fit)
+    index = max(curves, key=lambda name: round(curves[name].end[-1]))
+    images = [image(draw, fit, index) for draw in (plot.volatility, plot.tails, plot.density)]
+    images.append(image(plot.loadings, fit))
+    if snapshot(fit).frame.tenors:
+        images.append(image(plot.spread_share, fit))
+    yield _plots(images)
+    as_fitted = copy.copy(fit.model)  # ``update`` may have given the model other dynamics since
+    as_fitted._dynamics = snapshot(fit).dynamics
+    for title, table in as_fitted._parameter_tables().items():
+        yield _folded(title, table)
+
+
+def _curves(fit: CalibrationResult, market: Market | None) -> Iterator[str]:
+    yield _tag("h2", "Curves")
+    if market is not None and not market_is_current(fit, market):
+        market = None
+        yield _tag(
+            "p",
+            "The given market's curves or the evaluation date are not those of the fit, so only the curves that "
+            "the fit read are shown, as it read them.",
+        )
+    images = [image(plot.discount_curve, fit), image(plot.forward_curves, fit, market)]
+    if snapshot(fit).frame.tenors:
+        images.append(image(plot.spreads, fit, market))
+    yield _plots(images)
+    if market is not None:
+        yield _folded("Curve quotes", market.curve_table())
+
+
+def _tag(name: str, text: str) -> str:
+    return f"<{name}>{html.escape(text)}</{name}>"
+
+
+def _table(table: Table) -> str:
+    return f'<div class="table">{table._repr_html_()}</div>'
+
+
+def _folded(title: str, table: Table) -> str:
+    return f"<details>{_tag('summary', title)}{_table(table)}</details>"
+
+
+def _plots(images: Iterable[str]) -> str:
+    return f'<div class="plots">{"".join(images)}</div>'
