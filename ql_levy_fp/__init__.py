@@ -1,5 +1,6 @@
 """The multiple-curve Lévy forward price model for QuantLib."""
 
+from . import plot
 from .calibration.calibrate import calibrate
 from .calibration.helpers import CapHelper, CapletHelper
 from .calibration.result import CalibrationResult
@@ -29,7 +30,9 @@ from .engines.swaption_engine import LevySwaptionEngine
 from .errors import CalibrationWarning, InputError, LevyError, LevyWarning, MarketWarning, ModelWarning, PricingError
 from .io.market import Market
 from .io.market_folder import load_market, load_sample, write_sample
+from .io.model_file import load_model, save_model
 from .model import LevyForwardPriceModel
+from .report.page import write_report
 from .simulation import simulate
 from .table import Table
 
@@ -68,14 +71,18 @@ __all__ = [
     "fixing_density",
     "hull_white",
     "load_market",
+    "load_model",
     "load_sample",
     "multi_factor",
     "optionlet_volatility",
     "parametric",
     "piecewise",
+    "plot",
     "rate_correlation",
+    "save_model",
     "simulate",
     "spread_correlation",
     "swaption_volatility",
+    "write_report",
     "write_sample",
 ]
