@@ -1,6 +1,7 @@
 """The multiple-curve Lévy forward price model for QuantLib."""
 
 from . import plot
+from .batch.many import calibrate_many
 from .calibration.calibrate import calibrate
 from .calibration.helpers import CapHelper, CapletHelper
 from .calibration.result import CalibrationResult
@@ -68,6 +69,7 @@ __all__ = [
     "TemperedStable",
     "VarianceGamma",
     "calibrate",
+    "calibrate_many",
     "fixing_density",
     "hull_white",
     "load_market",

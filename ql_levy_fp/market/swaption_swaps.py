@@ -10,11 +10,10 @@ import numpy as np
 import QuantLib as ql
 
 from ..arrays import Floats, Ints
-from ..errors import PricingError
 from ..numerics.caplets import annuity
 from ..numerics.swaptions import Floating, Flows, Swaps
 from .dates import DAYS_PER_YEAR, is_overnight, today
-from .periods import resolve_periods
+from .periods import DatedCoupons, coupon_row
 
 
 class Leg(NamedTuple):
@@ -44,8 +43,6 @@ class SwapDates:
         fixed = _leg(swap.fixedSchedule(), [ql.as_coupon(flow) for flow in swap.leg(0)])
         fixed = fixed._replace(weight=fixed.weight * [coupon.accrualPeriod() for coupon in fixed.coupons])
         floating = _leg(swap.floatingSchedule(), [ql.as_floating_rate_coupon(flow) for flow in swap.leg(1)])
-        if is_overnight(swap.iborIndex()):
-            _require_plain_compounding(ql.as_overnight_indexed_coupon(floating.coupons[0]))
         return cls(fixed.select(fixed.weight != 0), floating.select(floating.weight != 0), swap.spread())
 
     def entered(self, exercise: int) -> SwapDates:
@@ -55,6 +52,7 @@ class SwapDates:
 
     @property
     def last_payment(self) -> int:
+        """The serial number of the last payment on either leg."""
         return int(max(self.fixed.payment[-1], self.floating.payment[-1]))
 
 
@@ -65,46 +63,44 @@ def _leg(schedule: ql.Schedule, coupons: list[Any]) -> Leg:
     return Leg(dates[:-1], dates[1:], np.array(payment), np.array(nominal), objects)
 
 
-def _require_plain_compounding(coupon: ql.OvernightIndexedCoupon) -> None:
-    features = {
-        "arithmetic averaging": coupon.averagingMethod() != ql.RateAveraging.Compound,
-        "a lookback": coupon.fixingDays() != 0,
-        "a lockout": coupon.lockoutDays() > 0,
-    }
-    for name, present in features.items():
-        if present:
-            raise PricingError(f"a swaption on an overnight swap with {name} is not supported")
+class DatedSwaps:
+    """Swaps on one index, each with the serial number of the date on which it is entered. No curve is read yet.
 
-
-def read_swaps(
-    entries: Sequence[tuple[int, SwapDates]], index: ql.IborIndex, discount_curve: ql.YieldTermStructureHandle
-) -> Swaps:
-    """Today's view of swaps, each with the serial number of the date on which it is entered.
-
-    The swaps are on the same ``index``, curve and conventions, so that coupons with the same dates are read once.
+    With ``alike``, all swaps have the same curve and conventions, so coupons with the same dates are read once.
     """
-    now = today().serialNumber()
-    fixed, fixed_swap = _joined([dates.fixed for _, dates in entries])
-    floating, swap = _joined([dates.floating for _, dates in entries])
-    keys = (floating.start << 40) + (floating.end << 20) + floating.payment
-    _, first, period = np.unique(keys, return_index=True, return_inverse=True)
-    periods = resolve_periods(floating.coupons[first].tolist(), index, discount_curve)
-    payment = (floating.payment[first] - now) / DAYS_PER_YEAR
-    serials, place = np.unique(fixed.payment, return_inverse=True)
-    discount = np.array([discount_curve.discount(ql.Date(serial)) for serial in serials.tolist()])
 
-    # A floating coupon's spread is a known payment, and so is its rate once it has fixed.
-    unknown = periods.expiry[period] > 0
-    rate = np.array([dates.spread for _, dates in entries])[swap] + np.where(unknown, 0, periods.forward[period])
-    known = np.flatnonzero(rate)
-    flows = Flows(
-        np.append(fixed_swap, swap[known]),
-        np.append((fixed.payment - now) / DAYS_PER_YEAR, payment[period[known]]),
-        np.append(np.zeros(len(place)), (floating.weight * rate * annuity(periods)[period])[known]),
-        np.append(fixed.weight * discount[place], np.zeros(len(known))),
-    )
-    expiry = (np.array([exercise for exercise, _ in entries]) - now) / DAYS_PER_YEAR
-    return Swaps(expiry, periods, payment, Floating(swap[unknown], period[unknown], floating.weight[unknown]), flows)
+    def __init__(self, entries: Sequence[tuple[int, SwapDates]], index: ql.IborIndex, alike: bool) -> None:
+        self.exercise = np.array([exercise for exercise, _ in entries])
+        self.last_payment = max(dates.last_payment for _, dates in entries)
+        self._fixed, self._fixed_swap = _joined([dates.fixed for _, dates in entries])
+        floating, self._swap = _joined([dates.floating for _, dates in entries])
+        self._notional, self._spread = floating.weight, np.array([dates.spread for _, dates in entries])[self._swap]
+        keys = floating.start << 40 | floating.end << 20 | floating.payment if alike else np.arange(len(self._swap))
+        _, first, self._period = np.unique(keys, return_index=True, return_inverse=True)
+        coupons, overnight, now = floating.coupons[first].tolist(), is_overnight(index), today().serialNumber()
+        self._coupons = DatedCoupons(coupons, [coupon_row(coupon, overnight, now) for coupon in coupons], index)
+        serials, self._fixed_date = np.unique(self._fixed.payment, return_inverse=True)
+        self._fixed_dates = list(map(ql.Date, serials.tolist()))
+
+    def read(self, discount_curve: ql.YieldTermStructureHandle) -> Swaps:
+        """The swaps on today's curves."""
+        now, swap, period, notional = today().serialNumber(), self._swap, self._period, self._notional
+        periods = self._coupons.periods(discount_curve)
+        payment = (self._coupons.payment - now) / DAYS_PER_YEAR
+        discount = np.array(list(map(discount_curve.discount, self._fixed_dates)))[self._fixed_date]
+
+        # A floating coupon's spread is a known payment, and so is its rate once it has fixed.
+        unknown = periods.expiry[period] > 0
+        rate = self._spread + np.where(unknown, 0, periods.forward[period])
+        known = np.flatnonzero(rate)
+        flows = Flows(
+            np.append(self._fixed_swap, swap[known]),
+            np.append((self._fixed.payment - now) / DAYS_PER_YEAR, payment[period[known]]),
+            np.append(np.zeros(len(discount)), (notional * rate * annuity(periods)[period])[known]),
+            np.append(self._fixed.weight * discount, np.zeros(len(known))),
+        )
+        floating = Floating(swap[unknown], period[unknown], notional[unknown])
+        return Swaps((self.exercise - now) / DAYS_PER_YEAR, periods, payment, floating, flows)
 
 
 def _joined(legs: Sequence[Leg]) -> tuple[Leg, Ints]:

@@ -1,8 +1,8 @@
 """European swaptions on plain arrays: swaps and strikes in, time values out.
 
-At its exercise date a swap is worth ``Σⱼ cⱼ M(vⱼ)``, with one term for each payment date and for each floating coupon, so
-an option on it is one claim of the Fourier kernel. Which terms a swap has does not depend on the parameters. It is worked
-out once for each variant.
+At its exercise date a swap is worth ``Σⱼ cⱼ M(vⱼ)``, with one term for each payment date and for each floating
+coupon, so an option on it is one claim of the Fourier kernel. Which terms a swap has does not depend on the
+parameters. It is worked out once for each variant.
 """
 
 from __future__ import annotations
@@ -60,7 +60,7 @@ class Swaps:
     @cached_property
     def annuity(self) -> Floats:
         """Today's value of one unit of each swap's fixed rate."""
-        return np.bincount(self.flows.swap, self.flows.annuity, len(self))
+        return np.bincount(self.flows.swap, self.flows.annuity, len(self)).astype(float)
 
     @cached_property
     def forward(self) -> Floats:
@@ -91,8 +91,8 @@ class Stack(NamedTuple):
 class Terms:
     """The distinct terms of a set of swaps: first the bonds by maturity, and then the other terms of the coupons.
 
-    A coupon that is paid after the end of its period has its loadings moved by that of the delay. Its present value stays
-    the curve's, which already holds the convexity of the delay.
+    A coupon that is paid after the end of its period has its loadings moved by that of the delay. Its present value
+    stays the curve's, which already holds the convexity of the delay.
     """
 
     def __init__(self, swaps: Swaps, values: Floats) -> None:
@@ -119,7 +119,7 @@ class Terms:
         self._annuity = np.bincount(entry[keys[0].size :], flows.annuity, len(key))
         self._swap, self._term = np.divmod(key, self._count)
         self._last = np.zeros(len(swaps), int)
-        np.maximum.at(self._last, self._swap, np.where(self._term < len(self._maturities), self._term, 0))
+        np.maximum.at(self._last, flows.swap, np.searchsorted(self._maturities, flows.time))  # if all have fixed
         self._last[swap] = 0
         np.maximum.at(self._last, swap, number[period, 0])
         self._kept = (self._value != 0) | (self._annuity != 0) | (self._term == self._last[self._swap])
@@ -189,15 +189,15 @@ def swaption_prices(
 ) -> Prices:
     """Options to enter ``swaps[swap]`` at ``strike``.
 
-    A payer is worth ``annuity · (forward − strike)``, if positive, plus the time value; a receiver, the opposite of that,
-    if positive, plus the same time value. ``exercise`` has one column: the chance that the payer is exercised, under the
-    forward measure of the swap's last floating payment.
+    A payer is worth ``annuity · (forward − strike)``, if positive, plus the time value; a receiver, the opposite of
+    that, if positive, plus the same time value. ``exercise`` has one column: the chance that the payer is exercised,
+    under the forward measure of the swap's last floating payment.
     """
     dynamics = one_factor(dynamics)
     count, terms = len(swap), swaps.terms(dynamics, frame)
     tolerance = np.broadcast_to(tolerance, count)
     time_value, error = np.zeros(count), np.zeros(count)
-    exercise = 1.0 * (swaps.forward[swap] > strike)[:, None]
+    exercise = np.where(swaps.forward[swap] > strike, 1.0, 0.0)[:, None]
     slopes = np.zeros((count, len(dynamics.parameters))) if gradient else None
     table, d_table = terms.loadings(dynamics, frame, gradient)
     for stack in terms.stacks:

@@ -1,0 +1,38 @@
+"""Bermudan swaptions on plain arrays."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..dynamics.base import Dynamics
+from ..dynamics.frame import Frame
+from .induction import Induction, induct
+from .induction_plan import Rights, alive_terms
+from .swaptions import Swaps, one_factor
+
+TOLERANCE = 1e-6
+"""The default error allowed in a Bermudan, per unit of notional: 0.01 bp."""
+
+
+def bermudan_price(
+    dynamics: Dynamics, frame: Frame, swaps: Swaps, strike: float, side: int, tolerance: float = TOLERANCE
+) -> Induction:
+    """The right to enter one of ``swaps``, as payer (``side`` 1) or receiver (−1), to an absolute tolerance.
+
+    The expiries rise, and the first may be today if another follows. Chances of exercise are under the forward measure
+    of the first swap's last floating payment.
+    """
+    dynamics = one_factor(dynamics)
+    terms, later = swaps.terms(dynamics, frame), np.flatnonzero(swaps.expiry > 0)
+    stack = terms.stack(later, np.zeros(len(later), int))
+    loadings = terms.loadings(dynamics, frame, False)[0][stack.term[0]]
+    values, measure, times = side * (stack.value - strike * stack.annuity), int(stack.last[0]), swaps.expiry[later]
+    alive = np.arange(len(times))[:, None] <= alive_terms(values, measure)
+    largest = np.where(alive, loadings, 0).max(axis=1)
+    law, steps = (dynamics._law(begin, times, largest, 1e-11) for begin in (0 * times, np.append(0, times[:-1])))
+    found = induct(Rights(law, steps, loadings, values, measure), tolerance)
+    if len(later) == len(swaps):
+        return found
+    at_once = float(side * swaps.annuity[0] * (swaps.forward[0] - strike))
+    now = at_once > found.value
+    return Induction(max(at_once, found.value), found.error, np.append(float(now), found.exercise * (not now)))
