@@ -62,12 +62,18 @@ class Paths:
         rate compounded in arrears; from ``start`` on, that date must be among ``dates``, and from ``end`` on, that too.
         """
         period, place = self._period(date, index, start, end)
-        bond = self._draws.log_claim(place, period.end[0])
-        growth = sum(
-            value[0] * _exp(self._log_coupon(period, place, share[0]) - bond, "a forward rate", date)
-            for value, share in coupon_terms(self._variant, period)
-        )
-        return (growth - 1) / period.accrual[0]
+        return self._interest(date, period, place, 0.0) / period.accrual[0]
+
+    def deflated_coupon(
+        self, date: ql.Date, index: ql.IborIndex | str, start: ql.Date, end: ql.Date | None = None
+    ) -> Floats:
+        """``deflator · bond · τ · forward``, up to the payment at ``end``. It is finite even where the rate overflows."""
+        period, place = self._period(date, index, start, end)
+        if period.end[0] < model_time(date):
+            raise InputError(f"the coupon from {start.ISO()} has been paid by {date.ISO()}")
+        now = self._place(date)
+        bond = self._draws.log_claim(now, period.end[0]) - self._draws.log_numeraire[now]
+        return period.discount[0] * self._interest(date, period, place, bond)
 
     def spread(self, date: ql.Date, index: ql.IborIndex | str, start: ql.Date, end: ql.Date | None = None) -> Floats:
         """The multiplicative spread ``(1 + τ L) / F`` of that rate over the discount curve, up to its fixing."""
@@ -89,6 +95,15 @@ class Paths:
         if period.expiry[0] < model_time(date):
             place = self._place_at(period.expiry[0], f"the rate from {start.ISO()} is fixed")
         return period, place
+
+    def _interest(self, date: ql.Date, period: Periods, place: int, log_scale: Floats | float) -> Floats:
+        """``τ L · exp(log_scale)``."""
+        bond = self._draws.log_claim(place, period.end[0]) - log_scale
+        terms = [
+            value[0] * _exp(self._log_coupon(period, place, share[0]) - bond, "a forward rate", date)
+            for value, share in coupon_terms(self._variant, period)
+        ]
+        return np.sum(terms, axis=0) - np.exp(log_scale)
 
     def _log_coupon(self, period: Periods, place: int, share: float) -> Floats:
         start = max(period.start[0], 0.0)
@@ -159,5 +174,8 @@ def simulate(
 
 def _exp(exponent: Floats, what: str, date: ql.Date) -> Floats:
     if not exponent.max() < 700:
-        raise PricingError(f"on {date.ISO()}, {what} overflows on some paths")
+        raise PricingError(
+            f"on {date.ISO()}, {what} overflows on some paths, because a loading is close to the end of the moment "
+            "strip. Value payoffs with deflated_coupon, or take quantiles under measure='spot'"
+        )
     return np.exp(exponent)

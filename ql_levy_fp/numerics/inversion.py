@@ -47,10 +47,11 @@ class QuantileTable:
             self._centre = float(values[last].imag / frequencies[last])
             tests = [4, 12, 16, 24]
             exact = np.exp(values[tests] - 1j * frequencies[tests] * self._centre)
+            allowed = _ACCURACY * abs(1 - exact) + 2 * _NEAREST * self._unit * frequencies[tests]
             for attempt in range(_ATTEMPTS):
                 if self._fill(0.3 * min(driver.cone, math.pi / 4) / 2**attempt):
                     error = abs(self._transform(frequencies[tests]) - exact)
-                    if (error <= _ACCURACY * abs(1 - exact) + 100 * _TAIL).all():
+                    if (error <= allowed).all():
                         return
         raise PricingError(
             f"the distribution of {driver!r} over {time:.3g} years could not be inverted: "

@@ -23,7 +23,7 @@ from .inversion import QuantileTable
 
 MEASURES = ("balanced", "spot", "terminal")
 _MOST_STEPS = 20_000
-_BATCH_VALUES = 2_000_000
+_BATCH_VALUES = 8_000_000
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(4)
 
 
@@ -46,9 +46,10 @@ class Rates(NamedTuple):
 class Scheme:
     """Steps through increasing ``dates``, short enough that each rate's variance is right to a relative ``tolerance``.
 
-    The balanced measure draws each increment with even odds under the least and the greatest loading among the rates.
-    Its numeraire is a portfolio that is rebalanced at each step. By convexity, no claim with a loading between those
-    two can gain more than a fixed factor on it in a step, so deflated payoffs have every moment.
+    Under the balanced measure a path follows the bonds or the coupons, with even odds. Each of its increments is drawn,
+    again with even odds, under the least or the greatest loading among those claims. The numeraire is thus the sum of two
+    portfolios that are rebalanced at each step. By convexity, a claim with a loading between the two of a portfolio
+    gains at most a fixed factor on it in a step, so deflated payoffs have every moment.
     """
 
     def __init__(
@@ -58,20 +59,26 @@ class Scheme:
         self.edges = _edges(factors, dates, rates, tolerance)
         self.widths = np.diff(self.edges)
         self.middles = self.edges[:-1] + self.widths / 2
-        self._tilts = [self._tilt_range(factor, rates, measure) for factor in factors]
-        self._cumulants = [
-            factor.cumulant(self.middles, tilts) * self.widths
-            for factor, tilts in zip(factors, self._tilts, strict=True)
-        ]
+        self._tilts = np.array([self._tilt_ranges(factor, rates, measure) for factor in factors])
+        if (self._tilts[:, 0] == self._tilts[:, 1]).all():
+            self._tilts = self._tilts[:, :1]
+        pairs = zip(factors, self._tilts, strict=True)
+        self._cumulants = np.array([factor.cumulant(self.middles, tilts) for factor, tilts in pairs]) * self.widths
         self._tables: dict[tuple[int, float, float], QuantileTable] = {}
 
-    def _tilt_range(self, factor: Loadings, rates: Sequence[Rates], measure: str) -> Floats:
+    def _tilt_ranges(self, factor: Loadings, rates: Sequence[Rates], measure: str) -> Floats:
+        """With shape (bonds and coupons, least and greatest, steps)."""
         if measure != "balanced":
-            return np.tile(factor.bond(self.middles, self.middles) * (measure == "spot"), (2, 1))
+            return np.tile(factor.bond(self.middles, self.middles) * (measure == "spot"), (2, 2, 1))
         loadings = np.concatenate([part.loadings(factor, self.middles) for part in rates], axis=1)
         alive = self.middles < np.concatenate([part.expiry for part in rates])[:, None]
-        least, most = np.where(alive, loadings, np.inf), np.where(alive, loadings, -np.inf)
-        return np.array([least.min(axis=(0, 1)), most.max(axis=(0, 1))])
+        coupons = alive & np.outer([False, True], np.concatenate([part.share != 0 for part in rates]))[..., None]
+        bonds = alive & ~coupons
+        ranges = [
+            [loadings.min((0, 1), where=claims, initial=np.inf), loadings.max((0, 1), where=claims, initial=-np.inf)]
+            for claims in (bonds, np.where(coupons.any(axis=(0, 1)), coupons, bonds))
+        ]
+        return np.array(ranges)
 
     def steps_to(self, times: Floats) -> Ints:
         """The number of steps before each of some of the dates."""
@@ -94,21 +101,21 @@ class Scheme:
 
         The numeraire is in units of the bond that matures at the horizon, and starts at one.
         """
+        portfolios = self._tilts.shape[1]
         moves = np.empty((len(self.factors), len(self.widths), size))
-        numeraire = np.zeros((len(self.widths) + 1, size))
+        numeraire, values = np.zeros((len(self.widths) + 1, size)), np.zeros((portfolios, size))
+        followed = 2 * rng.integers(portfolios, size=size, dtype=np.int8)
         for step in range(len(self.widths)):
-            numeraire[step + 1] = numeraire[step]
             for number, move in enumerate(moves[:, step]):
-                (least, most), (below, above) = self._tilts[number][:, step], self._cumulants[number][:, step]
-                if least == most:
-                    move[:] = self._sample(rng, number, step, least, size)
-                    numeraire[step + 1] += least * move - below
-                    continue
-                heads = rng.random(size) < 0.5
-                for tilt, chosen in ((least, np.flatnonzero(heads)), (most, np.flatnonzero(~heads))):
-                    move[chosen] = self._sample(rng, number, step, tilt, len(chosen))
-                first, second = least * move - below, most * move - above
-                numeraire[step + 1] += np.maximum(first, second) + np.log(0.5 + 0.5 * np.exp(-abs(first - second)))
+                tilts, cumulants = self._tilts[number, ..., step], self._cumulants[number, ..., step]
+                different, kind = np.unique(tilts.ravel(), return_inverse=True)
+                drawn = kind[followed + rng.integers(2, size=size, dtype=np.int8)]
+                for place, tilt in enumerate(different):
+                    if len(chosen := np.flatnonzero(drawn == place)):
+                        move[chosen] = self._sample(rng, number, step, tilt, len(chosen))
+                for value, tilt, cumulant in zip(values, tilts, cumulants, strict=True):
+                    value += _log_mean(tilt[0] * move - cumulant[0], tilt[1] * move - cumulant[1])
+            numeraire[step + 1] = _log_mean(values[0], values[1]) if portfolios > 1 else values[0]
         return moves, numeraire
 
     def _sample(self, rng: np.random.Generator, number: int, step: int, tilt: float, size: int) -> Floats:
@@ -149,6 +156,11 @@ def checked_count(name: str, value: int, least: int) -> int:
     if not isinstance(value, numbers.Integral) or isinstance(value, bool) or value < least:
         raise InputError(f"{name} must be a whole number, {least} or more, not {value!r}")
     return int(value)
+
+
+def _log_mean(first: Floats, second: Floats) -> Floats:
+    """``log((exp(first) + exp(second)) / 2)``, several times faster than through ``logaddexp``."""
+    return np.maximum(first, second) + np.log(0.5 + 0.5 * np.exp(-abs(first - second)))
 
 
 def _edges(factors: Sequence[Loadings], dates: Floats, rates: Sequence[Rates], tolerance: float) -> Floats:
