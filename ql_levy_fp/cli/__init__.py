@@ -6,11 +6,11 @@ from collections.abc import Sequence
 
 from ..errors import InputError, LevyError
 from ..version import package_version
-from . import curves, init, strip
+from . import calibrate, curves, init, strip
 from .options import Parser
 from .output import BAD_INPUT, FAILED, note, plain_warnings
 
-_COMMANDS = (init, curves, strip)
+_COMMANDS = (init, curves, strip, calibrate)
 _INTERRUPTED, _BROKEN_PIPE = 130, 141  # what a shell reports for SIGINT and SIGPIPE
 
 

@@ -1,25 +1,28 @@
 """Results go to standard output or to a file. Progress, warnings and errors go to standard error."""
 
 import argparse
+import os
 import sys
 import warnings
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from pathlib import Path
 from typing import Any
 
 from ..errors import InputError, LevyWarning
 from ..io.atomic import write_text
 from ..io.destinations import check_writable
 from ..io.json_text import to_json
+from ..io.market_inputs import input_paths
 from ..table import Table
 
 FAILED, BAD_INPUT = 1, 2
 """Exit statuses: some of the work could not be done; an argument or a file is wrong."""
 
 
-def note(text: str) -> None:
+def note(text: str, end: str = "\n") -> None:
     """A line on standard error. On a terminal it replaces the line of progress."""
-    print("\r\x1b[K" * sys.stderr.isatty() + text, file=sys.stderr, flush=True)
+    print("\r\x1b[K" * sys.stderr.isatty() + text, end=end, file=sys.stderr, flush=True)
 
 
 def show(text: str) -> None:
@@ -49,11 +52,18 @@ def plain_warnings() -> Iterator[None]:
         yield
 
 
+def check_destination(path: str, market: str | None) -> None:
+    """Refuse a file that could not be written, or that would be read as part of the market folder."""
+    check_writable(path)
+    if market and os.path.realpath(path).lower() in (os.path.realpath(p).lower() for p in input_paths(Path(market))):
+        raise InputError(f"{path} is the name of an input of the market {market}; write to another file")
+
+
 def check_table_output(arguments: argparse.Namespace) -> None:
     """Refuse an ``--out`` that could not be written, before the work is done."""
     if arguments.out is None:
         return
-    check_writable(arguments.out)
+    check_destination(arguments.out, arguments.market)
     ending = arguments.out.lower().rpartition(".")[2]
     if ending in ("xls", "xlsx") or (ending, True) in (("csv", arguments.json), ("json", arguments.csv)):
         raise InputError(f"{arguments.out}: the table would be {'JSON' if arguments.json else 'CSV'}; name it so")

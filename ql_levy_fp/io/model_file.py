@@ -7,7 +7,7 @@ import os
 import re
 import warnings
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import QuantLib as ql
@@ -34,12 +34,20 @@ _UNITS = {ql.Days: "D", ql.Weeks: "W", ql.Months: "M", ql.Years: "Y"}
 class SavedModel:
     """What a model file holds. It is plain data, so it can be sent to another process."""
 
-    path: str
-    date: datetime.date
+    path: str = field(repr=False)
+    date: datetime.date = field(repr=False)
     horizon: str
     basic_tenor: str
     indexes: tuple[str, ...]
     dynamics: Dynamics
+
+    @classmethod
+    def of(cls, model: LevyForwardPriceModel) -> SavedModel:
+        """The model without its curves, as of the evaluation date."""
+        if not isinstance(model, LevyForwardPriceModel):
+            raise InputError(f"expected a LevyForwardPriceModel, such as fit.model, not {type(model).__name__}")
+        date, horizon, tenor = _today(), period_text(model.horizon), period_text(model.basic_tenor)
+        return cls("the model", date, horizon, tenor, tuple(model.indexes), model.dynamics)
 
     def on(self, curve: ql.YieldTermStructureHandle, indexes: Iterable[ql.IborIndex]) -> LevyForwardPriceModel:
         """The model on this discount curve, and on those of its own indexes that are among ``indexes``."""
@@ -65,11 +73,14 @@ def save_model(model: LevyForwardPriceModel, path: str | os.PathLike[str]) -> No
 
 def model_text(model: LevyForwardPriceModel) -> str:
     """The text of the model's file."""
-    if not isinstance(model, LevyForwardPriceModel):
-        raise InputError(f"expected a LevyForwardPriceModel, such as fit.model, not {type(model).__name__}")
-    periods = [f"{period.length()}{_UNITS[period.units()]}" for period in (model.horizon, model.basic_tenor)]
-    values = (FORMAT, FORMAT_VERSION, package_version(), today().ISO(), *periods, list(model.indexes))
-    return to_json(dict(zip(_KEYS, (*values, encode(model.dynamics)), strict=True)))
+    saved = SavedModel.of(model)
+    values = (FORMAT, FORMAT_VERSION, package_version(), saved.date, saved.horizon, saved.basic_tenor, saved.indexes)
+    return to_json(dict(zip(_KEYS, (*values, encode(saved.dynamics)), strict=True)))
+
+
+def period_text(period: ql.Period) -> str:
+    """A period in its own unit. QuantLib prints 14 days as ``2W``, but advances by business days for one only."""
+    return f"{period.length()}{_UNITS[period.units()]}"
 
 
 def load_model(
@@ -99,7 +110,7 @@ def load_model(
             f"{'only ' + ', '.join(names) if names else 'none'}"
         )
     model = saved.on(as_curve("discount_curve", discount_curve), given)
-    if saved.date != from_serial(today().serialNumber()):
+    if saved.date != _today():
         warnings.warn(
             f"{path} was saved for {saved.date}, but the evaluation date is {today().ISO()}; "
             "its horizon and knots now run from that date",
@@ -123,6 +134,10 @@ def read_model(path: str | os.PathLike[str], classes: Iterable[type] = ()) -> Sa
         raise InputError(f"{path}: {error}") from error
     except RecursionError:
         raise InputError(f"{path}: the dynamics are nested too deeply") from None
+
+
+def _today() -> datetime.date:
+    return from_serial(today().serialNumber())
 
 
 def _check_path(path: Any) -> None:

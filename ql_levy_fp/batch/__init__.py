@@ -1,0 +1,1 @@
+"""Calibration from market folders: one day, or many."""

@@ -1,0 +1,155 @@
+"""How to calibrate a market, as plain data that can be compared between runs and sent to another process."""
+
+from __future__ import annotations
+
+import inspect
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, field, fields
+from typing import Any
+
+from ..calibration.calibrate import calibrate
+from ..calibration.helpers import Helper
+from ..calibration.result import CalibrationResult
+from ..calibration.structure import driver_template
+from ..dynamics.one_factor import OneFactorDynamics
+from ..dynamics.volatility import finite
+from ..errors import InputError
+from ..io.market import Market
+from ..io.model_file import SavedModel, period_text, read_model
+from ..market.arguments import as_period
+from ..market.dates import period_label
+from ..market.indexes import parse_index_name
+from ..model import LevyForwardPriceModel
+
+_SAME_STRIKE = 1e-12
+_OF_ONE_DAY = ("helpers", "weights", "progress")
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """Which of a market's quotes to fit, and the ``options`` of ``calibrate``."""
+
+    interpolation: str = "cubic"
+    indexes: tuple[str, ...] = ()
+    min_strike: float | None = None
+    max_strike: float | None = None
+    swaptions: str | None = None
+    swaption_weight: float | None = None
+    start: SavedModel | None = None
+    options: Mapping[str, Any] = field(default_factory=dict)
+
+    @classmethod
+    def names(cls) -> list[str]:
+        """The options that ``of`` takes."""
+        own = [item.name for item in fields(cls) if item.name != "options"]
+        return own + [name for name in inspect.signature(calibrate).parameters if name not in (*own, *_OF_ONE_DAY)]
+
+    @classmethod
+    def of(cls, given: Mapping[str, Any]) -> Recipe:
+        """A recipe from a user's options, checked as far as that needs no market. ``None`` means the default."""
+        if unknown := given.keys() - cls.names():
+            raise InputError(f"no option {min(unknown)!r}; the options are {', '.join(cls.names())}")
+        plain = {
+            name: _PLAIN[name](name, value) if name in _PLAIN else value
+            for name, value in sorted(given.items())
+            if value is not None
+        }
+        own = {item.name: plain.pop(item.name) for item in fields(cls) if item.name in plain}
+        return cls(**own, options=plain)
+
+    def __post_init__(self) -> None:
+        if self.swaption_weight is not None and self.swaptions is None:
+            raise InputError("a swaption weight needs a selection of swaptions: diagonal, atm or cube")
+        if self.swaption_weight is not None and self.swaption_weight < 0:
+            raise InputError(f"the swaption weight cannot be negative, but is {self.swaption_weight}")
+        if self.min_strike is not None and self.max_strike is not None and self.min_strike > self.max_strike:
+            raise InputError(f"the lowest strike, {self.min_strike:.2%}, is above the highest, {self.max_strike:.2%}")
+        if self.options.get("inertia") and self.start is None:
+            raise InputError("inertia is a penalty toward an earlier model, so it needs one to start from")
+        if "driver" in self.options:
+            driver_template(self.options["driver"], ())
+
+    def helpers(self, market: Market) -> list[Helper]:
+        """The caps and caplets within the strikes, and the selected swaptions, on the chosen indexes."""
+        quoted: list[Helper] = [*market.cap_helpers, *market.caplet_helpers]
+        swaptions = market.swaption_helpers(self.swaptions) if self.swaptions else []  # type: ignore[arg-type]
+        names = list(dict.fromkeys(helper._index_name for helper in (*quoted, *swaptions)))
+        if not names:
+            raise InputError("the market has no caps or caplets to calibrate to, and no swaptions are selected")
+        if missing := [name for name in self.indexes if name not in names]:
+            raise InputError(f"the market has no vols on {missing[0]}, only on {', '.join(names)}")
+        wanted = self.indexes or names
+        quoted = [helper for helper in quoted if helper._index_name in wanted]
+        chosen = [helper for helper in quoted if self._admits(helper)]
+        if quoted and not chosen:
+            strikes = [helper.strike for helper in quoted]
+            raise InputError(
+                f"no cap or caplet has a strike in that range; they run from {min(strikes):.2%} to {max(strikes):.2%}"
+            )
+        swaptions = [helper for helper in swaptions if helper._index_name in wanted]
+        if self.swaptions and not swaptions:
+            raise InputError(f"none of the selected swaptions is on {' or '.join(wanted)}")
+        return [*chosen, *swaptions]
+
+    def _admits(self, helper: Helper) -> bool:
+        above = self.min_strike is None or helper.strike >= self.min_strike - _SAME_STRIKE
+        return above and (self.max_strike is None or helper.strike <= self.max_strike + _SAME_STRIKE)
+
+    def fit(
+        self, market: Market, helpers: list[Helper], progress: Callable[[int, float], None] | None = None
+    ) -> CalibrationResult:
+        """Calibrate to ``helpers``. The start may be of another day, and on other indexes."""
+        weight = 1.0 if self.swaption_weight is None else self.swaption_weight
+        weights = [weight if helper.kind == "swaption" else 1.0 for helper in helpers]
+        start = self.start.on(market.discount_curve, market.indexes.values()) if self.start else None
+        return calibrate(helpers, weights=weights, start=start, progress=progress, **self.options)
+
+
+def describe(fit: CalibrationResult, market: Market, notes: Iterable[str]) -> dict[str, Any]:
+    """A fit as JSON values. ``notes`` are the warnings met on the way to it."""
+    model = fit.model
+    return {
+        "date": market.date.ISO(),
+        "quotes": len(fit.helpers),
+        "rmse_bp": fit.rmse_bp,
+        "max_error_bp": fit.max_error_bp,
+        "converged": bool(fit.converged),
+        "evaluations": int(fit.evaluations),
+        "variant": model.dynamics.variant,
+        "indexes": list(model.indexes),
+        "horizon": period_label(model.horizon),
+        "basic_tenor": period_label(model.basic_tenor),
+        "parameters": fit.parameters,
+        "spread_share": dict(fit.spread_share),
+        "errors_by_kind": list(fit.summary()),
+        "suspects": [{"quote": helper.label, "vol": helper.vol, "source": helper.source} for helper in fit.suspects],
+        "warnings": list(dict.fromkeys([*notes, *fit.warnings])),
+        "errors": list(fit.errors),
+    }
+
+
+def _strike(name: str, value: Any) -> float:
+    if abs(strike := finite(name, value)) > 1:
+        raise InputError(f"a strike of {strike:g} is {strike:.0%}; write {strike:g}% as {strike / 100:g}")
+    return strike
+
+
+def _list(name: str, value: Any) -> list[Any]:
+    return list(value) if isinstance(value, Iterable) and not isinstance(value, str) else [value]
+
+
+def _start(name: str, value: Any) -> SavedModel:
+    saved = SavedModel.of(value) if isinstance(value, LevyForwardPriceModel) else read_model(value)
+    if not isinstance(saved.dynamics, OneFactorDynamics):
+        raise InputError(f"{saved.path}: a fit cannot start from a model with several factors")
+    return saved
+
+
+_PLAIN: dict[str, Callable[[str, Any], Any]] = {
+    "indexes": lambda name, value: tuple(sorted({parse_index_name(str(index)) for index in _list(name, value)})),
+    "knots": lambda name, value: [finite("a knot", knot) for knot in _list(name, value)],
+    "start": _start,
+    **dict.fromkeys(("min_strike", "max_strike"), _strike),
+    **dict.fromkeys(("swaption_weight", "spread_share", "smoothness", "inertia"), finite),
+    **dict.fromkeys(("horizon", "basic_tenor"), lambda name, value: period_text(as_period(name, value))),
+}

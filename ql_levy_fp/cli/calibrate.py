@@ -1,0 +1,160 @@
+"""``ql-levy-fp calibrate``."""
+
+import argparse
+import importlib
+import itertools
+import math
+import os
+import sys
+import time
+from collections.abc import Callable
+from typing import Any
+
+from ..batch.day import collected_warnings
+from ..batch.many import SEPARATOR, calibrate_many
+from ..batch.processes import LocalProcesses
+from ..batch.recipe import Recipe, describe
+from ..calibration.result import CalibrationResult
+from ..errors import InputError
+from ..io.json_text import to_json
+from ..io.market import Market
+from ..io.model_file import save_model
+from ..table import Table
+from .calibrate_options import add_fit_options, count, fit_options
+from .options import add_command, add_market, check_market, open_market
+from .output import FAILED, check_destination, note, show, show_tables
+
+_SECONDS_BETWEEN_LINES = {True: 0.1, False: 2.0}  # of progress, on a terminal and in a log
+
+
+def add_parser(commands: Any) -> argparse.ArgumentParser:
+    parser = add_command(
+        commands,
+        "calibrate",
+        "fit a model to a market, or one to each of many",
+        "Errors are model less market, in bp of flat normal vol. Many markets need --out DIR; a failed day does not "
+        "stop the rest, and the same command resumes an interrupted run.",
+    )
+    parser.usage = "%(prog)s MARKET...|--sample [options]"
+    add_market(parser, nargs="*")
+    add = parser.add_argument_group("output").add_argument
+    add("--out", metavar="FILE|DIR/", help="write the model to FILE, or a model for each market and a summary to DIR")
+    add("--json", action="store_true", help="print one JSON object instead of the tables")
+    add("--report", metavar="FILE.html", help="write a page of plots for one market; needs matplotlib")
+    add("--jobs", type=count, metavar="N", help="how many markets to fit at once, in local processes (default: 1)")
+    add_fit_options(parser)
+    return parser
+
+
+def run(arguments: argparse.Namespace) -> int:
+    check_market(arguments)
+    out = arguments.out or ""
+    to_folder = out.endswith(("/", os.sep)) or os.path.isdir(out) or (arguments.jobs and out and not _is_json(out))
+    if len(arguments.market) > 1 or (arguments.market and to_folder):
+        return _many_days(arguments)
+    arguments.market = next(iter(arguments.market), None)
+    return _one_day(arguments)
+
+
+def _is_json(path: str) -> bool:
+    return path.lower().endswith(".json")
+
+
+def _one_day(arguments: argparse.Namespace) -> int:
+    recipe = Recipe.of(fit_options(arguments))
+    paths = [path for path in (arguments.out, arguments.report) if path is not None]
+    for path in paths:
+        check_destination(path, arguments.market)
+    if len({os.path.realpath(path) for path in paths}) < len(paths):
+        raise InputError(f"--out and --report are both {arguments.out}")
+    write_report = _report_writer() if arguments.report else None
+    with collected_warnings(silent=False) as notes:
+        market = open_market(arguments)
+        helpers = recipe.helpers(market)
+        fit = recipe.fit(market, helpers, _progress(f"fitting {len(helpers)} quotes of {market.date.ISO()}"))
+    try:  # files first, since the reader of the tables may hang up; but a failed write must not lose the tables
+        if arguments.out:
+            save_model(fit.model, arguments.out)
+            note(f"wrote {arguments.out}")
+        if write_report:
+            write_report(fit, arguments.report, market=market)
+            note(f"wrote {arguments.report}")
+    finally:
+        note(f"finished after {fit.evaluations} evaluations{'' if fit.converged else ', NOT CONVERGED'}")
+        if arguments.json:
+            show(to_json(describe(fit, market, notes)))
+        else:
+            _show_fit(fit, market)
+    return 0
+
+
+def _report_writer() -> Callable[..., Any]:
+    try:
+        importlib.import_module("matplotlib")
+    except ImportError:
+        raise InputError("--report needs matplotlib: pip install 'ql-levy-fp[plot]'") from None
+    return importlib.import_module("..", __package__).write_report
+
+
+def _progress(title: str) -> Callable[[int, float], None]:
+    """The title at the first evaluation, when the options are known to be good; then the best objective so far."""
+    terminal, best, last = sys.stderr.isatty(), math.inf, None
+
+    def report(evaluations: int, objective: float) -> None:
+        nonlocal best, last
+        best, now = min(best, objective), time.monotonic()
+        if last is None:
+            note(title)
+        elif now - last >= _SECONDS_BETWEEN_LINES[terminal]:
+            note(f"{evaluations} evaluations, best objective {best:.4g}", end="" if terminal else "\n")
+        else:
+            return
+        last = now
+
+    return report
+
+
+def _show_fit(fit: CalibrationResult, market: Market) -> None:
+    show(f"{market.date.ISO()}: {fit.model._title()}\n\n")
+    tables = fit.model._parameter_tables()
+    if shares := list(fit.spread_share.items()):
+        tables["The spread's share of volatility"] = Table(("index", "share"), shares, {"share": ".1%"})
+    tables |= {f"{title}: model less market, bp of normal vol": grid for title, grid in fit.error_grids().items()}
+    show_tables(tables | {"Errors": fit.summary()})
+    show(f"\n{fit._headline()}")
+
+
+def _many_days(arguments: argparse.Namespace) -> int:
+    if not arguments.out or (_is_json(arguments.out) and not os.path.isdir(arguments.out)):
+        raise InputError("many markets need --out DIR, a folder for their models and the summary")
+    if arguments.report:
+        raise InputError("--report is for one market, with --out FILE or none")
+    total, ended = len(set(map(os.path.realpath, arguments.market))), itertools.count(1)
+
+    def report(day: dict[str, Any]) -> None:
+        what = f"FAILED: {day['message']}"
+        if day["status"] != "failed":
+            what = f"RMSE {day['rmse_bp']:.2f} bp, {day['status']}{', from an earlier run' * day['reused']}"
+        note(f"[{next(ended)}/{total}] {day['market']}: {what}")
+        if day["status"] != "failed" and day["message"] and not day["reused"]:
+            note("\n".join(f"warning: {day['market']}: {text}" for text in day["message"].split(SEPARATOR)))
+
+    with LocalProcesses(arguments.jobs or 1) as executor:
+        options = fit_options(arguments)
+        summary = calibrate_many(arguments.market, arguments.out, executor=executor, progress=report, **options)
+    note(f"wrote {os.path.join(arguments.out, 'summary.csv')}")
+    fitted = [day for day in summary if day["status"] != "failed"]
+    if arguments.json:
+        show(to_json(_pooled(fitted) | {"failed": len(summary) - len(fitted), "days": summary}))
+    else:  # the messages have gone to standard error
+        show(repr(Table(summary.columns[:-1], [row[:-1] for row in summary.rows], summary.formats)))
+    return FAILED if len(fitted) < len(summary) else 0
+
+
+def _pooled(days: list[dict[str, Any]]) -> dict[str, Any]:
+    quotes = sum(day["quotes"] for day in days)
+    return {
+        "quotes": quotes,
+        "rmse_bp": math.sqrt(sum(day["quotes"] * day["rmse_bp"] ** 2 for day in days) / quotes) if days else None,
+        "max_error_bp": max((day["max_error_bp"] for day in days), default=None),
+    }

@@ -1,0 +1,97 @@
+"""The options of ``ql-levy-fp calibrate``. One that is not given is left to ``calibrate``, which holds the defaults."""
+
+import argparse
+import inspect
+from typing import Any
+
+import QuantLib as ql
+
+from ..batch.recipe import Recipe
+from ..calibration.calibrate import FAMILIES, calibrate
+from ..calibration.objectives import OBJECTIVES
+from ..dynamics.drivers import DRIVERS
+from ..errors import InputError
+from ..io import cells
+from ..io.swaption_selection import SELECTIONS
+from ..market.dates import months
+from .options import parsed_by
+
+
+def add_fit_options(parser: argparse.ArgumentParser) -> None:
+    """The options that ``fit_options`` collects, under the names of a ``Recipe``."""
+    default = {name: f"(default: {item.default})" for name, item in inspect.signature(calibrate).parameters.items()}
+    drivers, starts = (", ".join(f"{given[n]} if {family}" for family, given in FAMILIES.items()) for n in (0, 1))
+    number: dict[str, Any] = {"type": parsed_by(_number), "metavar": "X"}
+    period: dict[str, Any] = {"type": parsed_by(_period), "metavar": "PERIOD"}
+
+    add = parser.add_argument_group("the quotes to fit (default: every cap and caplet)").add_argument
+    add("--index", dest="indexes", action="extend", type=_items, metavar="NAME", help="only this index; repeatable")
+    add("--min-strike", **number, help="leave out caps and caplets below this strike: -0.005 or -0.5%%")
+    add("--max-strike", **number, help="leave out caps and caplets above this strike: 0.05 or 5%%")
+    add("--swaptions", choices=SELECTIONS, help="also fit these swaptions")
+    add("--swaption-weight", **number, help="of a swaption's squared error, against a cap's (default: 1)")
+
+    add = parser.add_argument_group("the model").add_argument
+    add("--family", choices=list(FAMILIES), help="parametric is the paper's (default: piecewise)")
+    add("--variant", choices=("a", "b"), help="b keeps tenor spreads from changing sign (default: a)")
+    add("--driver", metavar="NAME", help=f"{', '.join(DRIVERS)}, or a sum such as nig+brownian (default: {drivers})")
+    add("--knots", type=parsed_by(_knots), metavar="LIST", help="where the driver changes: 1,2,5 or 6M,2Y or none")
+    add("--horizon", **period, help="the last payment that the model can price (default: the longest quote)")
+    add("--basic-tenor", **period, help="of the basic curve (default: the shortest quoted index)")
+
+    add = parser.add_argument_group("the fit").add_argument
+    add("--objective", choices=list(OBJECTIVES), help=f"the errors to minimise {default['objective']}")
+    add("--hold", action="append", type=parsed_by(_held), metavar="NAME=VALUE", help="fix a parameter; repeatable")
+    add("--spread-share", **number, help="fix the part of a rate's volatility that comes from its spread, below 1")
+    add("--smoothness", **number, help=f"scales the penalty on changes between buckets {default['smoothness']}")
+    add("--no-robust", dest="robust", action="store_const", const=False, help="let suspect quotes bend the fit")
+    add("--start", metavar="MODEL", help="start from this model file, and take the model's defaults from it")
+    add("--inertia", **number, help=f"scales a penalty toward --start; use 1 from day to day {default['inertia']}")
+    add("--starts", type=count, metavar="N", help=f"starting points to try (default: {starts}; 1 with --start)")
+    add("--seed", type=int, metavar="N", help=f"of the starting points {default['seed']}")
+    add("--max-evaluations", type=count, metavar="N", help=f"from each starting point {default['max_evaluations']}")
+
+
+def fit_options(arguments: argparse.Namespace) -> dict[str, Any]:
+    """The keyword arguments of ``calibrate_many``."""
+    options: dict[str, Any] = {name: getattr(arguments, name, None) for name in Recipe.names()}
+    if arguments.hold:
+        options["hold"] = {}
+        for name, value in sorted(arguments.hold):
+            if options["hold"].setdefault(name, value) != value:
+                raise InputError(f"--hold gives two values for {name}")
+    return options
+
+
+def count(text: str) -> int:
+    """A whole number from one."""
+    if not text.strip().isdecimal() or int(text) < 1:
+        raise argparse.ArgumentTypeError(f"{cells.shown(text)} is not a whole number from 1")
+    return int(text)
+
+
+def _number(text: str) -> float:
+    return cells.parse_number(cells.clean(text)).value()
+
+
+def _period(text: str) -> ql.Period:
+    period = cells.parse_tenor(cells.clean(text), None)
+    if period.length() == 0:
+        raise InputError(f"{cells.shown(text)} is not a period such as 6M or 10Y")
+    return period
+
+
+def _items(text: str) -> list[str]:
+    return [cells.clean(item) for item in text.split(",")]
+
+
+def _knots(text: str) -> list[float]:
+    items = [] if text.strip().lower() == "none" else _items(text)
+    return [months(cells.parse_tenor(item)) / 12 if cells.is_tenor(item) else _number(item) for item in items]
+
+
+def _held(text: str) -> tuple[str, float]:
+    name, equals, value = text.partition("=")
+    if not (name.strip() and equals):
+        raise InputError(f"{cells.shown(text)} is not NAME=VALUE, such as a=0")
+    return name.strip(), _number(value)
