@@ -72,6 +72,14 @@ def test_what_is_not_priced_is_refused_by_name(cause):
         desk.engine.npv(ql.Cap(overnight_leg(desk.estr, TODAY + 200, **REFUSED[cause]), [0.01]))
 
 
+def test_averaging_that_only_a_pricer_applies_is_refused():
+    desk = Desk()
+    leg = overnight_leg(desk.estr)
+    ql.as_floating_rate_coupon(leg[3]).setPricer(ql.ArithmeticAveragedOvernightIndexedCouponPricer())
+    with pytest.raises(lfp.PricingError, match="paid on 2017-09-20 does not pay its compounded rate"):
+        desk.engine.npv(ql.Cap(leg, [0.01]))
+
+
 def test_missing_fixings_and_stale_telescopic_dates():
     desk = Desk()
     daily, telescopic = (ql.Cap(overnight_leg(desk.estr, telescopicValueDates=flag), [0.01]) for flag in (False, True))

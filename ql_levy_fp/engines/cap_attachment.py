@@ -19,8 +19,9 @@ from ..market.periods import last_settled, refusal
 from ..model import LevyForwardPriceModel
 from ..numerics import bachelier
 from .bridge import Bridge, callback, explain_errors
-from .cap_resolution import CapTerms, not_floating
+from .cap_resolution import CapTerms
 from .cap_results import Priced, coupon_values
+from .coupon_kinds import not_floating
 from .surfaces import constant, normal_grid
 
 Node = tuple[int, float]

@@ -24,10 +24,10 @@ from ..market.dates import DAYS_PER_YEAR, is_overnight, today
 from ..market.periods import DatedCoupons, coupon_row, last_settled, refusal
 from ..model import LevyForwardPriceModel
 from ..numerics.caplets import annuity
+from .coupon_kinds import ibor_index, not_floating, require_one_fixing, require_plain_rate
 
 Result = TypeVar("Result")
 
-_RATE_NOISE = 1e-13
 _NUMBERS = 9
 
 
@@ -132,7 +132,7 @@ class _Resolver:
         row = _, _, end, payment, _ = coupon_row(coupon, overnight, self._now)
         if (time := (max(end, payment) - self._now) / DAYS_PER_YEAR) > self._horizon:
             self._model._require_within_horizon(time)
-        _require_plain_rate(coupon, overnight)
+        require_plain_rate(coupon, overnight)
         if not overnight:  # overnight coupons can differ in ways that the key does not show
             self._period_numbers[key] = len(self.rows)
         self.coupons.append(coupon)
@@ -214,25 +214,6 @@ def as_model(value: Any) -> LevyForwardPriceModel:
     return value
 
 
-def ibor_index(coupon: ql.FloatingRateCoupon) -> ql.IborIndex:
-    """The Ibor or overnight index of a coupon."""
-    index = ql.as_iborindex(coupon.index())
-    if index is None:
-        raise refusal(coupon, f"is on {coupon.index().name()}, which is neither an Ibor nor an overnight index")
-    return index
-
-
-def require_one_fixing(coupon: ql.FloatingRateCoupon) -> None:
-    """Refuse a coupon that compounds or averages several Ibor fixings."""
-    if ql.as_multiple_resets_coupon(coupon) is not None:
-        raise refusal(coupon, "has several resets, which the engine does not price")
-
-
-def not_floating(flow: ql.CashFlow) -> PricingError:
-    """The error for a cash flow that cannot be under a cap."""
-    return refusal(flow, "is not a floating-rate coupon; note that a gearing of zero makes a fixed one")
-
-
 def on_curves(read: Callable[..., Result], *arguments: Any) -> Result:
     """Call ``read``, and give what QuantLib raises in it, such as a date beyond a curve, as a ``PricingError``."""
     try:
@@ -241,22 +222,3 @@ def on_curves(read: Callable[..., Result], *arguments: Any) -> Result:
         raise
     except RuntimeError as error:
         raise PricingError(f"the curves cannot be read: {error}") from error
-
-
-def _require_plain_rate(coupon: ql.FloatingRateCoupon, overnight: bool) -> None:
-    """The wrapper cannot tell a capped Ibor coupon from a plain one, so the test is what the coupon pays."""
-    try:
-        rate = coupon.adjustedFixing()
-        plain = overnight or abs(rate - coupon.indexFixing()) <= _RATE_NOISE / min(abs(coupon.gearing()), 1)
-    except RuntimeError as error:
-        if "pricer not set" not in str(error) and "volatility" not in str(error):
-            raise refusal(coupon, f"has no rate: {error}") from None
-        rate, plain = 0.0, False
-    if not math.isfinite(rate):
-        raise refusal(coupon, f"has a rate of {rate}")
-    if not plain:
-        raise refusal(
-            coupon,
-            "is not a plain Ibor coupon with a pricer: it has a cap, a floor or an adjustment of its own. "
-            "Build the cap on a plain ql.IborLeg, or attach the leg itself",
-        )

@@ -14,14 +14,14 @@ from typing import Any, ClassVar
 import QuantLib as ql
 
 from ..errors import InputError, LevyError, PricingError
-from ..market.conventions import _as_overnight
 from ..market.dates import DAYS_PER_YEAR, is_overnight, today
 from ..market.periods import coupon_row, refusal
 from ..model import LevyForwardPriceModel
 from ..numerics import bachelier
 from .bridge import Bridge, explain_errors
-from .cap_resolution import CapTerms, ibor_index, on_curves, require_one_fixing
+from .cap_resolution import CapTerms, on_curves
 from .cap_results import Priced
+from .coupon_kinds import ibor_index, plain_twin, require_one_fixing
 from .coupon_strikes import effective_strikes
 from .surfaces import constant, straight_smile
 
@@ -37,7 +37,8 @@ def attach_coupons(holder: Any, model: LevyForwardPriceModel, price: Callable[[S
     floating = [coupon for flow in _cash_flows(holder) if (coupon := ql.as_floating_rate_coupon(flow)) is not None]
     if not floating:
         raise InputError("there is no floating-rate coupon to attach the model to")
-    twins = [(coupon, on_curves(_twin, coupon)) for coupon in floating if not ql.as_overnight_indexed_coupon(coupon)]
+    optional = [coupon for coupon in floating if ql.as_overnight_indexed_coupon(coupon) is None]
+    twins = [(coupon, on_curves(_checked_twin, coupon)) for coupon in optional]
     if isinstance(holder, ql.Instrument):
         explain_errors(holder)
     terms: list[CapTerms] = []
@@ -160,12 +161,11 @@ def _cash_flows(holder: Any) -> list[ql.CashFlow]:
     return flows
 
 
-def _twin(coupon: ql.FloatingRateCoupon) -> ql.FloatingRateCoupon:
-    """A coupon that pays the bare rate over the same dates, on unit notional."""
+def _checked_twin(coupon: ql.FloatingRateCoupon) -> ql.FloatingRateCoupon:
+    """The plain twin of a coupon whose kind can be attached."""
     index, now = ibor_index(coupon), today().serialNumber()
-    unfixed = coupon.fixingDate().serialNumber() > now
-    dates = (coupon.date(), 1.0, coupon.accrualStartDate(), coupon.accrualEndDate())
-    rest = (1.0, 0.0, coupon.referencePeriodStart(), coupon.referencePeriodEnd(), coupon.dayCounter())
+    require_one_fixing(coupon)
+    twin = plain_twin(coupon, index)
     if is_overnight(index):
         cast = getattr(ql, "as_capped_floored_overnight_indexed_coupon", None)
         if cast is None or (capped := cast(coupon)) is None:
@@ -173,15 +173,9 @@ def _twin(coupon: ql.FloatingRateCoupon) -> ql.FloatingRateCoupon:
         if capped.dailyCapFloor():
             raise refusal(coupon, "has a daily cap or floor; only one on the compounded rate is priced")
         coupon_row(capped.underlying(), True, now)
-        twin = ql.OvernightIndexedCoupon(*dates, _as_overnight(index), *rest)
         if len(twin.fixingDates()) != len(capped.underlying().fixingDates()):
             raise refusal(coupon, "has telescopic value dates, which go stale with time; build its leg without them")
-        return twin
-    require_one_fixing(coupon)
-    convention = (False, ql.Date(), coupon.fixingConvention()) if hasattr(coupon, "fixingConvention") else ()
-    twin = ql.IborCoupon(*dates, coupon.fixingDays(), index, *rest, *convention)
-    twin.setPricer(ql.BlackIborCouponPricer())
-    if unfixed:
+    elif coupon.fixingDate().serialNumber() > now:
         if coupon.isInArrears():
             coupon_row(coupon, False, now)  # refuses it
         twin.indexFixing()  # a curve that cannot give it fails here, before any pricer is changed
