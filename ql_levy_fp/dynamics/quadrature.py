@@ -2,8 +2,8 @@
 
 As a function of the depth ``u ≥ 0``, the integrand is singular where ``z e⁻ᵘ`` meets an end of the moment strip. On the
 contours in use that is at a distance of about ``_CLEARANCE`` from the real axis, except near ``u = 0``, where a real
-``z`` may be as close to the end as its ``margin``. Panels are graded toward zero, and the size of each Gauss rule follows
-from the Bernstein ellipse that its clearance allows.
+``z`` may be as close to the end as its ``margin``. Panels are graded toward zero, and the size of each Gauss rule
+follows from the Bernstein ellipse that its clearance allows.
 """
 
 import functools
@@ -28,7 +28,7 @@ def gauss(count: int) -> tuple[Floats, Floats]:
 def graded_rule(first: float, last: float, margin: float, tolerance: float, fading: float) -> tuple[Floats, Floats]:
     """Nodes and weights, as fractions of the span, for depths from ``first`` to ``last``.
 
-    ``tolerance`` is the error allowed in a price. Errors at depth ``u`` count for ``exp(−fading · u)`` of those at zero.
+    ``tolerance`` is the error allowed in a price. An error at depth ``u`` has the weight ``exp(−fading · u)``.
     """
     # A tiny tolerance is for a price far out in a tail, whose contour passes close to the end of the strip.
     widest = _WIDEST_MARGIN * min(1.0, -35 / math.log(min(max(tolerance, 1e-300), 1e-6)))

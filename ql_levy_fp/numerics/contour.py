@@ -2,7 +2,7 @@
 
 A contour is the midpoint rule on the hyperbola ``z(y) = base + width · sinω · cosh y + i |width| · cosω · sinh y``
 (Boyarchenko and Levendorskii's sinh-acceleration). The rule's error is the size of the integrand on two neighbouring
-hyperbolas, times ``exp(−2π Δω / step)``. Those sizes are measured here, and they set the angle, the step and the length.
+hyperbolas, times ``exp(−2π Δω / step)``. Those sizes are measured here, and set the angle, the step and the length.
 Integrals share one contour for as long as that costs no accuracy; otherwise they are split.
 
 An integral's size is ``Re K(z) − x Re z + level``, in e-folds above its tolerance.
@@ -79,6 +79,11 @@ class Batch:
         sizes += self.level[:, None]
         return sizes
 
+    def bounds(self, points: Floats) -> Floats:
+        """``sizes`` at real points, and infinity where a cumulant with an endless strip overflows."""
+        with np.errstate(over="ignore", invalid="ignore"):
+            return np.fmin(self.sizes(points), np.inf)
+
     def select(self, chosen: Any) -> Batch:
         kept, row = np.unique(self.row[chosen], return_inverse=True)
         law = self.law if len(kept) == len(self.law) else self.law.select(kept)
@@ -97,7 +102,7 @@ def contours(law: Law, row: Ints, x: Floats, level: Floats, centre: Floats) -> I
         batch, side = todo.pop()
         ladder = _Ladder(batch, float(np.mean(centre[batch.rows])))
         points = ladder.points()
-        sizes = batch.sizes(points)
+        sizes = batch.bounds(points)
         best = sizes.argmin(axis=1)
         negligible = sizes[np.arange(len(best)), best] < 0
         for rung in np.unique(best[negligible]):
@@ -169,7 +174,7 @@ class _Ladder:
                 break
             ends = _RUNGS[[max(near[0] - 1, 0), min(near[-1] + 1, len(_RUNGS) - 1)]]
             self.span = self.span[0] + (self.span[1] - self.span[0]) * ends
-            sizes = batch.sizes(self.points()).max(axis=0)
+            sizes = batch.bounds(self.points()).max(axis=0)
         points = self.points()
         return points[near[0]], points[near[-1]], sizes.min(), sizes[near].max()
 

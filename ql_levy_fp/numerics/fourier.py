@@ -4,7 +4,7 @@ If the sum changes sign at ``x``, the tail of term ``j`` beyond it is
 
     cⱼ Qⱼ(X > x) = 1/(2πi) ∫ exp(K(z) − z x) aⱼ / (z − vⱼ) dz,     aⱼ = cⱼ exp(vⱼ x − K(vⱼ)),   Re z > vⱼ,
 
-where ``Qⱼ`` is the measure with density ``M(vⱼ)``. This is the paper's Propositions 3.1 and 3.2 with the drifts cancelled.
+where ``Qⱼ`` is the measure with density ``M(vⱼ)``. This is Propositions 3.1 and 3.2 with the drifts cancelled.
 """
 
 from __future__ import annotations
@@ -33,7 +33,7 @@ _MOST_ITEMS = 4096
 
 @dataclass(frozen=True)
 class Claims:
-    """Claims to ``(Σⱼ values[i, j] · M(loadings[row[i], j]))⁺`` under the law of ``row[i]``. Values are present values."""
+    """Claims to ``(Σⱼ values[i, j] · M(loadings[row[i], j]))⁺`` under the law of ``row[i]``, in present values."""
 
     law: Law
     loadings: Floats
@@ -135,7 +135,7 @@ def density(law: Law, loading: Floats, row: Ints, x: Floats, tolerance: float = 
             transform, size = _transform(batch, nodes, kept)
             terms = transform * weights * unit[:, None]
             values[batch.items] = terms.real.sum(axis=1)
-            # With no payoff to damp it, the integrand of a peaked law stays large for long, and the error grows with it.
+            # With no payoff to damp it, the integrand of a peaked law stays large for long, and adds to the error.
             share = _DENSITY_SPREAD / np.maximum(size, 1) + _ROUNDING * (8 + abs(peak[batch.items]))
             error[batch.items] += abs(terms[:, -1]) / contour.step + share * abs(terms).sum(axis=1)
     return values, error

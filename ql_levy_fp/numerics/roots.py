@@ -1,6 +1,6 @@
 """Every sign change of sums of exponentials ``f(x) = Σⱼ signⱼ exp(levelⱼ + rateⱼ x)``.
 
-Arrays have shape (terms, sums). Laguerre's rule of signs often proves that there is at most one root on each side of zero.
+Arrays have shape (terms, sums). Laguerre's rule of signs often proves that each side of zero has at most one root.
 Where it does not, the turning points of ``f`` bracket the roots, and they are the roots of a sum with one term fewer.
 """
 
@@ -73,7 +73,7 @@ def _alternations(terms: Floats, rate: Floats) -> Ints:
 
 
 def _log_ratio(sign: Floats, level: Floats, rate: Floats, x: Floats) -> tuple[Floats, Floats, Floats]:
-    """The log of the positive terms over the negative ones, which is nearly linear; its slope; and its rounding error."""
+    """The log of the positive terms over the negative ones, which is nearly linear; its slope; and its rounding."""
     exponent = level + rate * x
     peak = exponent.max(axis=0)
     size = np.exp(exponent - peak) + 1e-300

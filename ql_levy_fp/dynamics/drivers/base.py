@@ -83,7 +83,8 @@ class Driver(Process):
     def cone(self) -> float:
         """How far from the vertical, in radians, a ray may lean while ``Re θ(z) − drift · Re z`` stays bounded above.
 
-        The default suits a driver with a Brownian part, and any tamer one. At most ``π/2``; wider is faster.
+        The default suits a driver with a Brownian part, and any tamer one. At most ``π/2``; wider is faster. If the two
+        sides differ, give the wider: the kernel measures the growth, and narrows its contour where it must.
         """
         return math.pi / 4
 
