@@ -12,7 +12,7 @@ import QuantLib as ql
 
 import ql_levy_fp as lfp
 
-SIZES = (1_000, 10_000)
+CASES = (("piecewise", 1_000), ("piecewise", 10_000), ("parametric", 10_000))
 KNOTS = (1.0, 2.0, 3.0, 5.0, 7.0, 10.0, 15.0)
 
 
@@ -86,12 +86,12 @@ def main():
         dates = index.fixingCalendar().businessDayList(market.date - 200, market.date - 1)
         index.addFixings(dates, [-0.002] * len(dates), True)
     rows = []
-    for family, chosen in dynamics().items():
-        model = lfp.LevyForwardPriceModel(chosen, market.discount_curve, indexes, ql.Period("21Y"))
-        for size in SIZES:
-            book = trades(size, indexes)
-            peer, ours = seconds(with_quantlib, book, market.discount_curve), seconds(with_model, book, model)
-            rows.append((family, size, peer, ours, ours / peer, peak_megabytes(with_model, book, model)))
+    for family, size in CASES:
+        model = lfp.LevyForwardPriceModel(dynamics()[family], market.discount_curve, indexes, ql.Period("21Y"))
+        book = trades(size, indexes)
+        peer, ours = seconds(with_quantlib, book, market.discount_curve), seconds(with_model, book, model)
+        memory = peak_megabytes(with_model, book, model) if family == "piecewise" else None  # tracing is slow
+        rows.append((family, size, peer, ours, ours / peer, memory))
     columns = ("family", "caps", "Bachelier s", "model s", "ratio", "peak MB")
     print(lfp.Table(columns, rows, dict.fromkeys(columns, ".2f") | {"peak MB": ".0f"}))
 

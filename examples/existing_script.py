@@ -34,7 +34,7 @@ strikes = (0.01, 0.025, 0.04)
 smiles = {"2Y": (0.0072, 0.0061, 0.0082), "3Y": (0.0076, 0.0069, 0.0085), "5Y": (0.0081, 0.0079, 0.0090)}
 vols = {(m, k): ql.SimpleQuote(v) for m, smile in smiles.items() for k, v in zip(strikes, smile, strict=True)}
 helpers = [lfp.CapHelper(ql.Period(m), k, quote, index, discount) for (m, k), quote in vols.items()]
-model = lfp.calibrate(helpers, family="parametric").model
+model = lfp.calibrate(helpers, family="parametric", spread_share=0.2, starts=1).model
 
 engine = lfp.LevyCapFloorEngine(model)
 engine.attach(cap)
@@ -47,7 +47,7 @@ show("forwards up 20 bp")
 
 for quote in vols.values():
     quote.setValue(quote.value() + 0.0005)
-model.update(lfp.calibrate(helpers, family="parametric").model)
+model.update(lfp.calibrate(helpers, spread_share=0.2, start=model).model)
 show("vols up 5 bp, refitted")
 
 print(engine.results(cap))

@@ -141,6 +141,20 @@ def test_errors_reach_the_user_and_the_cap_recovers():
     assert portfolio.NPV() == pytest.approx(2 * assert_attached(desk, cap))
 
 
+def test_dynamics_that_need_simulation_name_the_engine_that_has_it():
+    factors = [
+        lfp.Factor(lfp.Brownian(0.004), 1.0, 0.1),
+        lfp.Factor(lfp.NormalInverseGaussian(200, 5, 0.004), 0.5, 0.2),
+    ]
+    desk = Desk(lfp.multi_factor(factors, "a"))
+    cap = ql.Cap(desk.leg(length="1Y"), [0.012])
+    desk.engine.attach(cap)
+    assert assert_attached(desk, cap) > 0
+    desk.model.update(lfp.multi_factor(factors, "b"))
+    with pytest.raises(lfp.PricingError, match="MonteCarloCapFloorEngine"):
+        cap.NPV()
+
+
 def test_instruments_on_the_same_coupons_with_different_models():
     desk = Desk()
     other = lfp.LevyCapFloorEngine(
