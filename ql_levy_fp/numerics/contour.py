@@ -26,6 +26,7 @@ _SHARED_RANGE = 34.5  # beyond this, rounding on a shared contour would exceed a
 _WINDOW = 3.0  # growth accepted between the best real crossing and the two ends of the window
 _EDGE_GROWTH = 10.0  # growth accepted on the outer hyperbola
 _SPARE_PROBES = 1  # by which a contour may outlive its vertical
+_RUNG_RATIO = 4.0  # by which one gap between rungs may exceed the next
 _RUNGS = np.linspace(0, 1, 20)
 _HEIGHTS = 4.0 ** np.arange(12)
 _PROBES = np.concatenate([np.arange(0.0, 6, 0.4), np.arange(6.0, 14, 0.7), np.arange(14.0, 39, 2)])
@@ -113,7 +114,7 @@ def contours(law: Law, row: Ints, x: Floats, level: Floats, centre: Floats) -> I
             batch, sizes, best = batch.select(~negligible), sizes[~negligible], best[~negligible]
 
         alone = len(best) == 1
-        batch = replace(batch, level=batch.level - (excess := _out_of_reach(sizes, best)))
+        batch = replace(batch, level=batch.level - (excess := _out_of_reach(batch, sizes, best)))
         sizes -= excess[:, None]
         low, high, least_size, end_size = ladder.window(batch, sizes.max(axis=0))
         contour = None
@@ -128,11 +129,16 @@ def contours(law: Law, row: Ints, x: Floats, level: Floats, centre: Floats) -> I
             todo += [(batch.select(half), side) for half in np.array_split(order, 2)]
 
 
-def _out_of_reach(sizes: Floats, best: Ints) -> Floats:
+def _out_of_reach(batch: Batch, sizes: Floats, best: Ints) -> Floats:
     """By item, the e-folds of its tolerance that no contour could deliver, however coarse the ladder of ``sizes``."""
-    items = np.arange(len(best))
-    neighbours = np.maximum(sizes[items, np.maximum(best - 1, 0)], sizes[items, np.minimum(best + 1, len(_RUNGS) - 1)])
-    return np.maximum(2 * sizes[items, best] - neighbours - _DOUBLE_RANGE, 0.0)
+    items, top, law = np.arange(len(best)), len(_RUNGS) - 1, batch.law
+    least = sizes[items, best]
+    if least.max() <= _DOUBLE_RANGE:
+        return np.zeros(len(best))
+    rise = np.maximum(sizes[items, np.maximum(best - 1, 0)], sizes[items, np.minimum(best + 1, top)]) - least
+    # The ladder ends with the narrowest strip. An item whose own strip goes on may be far smaller there.
+    hemmed = (best == 0) & (law.low < law.low.max())[batch.row] | (best == top) & (law.high > law.high.min())[batch.row]
+    return np.where(hemmed, 0.0, np.maximum(least - _RUNG_RATIO * rise - _DOUBLE_RANGE, 0.0))
 
 
 def _bending_point(law: Law, centre: Floats) -> Floats:

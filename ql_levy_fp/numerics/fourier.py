@@ -113,7 +113,8 @@ def price(claims: Claims, tolerance: float | Floats = TOLERANCE) -> Prices:
 
     tails = by_claim(tails * (direction * side)[:, None])
     time_value, error = (tails * present).sum(axis=1), by_claim(error)
-    if not (time_value >= -10 * error).all() or not np.isfinite(error).all():
+    acceptable = 1e3 * tolerance + 1e-8 * abs(values).sum(axis=1)
+    if not ((time_value >= -10 * error) & (error < acceptable)).all():
         raise PricingError("the Fourier integral failed: check the driver's cumulant, strip, drift and cone")
     exercise = np.clip(in_money[:, None] + tails / values, 0, 1)
     gradient = None if slopes is None else by_claim(slopes * direction[:, None])
