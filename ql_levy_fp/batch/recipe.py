@@ -7,8 +7,9 @@ from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, fields
 from typing import Any
 
-from ..calibration.calibrate import calibrate
+from ..calibration.calibrate import FAMILIES, _check_choice, _check_sizes, calibrate
 from ..calibration.helpers import Helper
+from ..calibration.objectives import OBJECTIVES
 from ..calibration.result import CalibrationResult
 from ..calibration.structure import driver_template
 from ..dynamics.one_factor import OneFactorDynamics
@@ -16,13 +17,22 @@ from ..dynamics.volatility import finite
 from ..errors import InputError
 from ..io.market import Market
 from ..io.model_file import SavedModel, period_text, read_model
+from ..io.swaption_selection import SELECTIONS
 from ..market.arguments import as_period
+from ..market.curves import INTERPOLATIONS
 from ..market.dates import period_label
 from ..market.indexes import parse_index_name
 from ..model import LevyForwardPriceModel
 
 _SAME_STRIKE = 1e-12
 _OF_ONE_DAY = ("helpers", "weights", "progress")
+_CHOICES: dict[str, Iterable[str]] = {
+    "family": FAMILIES,
+    "variant": ("a", "b"),
+    "objective": OBJECTIVES,
+    "interpolation": INTERPOLATIONS,
+    "swaptions": SELECTIONS,
+}
 
 
 @dataclass(frozen=True)
@@ -60,8 +70,6 @@ class Recipe:
     def __post_init__(self) -> None:
         if self.swaption_weight is not None and self.swaptions is None:
             raise InputError("a swaption weight needs a selection of swaptions: diagonal, atm or cube")
-        if self.swaption_weight is not None and self.swaption_weight < 0:
-            raise InputError(f"the swaption weight cannot be negative, but is {self.swaption_weight}")
         if self.min_strike is not None and self.max_strike is not None and self.min_strike > self.max_strike:
             raise InputError(f"the lowest strike, {self.min_strike:.2%}, is above the highest, {self.max_strike:.2%}")
         if self.options.get("inertia") and self.start is None:
@@ -134,7 +142,17 @@ def _strike(name: str, value: Any) -> float:
     return strike
 
 
-def _list(name: str, value: Any) -> list[Any]:
+def _choice(name: str, value: Any) -> str:
+    _check_choice(name, value, _CHOICES[name])
+    return value
+
+
+def _size(name: str, value: Any) -> float:
+    _check_sizes(**{name: value})
+    return float(value)
+
+
+def _list(value: Any) -> list[Any]:
     return list(value) if isinstance(value, Iterable) and not isinstance(value, str) else [value]
 
 
@@ -146,10 +164,11 @@ def _start(name: str, value: Any) -> SavedModel:
 
 
 _PLAIN: dict[str, Callable[[str, Any], Any]] = {
-    "indexes": lambda name, value: tuple(sorted({parse_index_name(str(index)) for index in _list(name, value)})),
-    "knots": lambda name, value: [finite("a knot", knot) for knot in _list(name, value)],
+    "indexes": lambda name, value: tuple(sorted({parse_index_name(str(index)) for index in _list(value)})),
+    "knots": lambda name, value: [finite("a knot", knot) for knot in _list(value)],
     "start": _start,
     **dict.fromkeys(("min_strike", "max_strike"), _strike),
-    **dict.fromkeys(("swaption_weight", "spread_share", "smoothness", "inertia"), finite),
+    **dict.fromkeys(("swaption_weight", "spread_share", "smoothness", "inertia"), _size),
+    **dict.fromkeys(_CHOICES, _choice),
     **dict.fromkeys(("horizon", "basic_tenor"), lambda name, value: period_text(as_period(name, value))),
 }

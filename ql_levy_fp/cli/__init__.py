@@ -6,11 +6,11 @@ from collections.abc import Sequence
 
 from ..errors import InputError, LevyError
 from ..version import package_version
-from . import calibrate, curves, init, strip
+from . import calibrate, curves, init, price, risk, strip
 from .options import Parser
 from .output import BAD_INPUT, FAILED, note, plain_warnings
 
-_COMMANDS = (init, curves, strip, calibrate)
+_COMMANDS = (init, curves, strip, calibrate, price, risk)
 _INTERRUPTED, _BROKEN_PIPE = 130, 141  # what a shell reports for SIGINT and SIGPIPE
 
 
@@ -21,10 +21,22 @@ def main(argv: Sequence[str] | None = None) -> int:
         sys.stdout.flush()
     except KeyboardInterrupt:
         return _INTERRUPTED
-    except BrokenPipeError:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # or Python's last flush would fail again
-        return _BROKEN_PIPE
+    except OSError as error:
+        hung_up = isinstance(error, BrokenPipeError)
+        if not hung_up:  # such as a full disk behind standard output
+            note(f"error: {error}")
+        _discard_unwritable_output()
+        return _BROKEN_PIPE if hung_up else FAILED
     return status
+
+
+def _discard_unwritable_output() -> None:
+    """Or Python's own last flush would fail again, loudly."""
+    for stream in (sys.stdout, sys.stderr):
+        try:
+            stream.flush()
+        except OSError:
+            os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
 
 
 def _run(argv: Sequence[str]) -> int:

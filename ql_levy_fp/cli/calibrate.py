@@ -1,7 +1,6 @@
 """``ql-levy-fp calibrate``."""
 
 import argparse
-import importlib
 import itertools
 import math
 import os
@@ -19,6 +18,8 @@ from ..errors import InputError
 from ..io.json_text import to_json
 from ..io.market import Market
 from ..io.model_file import save_model
+from ..report.figures import page_style
+from ..report.page import write_report
 from ..table import Table
 from .calibrate_options import add_fit_options, count, fit_options
 from .options import add_command, add_market, check_market, open_market
@@ -67,7 +68,8 @@ def _one_day(arguments: argparse.Namespace) -> int:
         check_destination(path, arguments.market)
     if len({os.path.realpath(path) for path in paths}) < len(paths):
         raise InputError(f"--out and --report are both {arguments.out}")
-    write_report = _report_writer() if arguments.report else None
+    if arguments.report:
+        page_style()  # it refuses if matplotlib is missing
     with collected_warnings(silent=False) as notes:
         market = open_market(arguments)
         helpers = recipe.helpers(market)
@@ -76,7 +78,7 @@ def _one_day(arguments: argparse.Namespace) -> int:
         if arguments.out:
             save_model(fit.model, arguments.out)
             note(f"wrote {arguments.out}")
-        if write_report:
+        if arguments.report:
             write_report(fit, arguments.report, market=market)
             note(f"wrote {arguments.report}")
     finally:
@@ -86,14 +88,6 @@ def _one_day(arguments: argparse.Namespace) -> int:
         else:
             _show_fit(fit, market)
     return 0
-
-
-def _report_writer() -> Callable[..., Any]:
-    try:
-        importlib.import_module("matplotlib")
-    except ImportError:
-        raise InputError("--report needs matplotlib: pip install 'ql-levy-fp[plot]'") from None
-    return importlib.import_module("..", __package__).write_report
 
 
 def _progress(title: str) -> Callable[[int, float], None]:
