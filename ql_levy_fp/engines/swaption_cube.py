@@ -22,7 +22,7 @@ from .cap_resolution import as_model, on_curves
 from .fixings import as_rates
 from .surfaces import constant
 
-_EXPIRIES = (1, 2, 3, 4, 6, 9, 12, 18, 24, 36, 48, 60, 84, 120, 144, 180, 240, 300, 360)  # months
+_EXPIRIES = (*range(1, 9), *range(9, 48, 3), *range(48, 144, 6), *range(144, 361, 12))  # months
 _TENORS = (12, 24, 36, 48, 60, 84, 120, 144, 180, 240, 300, 360)
 _OFFSETS_BP = (0, 5, 10, 15, 25, 35, 50, 75, 100, 125, 150, 200, 250, 300)  # on each side
 _RESOLVED = 1e3  # a time value implies a vol if it is this many times its error
@@ -78,7 +78,7 @@ def swaption_volatility(
         raise InputError("strike_offsets must be decimals, such as 0.0025 for 25 bp, and not all zero")
 
     # One pricing serves the nodes and the points between them. Tenors stay whole years, so that there is no stub.
-    pairs = list(itertools.product(_halved(waits, 1), _halved(lengths, 12)))
+    pairs = list(itertools.product(_halved(waits, 0.5), _halved(lengths, 12)))
     fine = np.interp(np.arange(2 * len(offsets) - 1) / 2, np.arange(len(offsets)), offsets)
     swaps, time_value, vol = _smiles(model, index, pairs, fine)
     nodes = vol[[wait in waits and length in lengths for wait, length in pairs], ::2]
@@ -104,8 +104,9 @@ def swaption_volatility(
     return cube
 
 
-def _periods(counts: Iterable[int]) -> list[ql.Period]:
-    return [ql.Period(count, ql.Months) for count in counts]
+def _periods(counts: Iterable[float]) -> list[ql.Period]:
+    """Periods of so many months; of the nearest number of weeks where the months are not whole."""
+    return [ql.Period(round(n / 12 * 365.25 / 7), ql.Weeks) if n % 1 else ql.Period(int(n), ql.Months) for n in counts]
 
 
 def _in_months(name: str, periods: Any) -> list[int]:
@@ -117,12 +118,12 @@ def _in_months(name: str, periods: Any) -> list[int]:
     return list(map(round, counts))
 
 
-def _halved(counts: Sequence[int], unit: int) -> list[int]:
+def _halved(counts: Sequence[int], unit: float) -> list[float]:
     return sorted({*counts, *(low + (high - low) // (2 * unit) * unit for low, high in itertools.pairwise(counts))})
 
 
 def _smiles(
-    model: LevyForwardPriceModel, index: ql.IborIndex, pairs: list[tuple[int, int]], offsets: Floats
+    model: LevyForwardPriceModel, index: ql.IborIndex, pairs: list[tuple[float, float]], offsets: Floats
 ) -> _Smiles:
     quoted = (swaption_swap(index, expiry, tenor, 0.0) for expiry, tenor in map(_periods, pairs))
     dated = DatedSwaps([(date.serialNumber(), SwapDates.resolve(swap)) for date, swap in quoted], index, alike=True)

@@ -13,6 +13,8 @@ from .swaptions import Swaps, one_factor
 TOLERANCE = 1e-6
 """The default error allowed in a Bermudan, per unit of notional: 0.01 bp."""
 
+_LAW_TOLERANCE = 1e-11
+
 
 def bermudan_price(
     dynamics: Dynamics, frame: Frame, swaps: Swaps, strike: float, side: int, tolerance: float = TOLERANCE
@@ -29,7 +31,9 @@ def bermudan_price(
     values, measure, times = side * (stack.value - strike * stack.annuity), int(stack.last[0]), swaps.expiry[later]
     alive = np.arange(len(times))[:, None] <= alive_terms(values, measure)
     largest = np.where(alive, loadings, 0).max(axis=1)
-    law, steps = (dynamics._law(begin, times, largest, 1e-11) for begin in (0 * times, np.append(0, times[:-1])))
+    begin = np.concatenate([np.zeros(len(times) + 1), times[:-1]])
+    both = dynamics._law(begin, np.tile(times, 2), np.tile(largest, 2), _LAW_TOLERANCE)
+    law, steps = both.select(slice(len(times))), both.select(slice(len(times), None))
     found = induct(Rights(law, steps, loadings, values, measure), tolerance)
     if len(later) == len(swaps):
         return found

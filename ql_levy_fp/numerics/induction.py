@@ -16,7 +16,8 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
-from scipy import fft
+from numpy import fft
+from scipy.fft import next_fast_len
 
 from ..arrays import Complexes, Floats
 from ..errors import PricingError
@@ -62,44 +63,49 @@ def induct(rights: Rights, tolerance: float) -> Induction:
     while True:
         # Less of the tails is kept, to make room for five grids if that is within the tolerance, and else for three.
         stages = plan(rights, neglected)
-        if _size(_layout(stages, _FIRST_DENSITY * (16 if 4 * neglected < tolerance else 4))) <= _MOST_NODES:
+        layout = _layout(stages)
+        size = sum(nodes.length * nodes.spacing / past.spacing for past, nodes in itertools.pairwise(layout))
+        if size * (16 if 4 * neglected < tolerance else 4) <= _MOST_NODES:
             break
         if neglected > 1e3 * tolerance:
             raise PricingError("the driver's tails are too heavy, against its variance, for the grids of the induction")
         neglected *= 4
-    anchored = np.append(rights.values.sum(axis=1), 0.0)[stages[0].anchor]
-    density, prices = _FIRST_DENSITY, []
+
+    split = 4
+    grids = _grids(stages, layout, split)
+    halved = list(map(_coarser, grids))
+    excess = [_roll_back(coarse)[0] for coarse in (list(map(_coarser, halved)), halved)]
     while True:
-        grids = _grids(stages, _layout(stages, density))
-        excess, gains = _roll_back(grids)
-        prices.append(anchored + excess)
-        density *= 2
-        if len(prices) >= 3:
-            # Kinks fall anywhere between nodes, so two prices can agree by chance; the earlier change is the check.
-            error = max(2 * abs(prices[-1] - prices[-2]), abs(prices[-2] - prices[-3]) / 2) + neglected
-            if not math.isfinite(error):
-                raise PricingError("the backward induction overflowed: lower the volatilities")
-            if error <= max(tolerance, 2 * neglected) or _size(_layout(stages, density)) > _MOST_NODES:
-                value = max(float(prices[-1]), 0.0)  # what the maximum removes is within the error
-                return Induction(unit * value, unit * float(error), _exercise_chances(stages, grids, gains))
+        last, gains = _roll_back(grids)
+        excess.append(last)
+        # Kinks fall anywhere between nodes, so two prices can agree by chance; the earlier change is the check.
+        error = max(2 * abs(last - excess[-2]), abs(excess[-2] - excess[-3]) / 2) + neglected
+        if not math.isfinite(error):
+            raise PricingError("the backward induction overflowed: lower the volatilities")
+        split *= 2
+        if error <= max(tolerance, 2 * neglected) or size * split > _MOST_NODES:
+            break
+        grids = _grids(stages, layout, split)
+    anchor = float(np.append(rights.values.sum(axis=1), 0.0)[stages[0].anchor])
+    value = max(anchor + last, 0.0)  # what the maximum removes is within the error
+    return Induction(unit * value, unit * error, _exercise_chances(stages, grids, gains))
 
 
-def _layout(stages: Sequence[Stage], density: int) -> list[_Nodes]:
+def _layout(stages: Sequence[Stage]) -> list[_Nodes]:
     """Nodes for today and each date. Spacings follow the standard deviation in powers of two, so that grids nest."""
-    layout = [_Nodes(stages[0].deviation / density, 0, 1)]
+    layout = [_Nodes(stages[0].deviation / _FIRST_DENSITY, 0, 1)]
     for stage in stages:
         spacing = layout[0].spacing * 2 ** math.floor(math.log2(stage.deviation / stages[0].deviation) + 1e-9)
         last = math.ceil(stage.high / spacing)
-        length = 2 * fft.next_fast_len(math.ceil((last - stage.low / spacing) / 2) + 1, real=True)
+        length = 2 * next_fast_len(math.ceil((last - stage.low / spacing) / 2) + 1, real=True)
         layout.append(_Nodes(spacing, last + 1 - length, length))
     return layout
 
 
-def _size(layout: Sequence[_Nodes]) -> float:
-    return sum(nodes.length * nodes.spacing / past.spacing for past, nodes in itertools.pairwise(layout))
-
-
-def _grids(stages: Sequence[Stage], layout: Sequence[_Nodes]) -> list[_Grid]:
+def _grids(stages: Sequence[Stage], layout: Sequence[_Nodes], split: int) -> list[_Grid]:
+    """The stages on a layout whose cells are each cut into ``split``."""
+    layout = [_Nodes(nodes.spacing / split, nodes.first * split, nodes.length * split) for nodes in layout]
+    layout[0] = layout[0]._replace(length=1)
     grids = []
     past_x: Floats = np.zeros(1)
     past_numeraire: Floats = np.zeros(1)
@@ -108,11 +114,10 @@ def _grids(stages: Sequence[Stage], layout: Sequence[_Nodes]) -> list[_Grid]:
         logs = stage.tilts[:, None] * x - stage.tilt_cumulants[0, :, None]
         numeraire = logs[0] if len(logs) == 1 else np.logaddexp(*logs)
 
-        # The filter keeps the ringing of a kink local when the characteristic function does not decay.
-        band = np.linspace(0, 1, nodes.length // 2 + 1)
+        band = np.arange(nodes.length // 2 + 1, dtype=np.float64) * (2 / nodes.length)
         z = stage.tilts[:, None] + 1j * math.pi / nodes.spacing * band
         cumulant = stage.step(z.ravel()).reshape(z.shape)
-        exponent = cumulant - (cumulant.real[:, :1] + 36 * np.square(np.square(band)) ** 3)
+        exponent = cumulant - (cumulant.real[:, :1] + _damping(band))
         np.maximum(exponent.real, -200, out=exponent.real)
 
         ratio = round(nodes.spacing / past.spacing)
@@ -124,6 +129,21 @@ def _grids(stages: Sequence[Stage], layout: Sequence[_Nodes]) -> list[_Grid]:
         grids.append(_Grid(sums, ratio * np.exp(exponent), nodes.length * ratio, here, there, units))
         past_x, past_numeraire = x, numeraire
     return grids
+
+
+def _damping(band: Floats) -> Floats:
+    """Minus the log of a filter on frequencies from 0 to 1. It keeps a kink's ringing local under a peaked law."""
+    fourth = np.square(np.square(band))
+    return 36 * fourth * fourth * fourth
+
+
+def _coarser(grid: _Grid) -> _Grid:
+    """The grid on every other node."""
+    count = grid.transfer.shape[1] // 2
+    band = np.arange(count + 1) / count
+    here, there = (slice(part.start // 2, (part.stop + 1) // 2) for part in (grid.here, grid.there))
+    transfer = grid.transfer[:, : count + 1] * np.exp(_damping(band / 2) - _damping(band))
+    return _Grid(grid.sums[:, ::2], transfer, grid.refined // 2, here, there, grid.units[:, ::2])
 
 
 def _sums(stage: Stage, x: Floats, numeraire: Floats) -> Floats:
