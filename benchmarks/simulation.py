@@ -12,12 +12,19 @@ import QuantLib as ql
 import ql_levy_fp as lfp
 from ql_levy_fp.dynamics.factors import loadings_of
 from ql_levy_fp.market.periods import resolve_periods
-from ql_levy_fp.numerics.scheme import Rates, Scheme
+from ql_levy_fp.numerics.measure import Rates
+from ql_levy_fp.numerics.scheme import Scheme
 
 NIG = lfp.NormalInverseGaussian.from_tails(variance=3e-5, up=60, down=80)
 HUMP = lfp.HumpedVolatility(a=-0.2, b=0.2, c=0.4, d=0.4)
 MODELS = {
     "paper's family, variant b": lfp.parametric("b", a=-0.03, a_d=0.02, a_l=20, driver=NIG),
+    "piecewise, inverted driver": lfp.piecewise(
+        driver=lfp.PiecewiseDriver([5], [lfp.CGMY.from_tails(variance, 60, 80) for variance in (2e-5, 4e-5)]),
+        knots=[1, 30],
+        loadings=[1.0, 0.7],
+        spread=0.1,
+    ),
     "two factors, variant a": lfp.multi_factor(
         [lfp.Factor(NIG, HUMP), lfp.Factor(lfp.Brownian(0.006), lfp.ExponentialVolatility(0.5, 0.3), 0.05)]
     ),

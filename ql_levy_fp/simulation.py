@@ -15,8 +15,9 @@ from .engines.rates import checked_date, checked_model, model_date, resolve_rate
 from .errors import InputError, PricingError
 from .market.dates import DAYS_PER_YEAR, model_time, today
 from .model import LevyForwardPriceModel
+from .numerics.measure import MEASURES
 from .numerics.paths import Draws
-from .numerics.scheme import MEASURES, checked_count, coupon_terms, default_tolerance
+from .numerics.scheme import checked_count, coupon_terms, default_tolerance
 
 
 class Paths:
@@ -67,7 +68,7 @@ class Paths:
     def deflated_coupon(
         self, date: ql.Date, index: ql.IborIndex | str, start: ql.Date, end: ql.Date | None = None
     ) -> Floats:
-        """``deflator · bond · τ · forward``, up to the payment at ``end``. It is finite even where the rate overflows."""
+        """``deflator · bond · τ · forward``, until it is paid at ``end``. It is finite where the rate overflows."""
         period, place = self._period(date, index, start, end)
         if period.end[0] < model_time(date):
             raise InputError(f"the coupon from {start.ISO()} has been paid by {date.ISO()}")

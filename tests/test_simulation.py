@@ -13,7 +13,8 @@ from ql_levy_fp.dynamics.law import Law
 from ql_levy_fp.dynamics.loadings import Claim
 from ql_levy_fp.dynamics.one_factor import OneFactorDynamics
 from ql_levy_fp.numerics.inversion import QuantileTable
-from ql_levy_fp.numerics.scheme import Rates, Scheme
+from ql_levy_fp.numerics.measure import Rates
+from ql_levy_fp.numerics.scheme import Scheme
 
 from . import plain
 from .simulated import NIG, TODAY, assert_engines_agree, assert_mean, later, leg, model
@@ -106,6 +107,8 @@ def test_deflated_bonds_and_coupons_are_martingales(kind, variant, measure):
             rate = paths.forward(date, index, later(start), later(end))
             value = paths.deflator(date) * paths.bond(date, later(end)) * rate
             assert_mean(value, discount(later(end)) * coupon.rate())
+            direct = paths.deflated_coupon(date, index, later(start), later(end))
+            assert np.allclose(direct, coupon.accrualPeriod() * value, rtol=1e-12, atol=1e-14)
     # Increments must also be fair given the past, here the sign of the first state.
     before, after = (paths.deflator(date) * paths.bond(date, later("29M")) for date in dates[::2])
     assert_mean(1 + (after - before) * (paths.state(dates[0])[0] > 0), 1)
@@ -218,15 +221,15 @@ def test_inversion_agrees_with_an_exact_sampler(name, tilt, time):
     assert stats.ks_2samp(found, exact).pvalue > 1e-3
 
 
-@pytest.mark.parametrize("time", [1 / 365, 1.0])
+@pytest.mark.parametrize("time", [1e-4, 1 / 365, 1.0])
 @pytest.mark.parametrize("y", [-0.5, 0.0, 0.2, 1.0, 1.9])
 def test_inversion_gives_the_characteristic_function_of_peaked_laws(y, time):
-    driver = lfp.CGMY.from_tails(4e-5, 90, 70, Y=y)
+    driver = lfp.TemperedStable.from_tails(4e-5, 90, 70, Y=y, skew=1.0)
     draws = QuantileTable(driver, time, 40.0).sample(np.random.default_rng(2), 200_000)
     for frequency in (30.0, 700.0, 2e4):
         expected = np.exp(time * np.diff(driver.cumulant(np.array([40, 40 + 1j * frequency]))))[0]
         values = np.exp(1j * frequency * draws)
-        assert abs(values.mean() - expected) < 4 * values.std() / math.sqrt(len(draws))
+        assert abs(values.mean() - expected) < 4 * math.sqrt((1 - abs(expected) ** 2) / len(draws))
 
 
 @dataclasses.dataclass(frozen=True)
@@ -278,6 +281,7 @@ def test_paths_refuse_what_they_do_not_know():
         (lambda: paths.forward(date, "EURIBOR6M", later("6M")), "fixed on 2022-03-11; add that date"),
         (lambda: paths.forward(date, "ESTR", later("11M")), "compounding starts on 2022-08-15"),
         (lambda: paths.forward(date, "EURIBOR6M", later("-1M")), "Missing"),
+        (lambda: paths.deflated_coupon(date, "EURIBOR6M", TODAY + 2), "has been paid"),
         (lambda: paths.forward(date, "EURIBOR1M", later("2Y")), "no index"),
         (lambda: paths.forward(date, ql.Euribor1M(), later("2Y")), "no index"),
         (lambda: paths.forward(date, "EURIBOR6M", later("2Y"), date), "must end after"),

@@ -84,14 +84,18 @@ class Loadings(ABC):
                 total[..., acting] += values if z.dtype.kind == "c" else values.real
         return total
 
-    def variance(self, time: Floats, tilt: Floats) -> Floats:
-        """``θₜ″(tilt)``: the driver's variance a year under the measure of the claim with that loading."""
+    def room(self, time: Floats, tilt: Floats) -> Floats:
+        """The distance from a loading to the nearer end of the strip."""
         room = np.full(tilt.shape, np.inf)
         for piece in self.pieces:
-            low, high = piece.driver.strip
-            reach = np.minimum(np.minimum(tilt - low, high - tilt), piece.driver.variance**-0.5)
-            room = np.where((piece.start <= time) & (time < piece.end), np.minimum(room, reach), room)
-        step = 0.01 * room
+            if (acting := (piece.start <= time) & (time < piece.end)).any():
+                part, (low, high) = tilt[..., acting], piece.driver.strip
+                room[..., acting] = np.minimum(room[..., acting], np.minimum(part - low, high - part))
+        return room
+
+    def variance(self, time: Floats, tilt: Floats) -> Floats:
+        """``θₜ″(tilt)``: the driver's variance a year under the measure of the claim with that loading."""
+        step = 0.01 * np.minimum(self.room(time, tilt), max(piece.driver.variance for piece in self.pieces) ** -0.5)
         return 2 * abs(self.cumulant(time, tilt) - self.cumulant(time, tilt + 1j * step).real) / step**2
 
 

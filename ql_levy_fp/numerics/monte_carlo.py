@@ -10,7 +10,8 @@ import numpy as np
 from ..arrays import Floats, Ints
 from ..dynamics.frame import Periods
 from ..dynamics.loadings import Claim, Loadings
-from .scheme import Rates, Scheme, coupon_terms, default_tolerance
+from .measure import Rates
+from .scheme import Scheme, coupon_terms, default_tolerance
 
 
 class Estimates(NamedTuple):

@@ -8,7 +8,8 @@ import numpy as np
 
 from ..arrays import Floats
 from ..dynamics.loadings import Claim, Loadings
-from .scheme import Rates, Scheme
+from .measure import Rates
+from .scheme import Scheme
 
 
 class Draws:

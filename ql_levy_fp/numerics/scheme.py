@@ -1,4 +1,4 @@
-"""The time steps of a simulation, the measure that it runs under, and the draws.
+"""The time steps of a simulation, and its draws.
 
 Loadings are held at their midpoint values through each step, and increments of the drivers are drawn exactly. Every
 claim is compensated by the cumulant of its held loading, so deflated prices are martingales at any step size.
@@ -9,7 +9,6 @@ from __future__ import annotations
 import math
 import numbers
 from collections.abc import Sequence
-from typing import NamedTuple
 
 import numpy as np
 
@@ -20,37 +19,15 @@ from ..dynamics.frame import Periods
 from ..dynamics.loadings import Claim, Loadings
 from ..errors import InputError, PricingError
 from .inversion import QuantileTable
+from .measure import Rates, measure_tilts
 
-MEASURES = ("balanced", "spot", "terminal")
 _MOST_STEPS = 20_000
 _BATCH_VALUES = 8_000_000
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(4)
 
 
-class Rates(NamedTuple):
-    """Rates to follow, each until its ``expiry``: the ratio of a claim with ``share`` of a spread to a payment bond."""
-
-    curve: str | None  # the index, or None for an overnight rate
-    start: Floats
-    end: Floats
-    share: Floats
-    expiry: Floats
-
-    def loadings(self, factor: Loadings, time: Floats) -> Floats:
-        """Those of the bond and of the claim, with shape (2, rates, times); zero from the expiry on."""
-        bond = factor.of(Claim(self.end[:, None], np.zeros(1)), time)
-        claim = factor.of(Claim(self.start[:, None], self.share[:, None], self.curve), time)
-        return np.array([bond, claim]) * (time < self.expiry[:, None])
-
-
 class Scheme:
-    """Steps through increasing ``dates``, short enough that each rate's variance is right to a relative ``tolerance``.
-
-    Under the balanced measure a path follows the bonds or the coupons, with even odds. Each of its increments is drawn,
-    again with even odds, under the least or the greatest loading among those claims. The numeraire is thus the sum of two
-    portfolios that are rebalanced at each step. By convexity, a claim with a loading between the two of a portfolio
-    gains at most a fixed factor on it in a step, so deflated payoffs have every moment.
-    """
+    """Steps through increasing ``dates``, so short that each rate's variance is right to a relative ``tolerance``."""
 
     def __init__(
         self, factors: Sequence[Loadings], dates: Floats, rates: Sequence[Rates], measure: str, tolerance: float
@@ -59,26 +36,10 @@ class Scheme:
         self.edges = _edges(factors, dates, rates, tolerance)
         self.widths = np.diff(self.edges)
         self.middles = self.edges[:-1] + self.widths / 2
-        self._tilts = np.array([self._tilt_ranges(factor, rates, measure) for factor in factors])
-        if (self._tilts[:, 0] == self._tilts[:, 1]).all():
-            self._tilts = self._tilts[:, :1]
+        self._tilts = measure_tilts(measure, factors, rates, self.middles, self.widths)
         pairs = zip(factors, self._tilts, strict=True)
         self._cumulants = np.array([factor.cumulant(self.middles, tilts) for factor, tilts in pairs]) * self.widths
         self._tables: dict[tuple[int, float, float], QuantileTable] = {}
-
-    def _tilt_ranges(self, factor: Loadings, rates: Sequence[Rates], measure: str) -> Floats:
-        """With shape (bonds and coupons, least and greatest, steps)."""
-        if measure != "balanced":
-            return np.tile(factor.bond(self.middles, self.middles) * (measure == "spot"), (2, 2, 1))
-        loadings = np.concatenate([part.loadings(factor, self.middles) for part in rates], axis=1)
-        alive = self.middles < np.concatenate([part.expiry for part in rates])[:, None]
-        coupons = alive & np.outer([False, True], np.concatenate([part.share != 0 for part in rates]))[..., None]
-        bonds = alive & ~coupons
-        ranges = [
-            [loadings.min((0, 1), where=claims, initial=np.inf), loadings.max((0, 1), where=claims, initial=-np.inf)]
-            for claims in (bonds, np.where(coupons.any(axis=(0, 1)), coupons, bonds))
-        ]
-        return np.array(ranges)
 
     def steps_to(self, times: Floats) -> Ints:
         """The number of steps before each of some of the dates."""
@@ -104,18 +65,18 @@ class Scheme:
         portfolios = self._tilts.shape[1]
         moves = np.empty((len(self.factors), len(self.widths), size))
         numeraire, values = np.zeros((len(self.widths) + 1, size)), np.zeros((portfolios, size))
-        followed = 2 * rng.integers(portfolios, size=size, dtype=np.int8)
+        followed = 2 * rng.integers(portfolios, size=size)
         for step in range(len(self.widths)):
             for number, move in enumerate(moves[:, step]):
                 tilts, cumulants = self._tilts[number, ..., step], self._cumulants[number, ..., step]
                 different, kind = np.unique(tilts.ravel(), return_inverse=True)
-                drawn = kind[followed + rng.integers(2, size=size, dtype=np.int8)]
+                drawn = kind[followed + rng.integers(2, size=size, dtype=bool)]
                 for place, tilt in enumerate(different):
                     if len(chosen := np.flatnonzero(drawn == place)):
                         move[chosen] = self._sample(rng, number, step, tilt, len(chosen))
                 for value, tilt, cumulant in zip(values, tilts, cumulants, strict=True):
-                    value += _log_mean(tilt[0] * move - cumulant[0], tilt[1] * move - cumulant[1])
-            numeraire[step + 1] = _log_mean(values[0], values[1]) if portfolios > 1 else values[0]
+                    value += _log_mean(tilt[:, None] * move - cumulant[:, None])
+            numeraire[step + 1] = _log_mean(values)
         return moves, numeraire
 
     def _sample(self, rng: np.random.Generator, number: int, step: int, tilt: float, size: int) -> Floats:
@@ -128,7 +89,7 @@ class Scheme:
     def _increments(self, rng: np.random.Generator, driver: Driver, time: float, tilt: float, size: int) -> Floats:
         draws = driver.sample(rng, time, size, tilt)
         if draws is None:
-            if (key := (id(driver), time, tilt)) not in self._tables:
+            if (key := (id(driver), float(f"{time:.12g}"), tilt)) not in self._tables:
                 self._tables[key] = QuantileTable(driver, time, tilt)
             return self._tables[key].sample(rng, size)
         if np.shape(draws) != (size,) or not np.isfinite(draws).all():
@@ -158,9 +119,10 @@ def checked_count(name: str, value: int, least: int) -> int:
     return int(value)
 
 
-def _log_mean(first: Floats, second: Floats) -> Floats:
-    """``log((exp(first) + exp(second)) / 2)``, several times faster than through ``logaddexp``."""
-    return np.maximum(first, second) + np.log(0.5 + 0.5 * np.exp(-abs(first - second)))
+def _log_mean(logs: Floats) -> Floats:
+    """The log of the mean of ``exp(logs)`` down each column, several times faster than by ``logsumexp``."""
+    peak = logs.max(axis=0)
+    return peak + np.log(np.exp(logs - peak).sum(axis=0) / len(logs)) if len(logs) > 1 else peak
 
 
 def _edges(factors: Sequence[Loadings], dates: Floats, rates: Sequence[Rates], tolerance: float) -> Floats:
