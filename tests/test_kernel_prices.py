@@ -281,3 +281,10 @@ def test_the_moment_condition_says_which_parameter_to_move(driver, advice):
         dynamics._check(plain.frame(10))
     with pytest.raises(lfp.PricingError, match="moment condition fails"):
         plain.caplets(dynamics, plain.frame(10), plain.periods(2.5), [0.01])
+
+
+def test_the_moment_condition_sees_a_loading_that_peaks_between_two_months():
+    driver = lfp.NormalInverseGaussian(200, 0, 0.01)
+    dynamics = lfp.piecewise("b", driver=driver, knots=[1.1, 1.21, 1.3], loadings=[0, 2.01, 0], spread=100)
+    with pytest.raises(lfp.InputError, match=r"period starting at 1\.21"):
+        dynamics._check(plain.frame(3))

@@ -122,7 +122,8 @@ def reaches(volatility: Volatility, variant: str, frame: Frame, spans: Sequence[
     edges = np.minimum(spans, frame.horizon)
     monthly = np.linspace(0, frame.horizon, int(frame.horizon * _CHECKS_PER_YEAR) + 2)
     latest = {index: max(frame.horizon - tenor, 0.0) for index, tenor in frame.tenors.items()}
-    times = np.unique(np.concatenate([monthly, frame.grid, edges.ravel(), list(latest.values())]))
+    kinks = np.minimum(volatility.kinks(frame), frame.horizon)
+    times = np.unique(np.concatenate([monthly, frame.grid, kinks, edges.ravel(), list(latest.values())]))
     bond = volatility.bond(frame, times)
     loadings = [bond]
     for index, tenor in frame.tenors.items():
