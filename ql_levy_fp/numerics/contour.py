@@ -107,7 +107,7 @@ def contours(law: Law, row: Ints, x: Floats, level: Floats, centre: Floats) -> I
         best = sizes.argmin(axis=1)
         negligible = sizes[np.arange(len(best)), best] < 0
         for rung in np.unique(best[negligible]):
-            yield batch.select(negligible & (best == rung)), Contour(points[rung])
+            yield batch.select(negligible & (best == rung)), Contour(float(points[rung]))
         if negligible.all():
             continue
         if negligible.any():

@@ -101,7 +101,6 @@ def _solve(sign: Floats, level: Floats, rate: Floats, low: Floats, high: Floats)
         middle = unit * np.sinh((np.arcsinh(low / unit) + np.arcsinh(high / unit)) / 2)
         x = np.where(inside & (step < 10 or step % 2 == 0), newton, middle)
         if done.any():
-            sign, level, rate, x, low, high, unit, todo = (
-                array[..., ~done] for array in (sign, level, rate, x, low, high, unit, todo)
-            )
+            sign, level, rate, x, low, high, unit = (a[..., ~done] for a in (sign, level, rate, x, low, high, unit))
+            todo = todo[~done]
     raise PricingError("the exercise boundary was not found: its root search did not converge")
