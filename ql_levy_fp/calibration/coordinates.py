@@ -228,7 +228,10 @@ def _moments(inputs: Any, tailed: Bools) -> Any:
 def _driver(kind: Driver, arguments: list[float]) -> tuple[Driver, Floats]:
     """``from_tails``, and the derivatives of the driver's fields in its arguments."""
     names, fields = tuple(kind.shape), kind._fields()
-    inward = [math.copysign(1, low + high - 2 * at) for (low, _, high), at in zip(kind.shape.values(), arguments[3:], strict=True)]
+    inward = [
+        math.copysign(1, low + high - 2 * at)
+        for (low, _, high), at in zip(kind.shape.values(), arguments[3:], strict=True)
+    ]
     steps = _ONE_SIDED_STEP * np.array([*arguments[:3], *inward])
     points = np.vstack([arguments, arguments + np.diag(steps)]).tolist()
     drivers = [kind.from_tails(*point[:3], **dict(zip(names, point[3:], strict=True))) for point in points]

@@ -17,12 +17,13 @@ from .coordinates import Coordinate, Setting, VolatilityCoordinates
 
 _UNIT = Coordinate("the scale", -25.0, 0.0, 25.0, "unit")
 _ODDS_LIMIT = 9.0
+_STARTING_ODDS = {"a": 0.25, "b": 0.03}
 _DEFAULT_SPREAD = {"a": 0.1, "b": 20.0}  # a rise of 1% in rates adds 10 bp to a spread (a), or a fifth of it (b)
 
 
 def _share(index: str, odds: float) -> Coordinate:
     start = min(max(math.log(odds), -_ODDS_LIMIT), _ODDS_LIMIT)
-    return Coordinate(f"the spread's share in {index}", -_ODDS_LIMIT, start, _ODDS_LIMIT, f"share {index}", 2.5)
+    return Coordinate(f"the spread's share in {index}", -_ODDS_LIMIT, start, _ODDS_LIMIT, f"share {index}", 1.5)
 
 
 def _by_index(setting: Setting, values: Sequence[float]) -> ByIndex:
@@ -72,8 +73,12 @@ class ParametricCoordinates(VolatilityCoordinates):
     def __init__(self, setting: Setting) -> None:
         self._setting = setting
         self._period = _basic_period(setting)
-        growth = Coordinate("a", -10.0, -0.05, 10 / setting.frame.horizon, "growth", 0.1)
-        self.coordinates = [_UNIT, growth, *(_share(index, 0.25) for index in setting.exposures)]
+        growth = Coordinate("a", -10.0, -0.1, 10 / setting.frame.horizon, "growth", 0.08)
+        self.coordinates = [
+            _UNIT,
+            growth,
+            *(_share(index, _STARTING_ODDS[setting.variant]) for index in setting.exposures),
+        ]
 
     def values(self, x: Floats) -> list[float]:
         odds = np.exp(x[2:])

@@ -101,15 +101,17 @@ class Problem:
     def response(self, x: Floats) -> Floats:
         """The derivatives of the optimum's parameters in the given quotes, by the implicit function theorem.
 
-        Residuals are not small beside the penalties, so the Hessian is the full one, from differences of the gradient.
+        Residuals are not small beside the penalties, so the Hessian is the full one, ``JᵀJ + Σ rᵢ ∇²rᵢ``. Only its second
+        term comes from differences: their error in the first would swamp the directions that only penalties hold.
         """
         point, (values, chain) = self.point(x), self.values(x)
         low, high = self.coordinates.low, self.coordinates.high
         free = np.flatnonzero(~pinned(point, low, high))
-        hessian = np.empty((len(free), len(free)))
+        hessian = point.jacobian[:, free].T @ point.jacobian[:, free]
         for column, step in enumerate(3e-4 * np.eye(len(x))[free]):
-            up, down = np.minimum(x + step, high), np.maximum(x - step, low)
-            hessian[:, column] = (self.point(up).gradient - self.point(down).gradient)[free] / (up - down).sum()
+            above, below = (self(np.clip(x + side * step, low, high)) or point for side in (1, -1))
+            bend = point.residuals @ (above.jacobian - below.jacobian)
+            hessian[:, column] += bend[free] / ((above.x - below.x).sum() or 1.0)
         target = self.objective.target
         up, down = (np.prod(self._residuals(values, target * (1 + side)), axis=0) for side in (1e-6, -1e-6))
         by_target = ((up - down) / (2e-6 * target))[:, None] * values.gradient @ chain[:, free]

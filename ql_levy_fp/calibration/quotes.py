@@ -8,7 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 import QuantLib as ql
 
-from ..arrays import Floats, Ints
+from ..arrays import Ints
 from ..dynamics.base import Dynamics
 from ..dynamics.frame import Frame
 from ..errors import InputError
@@ -78,7 +78,9 @@ class Quotes:
         """The model's values of the quotes. Those ``near`` them, if known, save work."""
         time_value, vol, vega = np.empty((3, len(self)))
         slopes = np.empty((len(self), len(dynamics.parameters))) if gradient else None
-        expected: Floats = self.time_value if near is None else np.minimum(self.time_value, near.time_value)
+        expected = self.time_value
+        if near is not None:  # only where it matters: tolerances that stay put keep the prices smooth in the parameters
+            expected = np.where(near.time_value < expected / 100, near.time_value, expected)
         for numbers, basket in self.baskets:
             guess = (self.vol if near is None else near.vol)[numbers]
             values = basket.values(dynamics, frame, precision, expected[numbers], guess, gradient)

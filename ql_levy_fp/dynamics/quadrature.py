@@ -31,9 +31,9 @@ def graded_rule(first: float, last: float, margin: float, tolerance: float, fadi
     ``tolerance`` is the error allowed in a price. An error at depth ``u`` has the weight ``exp(−fading · u)``.
     """
     # A tiny tolerance is for a price far out in a tail, whose contour passes close to the end of the strip.
-    widest = _WIDEST_MARGIN * min(1.0, -35 / math.log(min(max(tolerance, 1e-300), 1e-6)))
+    widest = _WIDEST_MARGIN * -30 / math.log(min(max(tolerance, 1e-300), 1e-5))
     margin = min(max(margin, _NARROWEST_MARGIN), widest)
-    digits = -math.log(min(max(tolerance, 1e-15), 1e-6)) - 3
+    digits = -math.log(min(max(tolerance, 1e-15), 1e-5)) - 3
     span, done, panels = last - first, 0.0, []
     while done < 1:
         depth = first + done * span

@@ -12,8 +12,12 @@ from ..arrays import Floats
 from .drivers.base import Piece
 from .frame import Frame
 from .law import Atoms, Law, strip_of
-from .quadrature import graded_rule
+from .quadrature import gauss, graded_rule
 from .volatility import Volatility
+
+_PERIOD_SLACK = 30.0  # an option on one period's variance is small, and a later period holds less of its option's
+_PLAIN_ERROR = 2e-4
+_MOST_PLAIN_NODES = 10
 
 
 def state_law(
@@ -70,8 +74,8 @@ def compounding_law(
     before, low, high = _state_atoms(pieces, volatility, np.zeros_like(start), start, first[:, 0], tolerance)
     kinks = volatility.kinks(frame)
     rules = [
-        _period_rule(pieces, kinks, *period, float(top), volatility.growth, tolerance)
-        for *period, top in zip(start.tolist(), end.tolist(), first[:, 0], strict=True)
+        _period_rule(pieces, kinks, volatility.growth, tolerance, period)
+        for period in np.column_stack([start, end, first, last]).tolist()
     ]
     table = np.zeros((3, len(rules), max(rule.shape[1] for rule in rules)))
     table[1] = end[:, None]
@@ -94,18 +98,28 @@ def compounding_law(
 
 
 def _period_rule(
-    pieces: Sequence[Piece], kinks: Floats, start: float, end: float, top: float, growth: float, tolerance: float
+    pieces: Sequence[Piece], kinks: Floats, growth: float, tolerance: float, period: list[float]
 ) -> Floats:
     """Rows of piece numbers, times and weights for one period, graded toward its end, where the loading vanishes."""
-    parts = []
+    (start, end, top, bottom), parts = period, []
+    tolerance *= _PERIOD_SLACK / (end - start) * end
     for number, piece in enumerate(pieces):
         opens, closes = max(start, piece.start), min(end, piece.end)
         if opens >= closes:
             continue
-        reach = top * math.exp(growth * opens)
-        margin = (piece.driver.strip[1] - reach) / reach if reach else math.inf
+        room = piece.driver.strip[1] / math.exp(max(growth * opens, growth * closes)) - top
+        margin = room / max(top - bottom + abs(growth) * (end - start) * top, 1e-300)
         parts.append(np.array([[number], [opens], [0.0]]))  # weightless: it marks where the strip is narrowest
         for first, last in itertools.pairwise([opens, *kinks[(opens < kinks) & (kinks < closes)].tolist(), closes]):
+            # Whatever the driver, the error of a plain Gauss rule falls as the fourth power of its size. It is
+            # small enough only for an optimiser's tolerance, or for a span of days.
+            count = math.ceil((_PLAIN_ERROR * (last - first) / (end - start) / tolerance) ** 0.25)
+            if count <= _MOST_PLAIN_NODES and margin > 1 and abs(growth) * (last - first) < 0.1:
+                nodes, sizes = gauss(max(count, 2))
+                parts.append(
+                    np.array([np.full(len(nodes), number), first + (last - first) * nodes, (last - first) * sizes])
+                )
+                continue
             near, far = (math.log((end - start) / max(end - time, 1e-9 * (end - start))) for time in (first, last))
             nodes, sizes = graded_rule(near, far, margin, tolerance, 2.0)
             left = (end - start) * np.exp(-near - (far - near) * nodes)

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import itertools
+
 import numpy as np
 
 from ..arrays import Floats, Ints
@@ -10,6 +12,7 @@ from ..dynamics.frame import Coupons, Frame, Periods
 from .fourier import TOLERANCE, Claims, Prices, price
 
 _MOST_PERIODS = 128  # the work on a law's loadings grows with the square of its rows
+_OVERNIGHT_BANDS = (1.1, 4.1)  # overnight periods have atoms of their own, and early ones need many more than late ones
 
 
 def caplet_prices(
@@ -35,11 +38,14 @@ def caplet_prices(
     order = np.argsort(period, kind="stable")
     order = order[periods.expiry[period[order]] > 0]
     live, first = np.unique(period[order], return_index=True)
-    for begin in range(0, len(live), _MOST_PERIODS):
-        rows, stop = live[begin : begin + _MOST_PERIODS], begin + _MOST_PERIODS
-        items = order[first[begin] : first[stop] if stop < len(live) else None]
+    cuts = {*range(0, len(live), _MOST_PERIODS), len(live)}
+    if periods.index is None:
+        cuts.update(np.searchsorted(periods.expiry[live], _OVERNIGHT_BANDS).tolist())
+    for begin, stop in itertools.pairwise(sorted(cuts)):
+        rows, items = live[begin:stop], order[first[begin] : first[stop] if stop < len(live) else None]
         part = periods.select(rows)
-        coupons = dynamics._coupons(frame, part, float(tolerance[items].min()), gradient)
+        # An error in the cumulant is a relative error in every price, so the dearest option's tolerance serves them all.
+        coupons = dynamics._coupons(frame, part, float(tolerance[items].max()), gradient)
         prices = price(
             caplet_claims(coupons, part, np.searchsorted(rows, period[items]), strike[items]), tolerance[items]
         )

@@ -6,10 +6,11 @@ from dataclasses import dataclass
 from typing import Any, ClassVar, Self
 
 import numpy as np
-from scipy.special import digamma, expm1, exprel, gamma, log1p
+from scipy.special import digamma, exprel, gamma
 
 from ...arrays import Floats
 from .base import Driver
+from .elementary import expm1, log1p
 
 _TERMS = 7
 _EXPREL_SLOPE = [(n + 1) / math.factorial(n + 2) for n in reversed(range(7))]
@@ -80,13 +81,13 @@ class CGMY(Driver):
 
 def tail_cumulant(intensity: Any, rate: Any, order: Any, z: Any) -> Any:
     """The cumulant of compensated upward jumps that come at the rate ``intensity · x^(−1−order) exp(−rate · x)``."""
-    u = z / rate
+    u = z * (1 / rate)
     return intensity * gamma(2 - order) * rate**order * _tempered(order, u, log1p(-u))
 
 
 def tail_derivatives(intensity: Any, rate: Any, order: Any, z: Any) -> tuple[Any, Any, Any, Any]:
     """The derivatives of ``tail_cumulant`` in ``z``, the intensity, the rate and the order."""
-    u = z / rate
+    u = z * (1 / rate)
     weight, log = intensity * gamma(2 - order) * rate**order, log1p(-u)
     value, slope = weight * _tempered(order, u, log), -weight * _box_cox(order - 1, log)
     power, factor, divisor = _form(order, u)
@@ -106,7 +107,7 @@ def tail_jumps(rng: np.random.Generator, intensity: float, rate: float, order: f
 def _box_cox(power: Any, log: Any) -> Any:
     """``(exp(power · log) − 1) / power``, with its limit at zero."""
     power = np.where(abs(power) < 1e-30, 1e-30, power)
-    return expm1(power * log) / power
+    return expm1(power * log) * (1 / power)
 
 
 def _box_cox_slope(power: Any, log: Any) -> Any:
@@ -132,4 +133,4 @@ def _tempered(order: Any, u: Any, log: Any) -> Any:
         series = series * log + sums[n] / math.factorial(n + 2)
     power, factor, divisor = _form(order, u)
     near = abs(log) < 0.04 / np.maximum(abs(order), 1)
-    return np.where(near, series * log * log, (factor * _box_cox(power, log) + u) / divisor)
+    return np.where(near, series * log * log, (factor * _box_cox(power, log) + u) * (1 / divisor))

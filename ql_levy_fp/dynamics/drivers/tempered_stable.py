@@ -55,7 +55,14 @@ class TemperedStable(Driver):
 
     def derivatives(self, z: Any) -> list[Any]:
         slope, by_intensity, by_rate, by_order = tail_derivatives(*self._tails(z))
-        return [slope[0] - slope[1], by_intensity[0], by_intensity[1], by_rate[1], by_rate[0], by_order[0] + by_order[1]]
+        return [
+            slope[0] - slope[1],
+            by_intensity[0],
+            by_intensity[1],
+            by_rate[1],
+            by_rate[0],
+            by_order[0] + by_order[1],
+        ]
 
     @property
     def strip(self) -> tuple[float, float]:
