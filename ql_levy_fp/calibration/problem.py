@@ -101,8 +101,8 @@ class Problem:
     def response(self, x: Floats) -> Floats:
         """The derivatives of the optimum's parameters in the given quotes, by the implicit function theorem.
 
-        Residuals are not small beside the penalties, so the Hessian is the full one, ``JᵀJ + Σ rᵢ ∇²rᵢ``. Only its second
-        term comes from differences: their error in the first would swamp the directions that only penalties hold.
+        Residuals are not small beside the penalties, so the Hessian is the full one, ``JᵀJ + Σ rᵢ ∇²rᵢ``. Only
+        its second term is differenced: the error in the first would swamp the directions that only penalties hold.
         """
         point, (values, chain) = self.point(x), self.values(x)
         low, high = self.coordinates.low, self.coordinates.high
