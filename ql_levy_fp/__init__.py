@@ -22,6 +22,7 @@ from .dynamics.drivers import (
 from .dynamics.factors import Factor, multi_factor
 from .dynamics.functions import ExponentialVolatility, HumpedVolatility
 from .dynamics.one_factor import hull_white, parametric, piecewise
+from .engines.book import Book
 from .engines.cap_engine import LevyCapFloorEngine
 from .engines.fixings import fixing_density
 from .engines.monte_carlo import MonteCarloCapFloorEngine
@@ -32,13 +33,16 @@ from .errors import CalibrationWarning, InputError, LevyError, LevyWarning, Mark
 from .io.market import Market
 from .io.market_folder import load_market, load_sample, write_sample
 from .io.model_file import load_model, save_model
+from .io.trades import load_book
 from .model import LevyForwardPriceModel
 from .report.page import write_report
+from .risk.measures import Risk
 from .simulation import simulate
 from .table import Table
 
 __all__ = [
     "CGMY",
+    "Book",
     "Brownian",
     "CalibrationResult",
     "CalibrationWarning",
@@ -64,6 +68,7 @@ __all__ = [
     "NormalInverseGaussian",
     "PiecewiseDriver",
     "PricingError",
+    "Risk",
     "SwaptionHelper",
     "Table",
     "TemperedStable",
@@ -72,6 +77,7 @@ __all__ = [
     "calibrate_many",
     "fixing_density",
     "hull_white",
+    "load_book",
     "load_market",
     "load_model",
     "load_sample",

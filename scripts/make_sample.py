@@ -36,6 +36,24 @@ discount = "EONIA"
 # strike_unit = "%"
 """
 
+FIXINGS = """\
+index,date,rate
+EURIBOR3M,2016-07-13,-0.00255
+EURIBOR6M,2016-06-13,-0.00145
+"""
+
+TRADES = """\
+# Synthetic trades. A start or an end is a date or a tenor; seasoned trades take their past rates from fixings.csv.
+trade,type,position,index,notional,start,end,strike,floor_strike,exercise
+C1,cap,long,EURIBOR6M,50000000,spot,10Y,1%,,
+C2,cap,short,EURIBOR6M,20000000,2014-06-15,2021-06-15,0.5%,,
+F1,floor,long,EURIBOR3M,30000000,2015-10-15,2018-10-15,0%,,
+K1,collar,long,EURIBOR6M,25000000,1Y,7Y,2%,-0.25%,
+O1,cap,short,EONIA,40000000,spot,5Y,0.25%,,
+S1,payer,long,EURIBOR6M,15000000,5Y,10Y,1.25%,,european
+B1,receiver,short,EURIBOR6M,10000000,2017-09-19,2022-09-19,0%,,bermudan
+"""
+
 
 def curve(spread: float) -> ql.YieldTermStructureHandle:
     """Forward rates that dip below -0.4% and rise to about 1.2%, plus a spread that narrows with maturity."""
@@ -122,7 +140,8 @@ def sample_files() -> dict[str, str]:
         "caps.csv": ["index,maturity,strike,vol_type,shift,vol", *caps],
         "swaptions.csv": ["expiry,tenor,strike_offset,vol_type,shift,vol", *swaptions],
     }
-    return {"market.toml": SETTINGS} | {name: "\n".join(lines) + "\n" for name, lines in tables.items()}
+    written = {"market.toml": SETTINGS, "fixings.csv": FIXINGS, "trades.csv": TRADES}
+    return written | {name: "\n".join(lines) + "\n" for name, lines in tables.items()}
 
 
 def main() -> None:

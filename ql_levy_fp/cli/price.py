@@ -1,0 +1,88 @@
+"""``ql-levy-fp price``, and the arguments and messages that ``risk`` shares with it."""
+
+import argparse
+import os
+from typing import Any
+
+from ..engines.book import Book, BookResults
+from ..errors import InputError
+from ..io.market import Market
+from ..io.market_folder import _SAMPLE
+from ..io.model_file import load_model
+from ..io.trades import load_book
+from .options import add_command, add_market, add_table_output, open_market
+from .output import FAILED, check_table_output, note, show, write_table
+
+_MOST_ERRORS = 20  # on standard error; the table has them all
+
+
+def add_parser(commands: Any) -> argparse.ArgumentParser:
+    parser = add_command(
+        commands,
+        "price",
+        "value a file of caps, floors, collars and swaptions",
+        "A bad trade is reported with its line and makes the exit status 1; the others are priced.",
+    )
+    parser.usage = "%(prog)s MARKET|--sample [TRADES] --model MODEL [options]"
+    add_book(parser)
+    parser.add_argument("--model", required=True, help="a model file from calibrate --out")
+    add_table_output(parser)
+    return parser
+
+
+def run(arguments: argparse.Namespace) -> int:
+    market, book = open_book(arguments)
+    results = book.price(load_model(arguments.model, market))
+    report_errors(results)
+    if is_for_reading(arguments):
+        show(repr(results))
+    else:
+        write_table(results.trades, arguments, describe(results, market))
+        note(results._title())
+    return FAILED if results.errors else 0
+
+
+def add_book(parser: argparse.ArgumentParser) -> None:
+    """A market and a trade file. Read them with ``open_book``."""
+    add_market(parser)
+    parser.add_argument("trades", nargs="?", metavar="TRADES", help="CSV or xlsx (default: trades.csv in the market)")
+    parser.add_argument("--sheet", help="the sheet that holds the trades, if the workbook has several")
+    parser.add_argument("--date-order", choices=("dmy", "mdy"), help="of trade dates such as 01/02/2020")
+
+
+def open_book(arguments: argparse.Namespace) -> tuple[Market, Book]:
+    """Load the market and the trades, once it is clear that the output can be written and replaces no input."""
+    if arguments.sample and arguments.trades is None and not os.path.isdir(arguments.market or ""):
+        arguments.market, arguments.trades = None, arguments.market
+    trades = arguments.trades or os.path.join(arguments.market or _SAMPLE, "trades.csv")
+    check_table_output(arguments)
+    for path in (trades, arguments.model, getattr(arguments, "start", None)):
+        if path and arguments.out and os.path.realpath(path).lower() == os.path.realpath(arguments.out).lower():
+            raise InputError(f"--out would replace the input {path}; write to another file")
+    market = open_market(arguments)
+    return market, load_book(trades, market, sheet=arguments.sheet, date_order=arguments.date_order)
+
+
+def is_for_reading(arguments: argparse.Namespace) -> bool:
+    """Whether the output is for a person, and not CSV or JSON."""
+    return not (arguments.out or arguments.csv or arguments.json)
+
+
+def report_errors(results: BookResults) -> None:
+    """Name the trades that were not priced."""
+    errors = results.errors
+    for error in errors[:_MOST_ERRORS]:
+        note(f"error: {error}")
+    if len(errors) > _MOST_ERRORS:
+        note(f"error: and {len(errors) - _MOST_ERRORS} more trades; the table of price has them all")
+
+
+def describe(results: BookResults, market: Market) -> dict[str, Any]:
+    """Prices as JSON values. An incomplete book has no ``npv``."""
+    failed = len(results.errors)
+    return {
+        "date": market.date.ISO(),
+        "npv": None if failed else results.npv,
+        "failed": failed,
+        "trades": results.trades,
+    }

@@ -1,0 +1,160 @@
+"""``ql-levy-fp risk``."""
+
+import argparse
+import dataclasses
+import math
+from collections.abc import Callable, Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..batch.recipe import Recipe
+from ..calibration.helpers import FINAL_PRECISION
+from ..calibration.quotes import Quotes
+from ..engines.book import Book
+from ..errors import InputError, LevyError, PricingError
+from ..io import cells
+from ..io.market import Market
+from ..io.model_file import SavedModel, load_model
+from ..model import LevyForwardPriceModel
+from ..risk.measures import Risk
+from ..table import Table
+from .calibrate_options import add_fit_options, fit_options
+from .options import add_command, add_table_output, parsed_by
+from .output import FAILED, note, show, show_tables, write_table
+from .price import add_book, describe, is_for_reading, open_book, report_errors
+
+_SAME_VOL_BP = 0.01  # how far a refit may move the model's vol for any quote,
+_SAME_VALUE = 1e-4  # and the trades, as a part of their gross value
+
+
+class _Measure(NamedTuple):
+    title: str
+    amounts: dict[str, str]  # its columns that go into the CSV, with their units
+
+
+_MEASURES = {
+    "parallel": _Measure(
+        "Parallel delta and gamma: all rates 1 bp higher, the model's parameters held",
+        {"delta": "per bp", "gamma": "per bp squared"},
+    ),
+    "delta": _Measure("Delta: one quoted rate 1 bp higher, the model's parameters held", {"delta": "per bp"}),
+    "theta": _Measure("Theta: quotes and parameters held, cash and exercise included", {"theta": "to {until}"}),
+    "parameters": _Measure("Parameters: one at a time, the curves held", {"derivative": "per unit"}),
+    "vega": _Measure("Vega: one quoted vol higher, the model fitted again, the curves held", {"vega": "per {per}"}),
+}
+
+
+def add_parser(commands: Any) -> argparse.ArgumentParser:
+    parser = add_command(
+        commands,
+        "risk",
+        "give a book's delta, gamma, theta, parameter sensitivities and vega",
+        "Without --model it calibrates first. With --model, vega needs the options that the model was calibrated "
+        "with: the fit is repeated from the model, and must not move it. The exit status is 1 if a trade or a measure "
+        "is left out.",
+    )
+    parser.usage = "%(prog)s MARKET|--sample [TRADES] [--model MODEL] [options]"
+    add_book(parser)
+    add = parser.add_argument
+    add("--model", help="a model file from calibrate --out (default: calibrate now)")
+    add("--measures", type=parsed_by(_measures), metavar="LIST", help=f"some of {','.join(_MEASURES)} (default: all)")
+    add("--until", type=parsed_by(cells.parse_date), metavar="DATE", help="for theta (default: the next business day)")
+    add_table_output(parser)
+    add_fit_options(parser)
+    return parser
+
+
+def run(arguments: argparse.Namespace) -> int:
+    recipe = Recipe.of(fit_options(arguments))
+    market, whole = open_book(arguments)
+    if arguments.until is not None and arguments.until <= market.date:
+        raise InputError(f"--until must be after the market's date, {market.date.ISO()}")
+    fit = None
+    if arguments.model:
+        model = load_model(arguments.model, market)
+    else:
+        fit = recipe.fit(market, recipe.helpers(market))
+        model = fit.model
+        note(f"calibrated to {fit._headline()}")
+    prices = whole.price(model)
+    report_errors(prices)
+    book = Book._of(trade for trade, row in zip(whole._trades, prices.trades, strict=True) if not row["error"])
+    if not len(book):
+        raise PricingError("no trade was priced, so there is no risk to give")
+
+    risk = Risk(book, model, market)
+    methods: dict[str, Callable[[], Table]] = {
+        "theta": lambda: risk.theta(arguments.until),
+        "vega": lambda: risk.vega(fit) if fit else _vega_by_refit(risk, recipe, market, arguments.model),
+    }
+    tables, missing = {}, {}
+    for name in arguments.measures or _MEASURES:
+        try:
+            tables[name] = (methods.get(name) or getattr(risk, name))()
+        except LevyError as error:
+            missing[name] = str(error)
+            note(f"error: no {name}: {error}")
+
+    if is_for_reading(arguments):
+        show(f"{market.date.ISO()}: {prices._title()}\n\n")
+        show_tables({_MEASURES[name].title: _with_total(name, table) for name, table in tables.items()})
+    else:
+        gaps = [("error", row["trade"], None, row["error"]) for row in prices.trades if row["error"]]
+        gaps += [("error", name, None, cause) for name, cause in missing.items()]
+        rows = Table(("measure", "bucket", "amount", "unit"), [*gaps, *_long_rows(tables)])
+        write_table(rows, arguments, describe(prices, market) | tables | {"missing": missing})
+        note(prices._title())
+    return FAILED if missing or prices.errors else 0
+
+
+def _measures(text: str) -> list[str]:
+    names = [name.strip().lower() for name in text.split(",")]
+    if unknown := [name for name in names if name not in _MEASURES]:
+        raise InputError(f"{cells.shown(unknown[0])} is not one of {', '.join(_MEASURES)}")
+    return [name for name in _MEASURES if name in names]
+
+
+def _vega_by_refit(risk: Risk, recipe: Recipe, market: Market, path: str) -> Table:
+    """A model file holds no Jacobian. A fit that ends at the same model has the one that it would have held."""
+    model, book = risk._model, risk._book
+    advice = "Give the options that it was calibrated with, or leave out --model to calibrate now"
+    try:
+        recipe = dataclasses.replace(recipe, start=recipe.start or SavedModel.of(model))
+        fit = recipe.fit(market, recipe.helpers(market))
+        moved_bp = float(np.abs(_vols_bp(fit.helpers, model) - fit.errors["model_vol_bp"]).max())
+    except LevyError as error:
+        raise PricingError(f"{path} cannot be fitted again: {error}. {advice}") from error
+    if fit.model.parameters == model.parameters and fit.model.horizon == model.horizon:
+        return risk.vega(fit)
+    before, after = (np.array(book.price(each).trades["npv"], float) for each in (model, fit.model))
+    moved = float(abs(after - before).sum())
+    if not (moved_bp <= _SAME_VOL_BP and moved <= _SAME_VALUE * abs(before).sum()):
+        raise PricingError(
+            f"{path} is not the fit of these {len(fit.helpers)} quotes with these options: fitting again moves its "
+            f"vols by up to {moved_bp:.2g} bp and the trades by {moved:.3g}. {advice}"
+        )
+    return Risk(book, fit.model).vega(fit)
+
+
+def _vols_bp(helpers: Any, model: LevyForwardPriceModel) -> Any:
+    quotes = Quotes(helpers)
+    for index in quotes.indexes.values():
+        model._require_index(index)
+    model._require_within_horizon(max(basket.last_payment for _, basket in quotes.baskets), "a quote's payment")
+    return quotes.values(model.dynamics, model._frame(), FINAL_PRECISION).vol * 1e4
+
+
+def _with_total(name: str, table: Table) -> Table:
+    """A last row with the sum, for the measures whose rows add up. Vegas for steps of different sizes do not."""
+    if name in ("parallel", "parameters") or (name == "vega" and len(set(table["per"])) > 1):
+        return table
+    total = ("total", *[None] * (len(table.columns) - 2), math.fsum(table[name]))
+    return Table(table.columns, [*table.rows, total], table.formats)
+
+
+def _long_rows(tables: dict[str, Table]) -> Iterator[tuple[str, str, float, str]]:
+    for name, table in tables.items():
+        for row in table:
+            for column, unit in _MEASURES[name].amounts.items():
+                yield name, column if name == "parallel" else row[table.columns[0]], row[column], unit.format(**row)

@@ -1,0 +1,158 @@
+"""A book: caps, floors, collars and swaptions, each held long or short, and priced together."""
+
+from __future__ import annotations
+
+import html
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import QuantLib as ql
+
+from ..dynamics.volatility import finite
+from ..errors import InputError, PricingError
+from ..model import LevyForwardPriceModel
+from ..table import Table
+from .cap_engine import LevyCapFloorEngine
+from .swaption_engine import LevySwaptionEngine
+
+_LARGE = 1e3  # amounts below this are shown to significant figures, so that a unit notional does not print as zero
+
+
+class Trade(NamedTuple):
+    """One position. A line of a file that could not be read has no instrument, and its ``defect`` says why."""
+
+    name: str
+    instrument: Any
+    quantity: float = 1.0
+    source: str | None = None  # its file and line
+    defect: str | None = None
+
+    def fault(self, cause: object) -> str:
+        """A message that names the trade."""
+        return f"{f'{self.source}: ' if self.source else ''}trade {self.name}: {cause}"
+
+
+@dataclass(frozen=True, repr=False)
+class BookResults:
+    """``trades`` has a row for each trade, in order. One that was not priced has an ``error`` and no numbers."""
+
+    trades: Table
+
+    @property
+    def errors(self) -> list[str]:
+        """A message for each trade that was not priced, with its file and line if it has them."""
+        return [error for error in self.trades["error"] if error]
+
+    @property
+    def npv(self) -> float:
+        """The value of the whole book. If any trade was not priced there is none, and this raises ``PricingError``."""
+        if errors := self.errors:
+            raise PricingError(f"the book has no total, as {len(errors)} trade(s) were not priced; first, {errors[0]}")
+        return self._priced_npv
+
+    @property
+    def _priced_npv(self) -> float:
+        return math.fsum(npv for npv in self.trades["npv"] if npv is not None)
+
+    def to_pandas(self) -> Any:
+        """The trades as a ``pandas.DataFrame``."""
+        return self.trades.to_pandas()
+
+    def _title(self) -> str:
+        count, failed = len(self.trades), len(self.errors)
+        total = format(self._priced_npv, self.trades.formats["npv"])
+        if failed:
+            return f"INCOMPLETE: {failed} of {count} trades not priced. NPV of the other {count - failed}: {total}"
+        return f"NPV of {count} trade{'s' * (count != 1)}: {total}"
+
+    def _shown(self) -> Table:
+        """The trades without the columns that are empty."""
+        names = [name for name in self.trades.columns if any(value is not None for value in self.trades[name])]
+        return Table(names, list(zip(*(self.trades[name] for name in names), strict=True)), self.trades.formats)
+
+    def __repr__(self) -> str:
+        return f"{self._shown()!r}\n{self._title()}"
+
+    def _repr_html_(self) -> str:
+        return f"<p>{html.escape(self._title())}</p>{self._shown()._repr_html_()}"
+
+
+class Book:
+    """QuantLib caps, floors, collars and swaptions. They and their engines are never touched.
+
+    Args:
+        instruments: one instrument, a list, or a mapping from names to instruments.
+        quantities: a multiplier for each, negative for a short position. The default is one of each.
+        fix_at_exercise: as for ``LevySwaptionEngine``.
+    """
+
+    def __init__(
+        self, instruments: Any, quantities: Iterable[float] | None = None, *, fix_at_exercise: bool = False
+    ) -> None:
+        if isinstance(instruments, ql.Instrument):
+            instruments = [instruments]
+        if isinstance(instruments, str) or not isinstance(instruments, Iterable):
+            raise InputError(f"instruments must be caps and swaptions, not {instruments!r}; load_book reads a file")
+        if isinstance(quantities, Mapping) or not isinstance(quantities, Iterable | None):
+            raise InputError(f"quantities must be a list with one number for each instrument, not {quantities!r}")
+        named = list(instruments.items() if isinstance(instruments, Mapping) else enumerate(instruments))
+        sizes = [1.0] * len(named) if quantities is None else [finite("a quantity", size) for size in quantities]
+        if len(sizes) != len(named):
+            raise InputError(f"there are {len(named)} instruments but {len(sizes)} quantities")
+        self._trades = [Trade(str(name), item, size) for (name, item), size in zip(named, sizes, strict=True)]
+        self._fix_at_exercise = fix_at_exercise
+
+    @classmethod
+    def _of(cls, trades: Iterable[Trade]) -> Book:
+        book = cls([])
+        book._trades = list(trades)
+        return book
+
+    @property
+    def instruments(self) -> list[Any]:
+        """The QuantLib instruments, in order; ``None`` for a line of a file that could not be read."""
+        return [trade.instrument for trade in self._trades]
+
+    @property
+    def quantities(self) -> list[float]:
+        """The multiplier of each instrument."""
+        return [trade.quantity for trade in self._trades]
+
+    def price(self, model: LevyForwardPriceModel) -> BookResults:
+        """Price every trade that can be priced. Values are in the notionals' currency, and negative if short."""
+        trades = self._trades
+        found: list[Sequence[Any]] = [(None, None, trade.defect) for trade in trades]
+        caps, swaptions = self._split()
+        engines = LevyCapFloorEngine(model), LevySwaptionEngine(model, fix_at_exercise=self._fix_at_exercise)
+        for engine, numbers in zip(engines, (caps, swaptions), strict=True):
+            try:
+                rows = engine.price_book(trades[number].instrument for number in numbers).rows
+            except PricingError as error:  # this model prices no instrument of the kind
+                rows = [(None, None, error)] * len(numbers)
+            for number, (npv, bound, cause) in zip(numbers, rows, strict=True):
+                size = trades[number].quantity
+                failure = cause and (None, None, trades[number].fault(cause))
+                found[number] = failure or (size * npv + 0.0, abs(size) * bound, None)
+        rows = [(trade.name, trade.source, *outcome) for trade, outcome in zip(trades, found, strict=True)]
+        formats = {"npv": money_format(outcome[0] or 0.0 for outcome in found), "error_estimate": ".1e"}
+        return BookResults(Table(("trade", "source", "npv", "error_estimate", "error"), rows, formats))
+
+    def _split(self) -> tuple[list[int], list[int]]:
+        """The positions of the trades for the cap engine, which refuses what it does not know, and of the swaptions."""
+        sound = [number for number, trade in enumerate(self._trades) if trade.defect is None]
+        swaptions = {number for number in sound if isinstance(self._trades[number].instrument, ql.Swaption)}
+        return [number for number in sound if number not in swaptions], sorted(swaptions)
+
+    def __len__(self) -> int:
+        return len(self._trades)
+
+    def __repr__(self) -> str:
+        unread = sum(trade.defect is not None for trade in self._trades)
+        return f"<Book of {len(self)} trade{'s' * (len(self) != 1)}{f', {unread} not readable' * bool(unread)}>"
+
+
+def money_format(amounts: Iterable[float]) -> str:
+    """The display format for a column of amounts."""
+    return ",.2f" if max(map(abs, amounts), default=0.0) >= _LARGE else ".6g"

@@ -1,0 +1,1 @@
+"""Sensitivities of a book to curve quotes, time, model parameters and calibration quotes."""

@@ -1,0 +1,155 @@
+"""``Risk``: the sensitivities of a book, as tables."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+import QuantLib as ql
+
+from ..arrays import Floats
+from ..calibration.result import CalibrationResult
+from ..engines.book import Book, money_format
+from ..engines.cap_resolution import as_model
+from ..engines.rates import checked_date
+from ..errors import InputError, PricingError
+from ..market.dates import from_serial, today
+from ..model import LevyForwardPriceModel
+from ..numerics import bermudans
+from ..table import Table
+from .positions import Positions
+from .scenarios import Bucket, buckets, shifted
+from .theta import earnings, next_business_day
+from .vega import VOL_STEPS, parameter_response
+
+_GAMMA_TOLERANCE = 1e-8  # a Bermudan's gamma for 1 bp is about as small as its price's usual tolerance
+
+
+class Risk:
+    """The sensitivities of a book in a model. Each is an amount of money, positive if the book gains.
+
+    Every method works on the market as it is when called. It leaves the quotes, the fixings and the evaluation date as
+    it found them, also after an error. If any trade cannot be priced it raises ``PricingError``.
+
+    Args:
+        book: a ``Book``, or QuantLib caps, floors, collars and swaptions, which are then held long.
+        model: the model that prices them.
+        quotes: for ``delta`` and ``parallel``: the market, or the ``ql.SimpleQuote`` objects that your curves are
+            built on, in a list or by label. A quote above 50 is taken for the price of a future.
+    """
+
+    def __init__(self, book: Any, model: LevyForwardPriceModel, quotes: Any = ()) -> None:
+        self._book, self._model = book if isinstance(book, Book) else Book(book), as_model(model)
+        self._indexes = list(getattr(quotes, "indexes", {}).values())
+        self._buckets = buckets(getattr(quotes, "quotes", quotes))
+        self._known_gradient: tuple[Any, Floats] | None = None
+
+    def delta(self) -> Table:
+        """For each curve quote, the gain when its rate rises by 1 bp: half the difference between 1 bp up and down.
+
+        The curves are rebuilt. The other quotes, past fixings and the model's parameters stay, so the smile moves
+        with the forwards.
+        """
+        positions, rows = self._bumpable(), []
+        for bucket in self._buckets:
+            up, down = (self._value(positions, [bucket], side, bucket.label) for side in (1, -1))
+            rows.append((bucket.label, bucket.curve, bucket.quote.value(), (up - down) / 2))
+        return _table(("quote", "curve", "level", "delta"), rows, 1)
+
+    def parallel(self) -> Table:
+        """One row: ``delta`` for a rise of 1 bp in all rates together, and ``gamma``, its change for 1 bp more.
+
+        A market's basis quotes stay, since they are spreads between rates that both rise. So do the model's parameters.
+        """
+        positions, rates = self._bumpable(), [bucket for bucket in self._buckets if not bucket.is_basis]
+        up, down = (self._value(positions, rates, side, "all rates", _GAMMA_TOLERANCE) for side in (1, -1))
+        return _table(("delta", "gamma"), [((up - down) / 2, up + down - 2 * positions.value(_GAMMA_TOLERANCE))], 2)
+
+    def theta(self, until: ql.Date | None = None) -> Table:
+        """For each trade, the gain from today to the next business day, or to ``until``.
+
+        The quotes and the model's parameters stay, and the rates that fix on the way do so as today's curves forecast.
+        ``theta`` is the sum of ``value_change``, the ``cash`` that caplets pay, and the gain from any ``exercise``.
+        """
+        until = next_business_day(self._model) if until is None else checked_date("until", until)
+        if until <= today():
+            raise InputError(f"until is {until.ISO()}, but must be after the evaluation date, {today().ISO()}")
+        with _explained(f"theta to {until.ISO()}"):
+            parts = earnings(self._book, self._model, until, self._indexes)
+        numbers = np.column_stack([*parts, sum(parts)]).tolist()
+        date = from_serial(until.serialNumber())
+        rows = [(trade.name, date, *row) for trade, row in zip(self._book._trades, numbers, strict=True)]
+        return _table(("trade", "until", *parts._fields, "theta"), rows, 4)
+
+    def parameters(self) -> Table:
+        """For each model parameter, the derivative of the book's value, and that times 1% of the parameter.
+
+        The curves and the other parameters stay.
+        """
+        pairs = zip(self._model.parameters.items(), self._gradient().tolist(), strict=True)
+        rows = [(name, value, slope, slope * value / 100 + 0.0) for (name, value), slope in pairs]
+        return _table(("parameter", "value", "derivative", "per_percent"), rows, 1)
+
+    def vega(self, fit: CalibrationResult) -> Table:
+        """For each quote of the fit that gave the model, the gain when its vol rises and the model is fitted again.
+
+        The rise is 1 bp of a normal vol, or 1% (from 20% to 21%) of a lognormal one. The curves, the other vols and the
+        fit's options stay, and so do parameters that are held or at a bound. No fit is run: the Jacobian gives it all.
+        """
+        response = parameter_response(fit, self._model)
+        rows = [
+            (helper.label, helper.vol, VOL_STEPS[helper.vol_type][1], vega)
+            for helper, vega in zip(fit.helpers, (self._gradient() @ response + 0.0).tolist(), strict=True)
+        ]
+        return _table(("quote", "vol", "per", "vega"), rows, 1)
+
+    def _gradient(self) -> Floats:
+        """``parameters`` and ``vega`` share it, for as long as the model and every trade's value stay as they are."""
+        positions = Positions(self._book, self._model)
+        state = (self._model.dynamics, today(), positions.unit_values().tolist())
+        if self._known_gradient is None or self._known_gradient[0] != state:
+            self._known_gradient = (state, positions.gradient())
+        return self._known_gradient[1]
+
+    def _bumpable(self) -> Positions:
+        if not self._buckets:
+            raise InputError("there are no curve quotes to move; give Risk the market, or your ql.SimpleQuote objects")
+        positions = Positions(self._book, self._model)
+        before = _discounts(self._model)
+        with _explained("moving all quotes"), shifted(self._buckets, 1):
+            if np.allclose(_discounts(self._model), before, rtol=1e-11, atol=0):
+                raise InputError("these quotes move none of the model's curves; are they of another market?")
+        return positions
+
+    @staticmethod
+    def _value(
+        positions: Positions, group: Sequence[Bucket], side: int, name: str, tolerance: float = bermudans.TOLERANCE
+    ) -> float:
+        with _explained(f"moving {name} by {side:+} bp"), shifted(group, side):
+            return positions.value(tolerance)
+
+    def __repr__(self) -> str:
+        return f"<Risk of {repr(self._book)[1:-1]} in {self._model._title()}>"
+
+
+def _discounts(model: LevyForwardPriceModel) -> list[float]:
+    """The model's curves on its grid, to tell whether they have moved."""
+    curves = [model.discount_curve, *(index.forwardingTermStructure() for index in model.indexes.values())]
+    return [curve.discount(time, True) for curve in curves if curve for time in model._frame().grid[1:].tolist()]
+
+
+@contextmanager
+def _explained(action: str) -> Iterator[None]:
+    """Say what was being done when pricing failed. QuantLib's errors are ``RuntimeError``, as ours is."""
+    try:
+        yield
+    except RuntimeError as error:
+        raise PricingError(f"{action}: {error}") from error
+
+
+def _table(columns: Sequence[str], rows: Sequence[Sequence[Any]], amounts: int) -> Table:
+    """A table whose last so many columns are amounts of money."""
+    spec = money_format(value for row in rows for value in row[-amounts:])
+    return Table(columns, rows, dict.fromkeys(columns[-amounts:], spec))

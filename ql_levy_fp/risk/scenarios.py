@@ -1,0 +1,85 @@
+"""Move the user's quotes, date and fixings for the length of a block, and put them back however it ends."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import ExitStack, contextmanager
+from typing import Any, NamedTuple
+
+import QuantLib as ql
+
+from ..errors import InputError
+from ..market.dates import today
+from ..market.rate_helpers import CurveQuote
+
+BASIS_POINT = 1e-4
+_LEAST_FUTURES_PRICE = 50.0
+
+
+class Bucket(NamedTuple):
+    """A curve quote, and the change in its value that raises its rate by 1 bp."""
+
+    label: str
+    curve: str | None
+    quote: ql.SimpleQuote
+    basis_point: float
+
+    @property
+    def is_basis(self) -> bool:
+        """Whether it is known to quote the spread between two curves."""
+        return isinstance(self.quote, CurveQuote) and self.quote.instrument.startswith("basis")
+
+
+def buckets(quotes: Any) -> list[Bucket]:
+    """From ``ql.SimpleQuote`` objects in a list or by label. A value above 50 is the price of a future."""
+    if isinstance(quotes, ql.Quote):
+        quotes = [quotes]
+    if isinstance(quotes, str) or not isinstance(quotes, Iterable):
+        raise InputError(f"quotes must be a market, or ql.SimpleQuote objects in a list or a dict, not {quotes!r}")
+    found: dict[int, Bucket] = {}
+    for key, quote in quotes.items() if isinstance(quotes, Mapping) else enumerate(quotes):
+        label = str(key if isinstance(quotes, Mapping) else getattr(quote, "label", key))
+        if not isinstance(quote, ql.SimpleQuote) or not quote.isValid():
+            raise InputError(f"quote {label} must be a ql.SimpleQuote with a value, not {type(quote).__name__}")
+        if id(quote) in found:
+            raise InputError(f"quotes {found[id(quote)].label} and {label} are the same quote")
+        step = -100 * BASIS_POINT if quote.value() > _LEAST_FUTURES_PRICE else BASIS_POINT
+        found[id(quote)] = Bucket(label, getattr(quote, "curve", None), quote, getattr(quote, "basis_point", step))
+    return list(found.values())
+
+
+@contextmanager
+def shifted(chosen: Sequence[Bucket], basis_points: float) -> Iterator[None]:
+    """The quoted rates, all higher by so many bp."""
+    with ExitStack() as undo:
+        for bucket in chosen:
+            value = bucket.quote.value()
+            undo.callback(bucket.quote.setValue, value)
+            bucket.quote.setValue(value + basis_points * bucket.basis_point)
+        yield
+
+
+@contextmanager
+def rolled(date: ql.Date, indexes: Iterable[ql.IborIndex]) -> Iterator[None]:
+    """The evaluation date at ``date``. Each index has fixed on the days before it as today's curve forecasts."""
+    before, settings = today(), ql.Settings.instance()
+    days = [before + count for count in range(date - before)]
+    forecasts = []
+    for index in indexes:
+        missing = [day for day in days if index.isValidFixingDate(day) and not index.hasHistoricalFixing(day)]
+        if missing:
+            forecasts.append((index, missing, [index.fixing(day, True) for day in missing]))
+    with ExitStack() as undo:
+        for index, missing, rates in forecasts:
+            history = index.timeSeries()
+            undo.callback(_restore_fixings, index, history.dates(), history.values())
+            index.addFixings(missing, rates)
+        undo.callback(setattr, settings, "evaluationDate", before)
+        settings.evaluationDate = date
+        yield
+
+
+def _restore_fixings(index: ql.IborIndex, dates: Sequence[ql.Date], rates: Sequence[float]) -> None:
+    index.clearFixings()
+    if dates:
+        index.addFixings(dates, rates)

@@ -1,0 +1,40 @@
+"""Vega through the Jacobian of a fit, and the checks that the fit is the one behind the model."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Floats
+from ..calibration.quotes import Quotes
+from ..calibration.result import CalibrationResult
+from ..errors import InputError, PricingError
+from ..market.dates import today
+from ..model import LevyForwardPriceModel
+
+VOL_STEPS = {"normal": (1e-4, "1 bp"), "lognormal": (1e-2, "1%")}
+"""The rise in a vol of each type that a vega is given for."""
+
+_UNMOVED = 1e-7  # relative
+_BOOTSTRAP_NOISE = 1e-10  # in a value on unit notional, after quotes have moved and come back
+_ADVICE = "calibrate again with start=model"
+
+
+def parameter_response(fit: Any, model: LevyForwardPriceModel) -> Floats:
+    """The change in each parameter (rows) for a step in each quoted vol (columns), if ``fit`` explains ``model``."""
+    if not isinstance(fit, CalibrationResult):
+        raise InputError(f"vega needs the result of calibrate, which holds the Jacobian, not {type(fit).__name__}")
+    made = fit._snapshot
+    if made.date != today():
+        raise InputError(f"the fit is of {made.date.ISO()}, not of the evaluation date; {_ADVICE}")
+    if model.dynamics != made.dynamics or not np.array_equal(model._frame().grid, made.frame.grid):
+        raise InputError(
+            f"this fit is of another model than the one priced; use fit.model as it was fitted, or {_ADVICE}"
+        )
+    if not fit.converged:
+        raise PricingError("the fit did not converge, so it does not say how the model follows its quotes")
+    now, then = (np.array([q.vol, q.time_value, q.intrinsic]) for q in (Quotes(fit.helpers), made.quotes))
+    if not (same := np.isclose(now, then, rtol=_UNMOVED, atol=_BOOTSTRAP_NOISE).all(axis=0)).all():
+        raise InputError(f"the vol or a curve of {fit.helpers[same.argmin()].label} has moved since the fit; {_ADVICE}")
+    return fit._response() * [VOL_STEPS[helper.vol_type][0] for helper in fit.helpers]
