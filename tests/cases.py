@@ -8,7 +8,8 @@ import numpy as np
 import ql_levy_fp as lfp
 from ql_levy_fp.dynamics.drivers import DRIVERS
 from ql_levy_fp.dynamics.frame import Frame, Periods
-from ql_levy_fp.dynamics.one_factor import OneFactorDynamics, reaches
+from ql_levy_fp.dynamics.moment_condition import reaches
+from ql_levy_fp.dynamics.one_factor import OneFactorDynamics
 from ql_levy_fp.dynamics.volatility import HullWhiteVolatility, PaperVolatility, PiecewiseVolatility
 
 from . import plain

@@ -18,7 +18,8 @@ import numpy as np
 from ..arrays import Bools, Floats
 from ..dynamics.drivers.base import Driver, Piece, Process
 from ..dynamics.frame import Frame
-from ..dynamics.one_factor import OneFactorDynamics, reach_gradient, reaches
+from ..dynamics.moment_condition import smooth_reaches
+from ..dynamics.one_factor import OneFactorDynamics
 from ..dynamics.volatility import Volatility, finite
 from ..errors import InputError
 from .optimiser import Point, minimise
@@ -166,9 +167,9 @@ class Coordinates:
         if held:
             d_volatility[[name in held for name in volatility.parameters]] = 0
             volatility = volatility.with_values(held.get(name, value) for name, value in volatility.parameters.items())
-        found = reaches(volatility, variant, frame, self._spans)
-        d_reaches = reach_gradient(volatility, variant, frame, found) @ d_volatility
-        inputs = np.column_stack([self._units @ x, [reach.value for reach in found], x[self._moment_slots]])
+        found, by_parameter = smooth_reaches(volatility, variant, frame, self._spans)
+        d_reaches = by_parameter @ d_volatility
+        inputs = np.column_stack([self._units @ x, found, x[self._moment_slots]])
         # A complex step gives the derivatives of this little map to rounding error.
         probed = _moments(inputs + 1e-30j * np.eye(5)[:, None, :], self._tailed)
         moments, d_moments = probed[0].real, probed.imag.transpose(1, 2, 0) * 1e30
@@ -191,7 +192,7 @@ class Coordinates:
         x[: len(head)] = head  # in the other dynamics' own unit until the end
         x[1:] = np.clip(x, self.low, self.high)[1:]
         volatility = self.volatility.build(self.volatility.values(x[: len(head)]))
-        found = reaches(volatility, self.setting.variant, self.setting.frame, self._spans)
+        found = smooth_reaches(volatility, self.setting.variant, self.setting.frame, self._spans)[0]
         for number, (piece, own, reach) in enumerate(zip(self._pieces, self._slices, found, strict=True)):
             time = (piece.start + min(piece.end, self.setting.frame.horizon)) / 2
             acting = [other.driver for other in dynamics._pieces if other.start <= time < other.end]
@@ -203,9 +204,9 @@ class Coordinates:
             deviation, rates = math.sqrt(driver.variance) * size * unit, x[own][1:3]
             if _has_tails(kind) and _has_tails(driver):
                 down, up = -driver.strip[0] / size, driver.strip[1] / size
-                up = max(up, _HEADROOM * reach.value + unit * _TAIL_RANGE[0])
-                rates = np.log(np.array([up - _HEADROOM * reach.value, down]) / unit + _TAIL_SHIFT)
-                deviation /= math.sqrt(_untilting(up, down, reach.value))
+                up = max(up, _HEADROOM * reach + unit * _TAIL_RANGE[0])
+                rates = np.log(np.array([up - _HEADROOM * reach, down]) / unit + _TAIL_SHIFT)
+                deviation /= math.sqrt(_untilting(up, down, reach))
             shape = [getattr(driver if type(driver) is type(kind) else kind, name) for name in kind.shape]
             x[own] = [math.log(deviation), *(rates if _has_tails(kind) else []), *shape]
         return np.clip(x, self.low, self.high)

@@ -17,7 +17,9 @@ from ..arrays import Bools, Floats
 
 _LONGEST_STEP = 1.0  # coordinates are logs, or of that size
 _SETTLED_STEP = 1e-4
-_SETTLED_GAIN = 1e-12
+_SETTLED_GAIN = 1e-9
+_STALLED_STEP = 1e-8
+_NOISY_GAIN = 1e-6  # what may be left when pricing noise stalls the search
 _NOISE = 1e-6  # of the residuals, from the pricing tolerance
 _LEAST_DAMPING = 1e-9
 _MOST_DAMPING = 1e12
@@ -65,7 +67,8 @@ def minimise(
     while True:
         x, gradient, normal = point.x, point.gradient, point.jacobian.T @ point.jacobian
         fixed = pinned(point, low, high)
-        if _settled(point, normal, fixed):
+        distance, remaining = _outlook(point, normal, fixed)
+        if distance < _SETTLED_STEP or remaining < _SETTLED_GAIN:
             return Outcome(point, True, used)
         hessian = normal + curvature if use_curvature else normal
         while damping < _MOST_DAMPING:
@@ -75,7 +78,9 @@ def minimise(
                 if promised > 0:
                     break
             damping *= 3
-        if used >= budget or damping >= _MOST_DAMPING or step is None:
+        if step is None or damping >= _MOST_DAMPING or abs(step).max() < _STALLED_STEP:
+            return Outcome(point, remaining < _NOISY_GAIN, used)
+        if used >= budget:
             return Outcome(point, False, used)
 
         trial, used = evaluate(_moved(x, step, low, high)), used + 1
@@ -112,11 +117,12 @@ def _moved(x: Floats, step: Floats, low: Floats, high: Floats) -> Floats:
     return np.where(step <= low - x, low, np.where(step >= high - x, high, x + step))
 
 
-def _settled(point: Point, normal: Floats, fixed: Bools) -> bool:
+def _outlook(point: Point, normal: Floats, fixed: Bools) -> tuple[float, float]:
+    """The length of an undamped step, and the part of the cost that it would gain."""
     free, ridge = ~fixed, _LEAST_DAMPING * (1 + normal.diagonal().max() * 1e-3)
     gradient = point.gradient[free]
     step = np.linalg.solve(normal[np.ix_(free, free)] + ridge * np.eye(len(gradient)), gradient)
-    return bool(abs(step).max(initial=0) < _SETTLED_STEP or gradient @ step < _SETTLED_GAIN * (1 + point.cost))
+    return float(abs(step).max(initial=0)), float(gradient @ step) / (point.cost + 0.01)
 
 
 def _box_step(matrix: Floats, gradient: Floats, fixed: Bools, least: Floats, most: Floats) -> Floats | None:

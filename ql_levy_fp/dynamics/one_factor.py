@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 
@@ -16,19 +15,9 @@ from .drivers import Brownian, NormalInverseGaussian
 from .drivers.base import Piece, Process
 from .frame import Coupons, Frame, Periods
 from .law import Law
+from .moment_condition import check_moments
 from .state import compounding_law, state_law
 from .volatility import HullWhiteVolatility, PaperVolatility, PiecewiseVolatility, Volatility
-
-_CHECKS_PER_YEAR = 12
-
-
-class Reach(NamedTuple):
-    """The largest argument that a piece of the driver meets: at ``time``, in the claim that starts at ``start``."""
-
-    value: float
-    time: float
-    start: float
-    curve: str | None  # the index, or None for a bond
 
 
 @dataclass(frozen=True)
@@ -94,63 +83,7 @@ class OneFactorDynamics(Dynamics):
         return Coupons(law, loadings, values, d_loadings)
 
     def _check(self, frame: Frame) -> None:
-        spans = [(piece.start, piece.end) for piece in self._pieces]
-        for piece, reach in zip(self._pieces, reaches(self.volatility, self.variant, frame, spans), strict=True):
-            if not reach.value < (edge := piece.driver.strip[1]):
-                claim = f"{reach.curve} period starting" if reach.curve else "bond maturing"
-                raise InputError(
-                    f"the moment condition fails: at time {reach.time:.2f} the {claim} at {reach.start:.2f} needs the "
-                    f"driver's exponential moment of order {reach.value:.6g}, but {piece.driver!r} has them only "
-                    f"below {edge:.6g}. {self._advice(frame, piece, reach)}"
-                )
-
-    def _advice(self, frame: Frame, piece: Piece, reach: Reach) -> str:
-        driver, moves = piece.driver, []
-        for name in driver._fields():
-            value = getattr(driver, name)
-            change = driver._unchecked({name: value + 1e-6 * (abs(value) or 1)}).strip[1] - driver.strip[1]
-            if change:
-                moves.append(f"{'raise' if change > 0 else 'lower'} {piece.naming.format(name)}")
-        parameters = self.volatility.parameters
-        effects = reach_gradient(self.volatility, self.variant, frame, [reach])[0] * list(parameters.values())
-        moves.append(f"bring {list(parameters)[int(np.argmax(effects))]} closer to zero")
-        return f"To mend it, {', '.join(moves)}, or shorten the horizon"
-
-
-def reaches(volatility: Volatility, variant: str, frame: Frame, spans: Sequence[tuple[float, float]]) -> list[Reach]:
-    """For each span of time, the greatest product of ``λ(s)`` and a loading that is still alive at ``s``."""
-    edges = np.minimum(spans, frame.horizon)
-    monthly = np.linspace(0, frame.horizon, int(frame.horizon * _CHECKS_PER_YEAR) + 2)
-    latest = {index: max(frame.horizon - tenor, 0.0) for index, tenor in frame.tenors.items()}
-    kinks = np.minimum(volatility.kinks(frame), frame.horizon)
-    times = np.unique(np.concatenate([monthly, frame.grid, kinks, edges.ravel(), list(latest.values())]))
-    bond = volatility.bond(frame, times)
-    loadings = [bond]
-    for index, tenor in frame.tenors.items():
-        # Calendars can start the last period a few days later than the horizon less one tenor.
-        loadings.append(bond + volatility.spread(variant, index, tenor, times) * (times <= latest[index] + 0.02))
-    which, largest = np.argmax(loadings, axis=0), np.max(loadings, axis=0)
-    alive = np.maximum.accumulate(largest[::-1])[::-1]
-    product = np.exp(volatility.growth * times) * alive
-    names, found = [None, *frame.tenors], []
-    for first, last in np.searchsorted(times, edges).tolist():
-        when = first + int(np.argmax(product[first : last + 1]))
-        claim = when + int(np.argmax(largest[when:]))
-        found.append(Reach(float(product[when]), float(times[when]), float(times[claim]), names[which[claim]]))
-    return found
-
-
-def reach_gradient(volatility: Volatility, variant: str, frame: Frame, found: Sequence[Reach]) -> Floats:
-    """The derivatives of each reach in the volatility parameters."""
-    value, time, start = np.array([reach[:3] for reach in found]).T
-    gradient = volatility.bond_gradient(frame, start)
-    for index, tenor in frame.tenors.items():
-        own = np.array([reach.curve == index for reach in found])
-        gradient += own[:, None] * volatility.spread_gradient(variant, index, tenor, start)
-    gradient *= np.exp(volatility.growth * time)[:, None]
-    if volatility.has_growth:
-        gradient[:, 0] += time * value
-    return gradient
+        check_moments(self._pieces, self.volatility, self.variant, frame)
 
 
 def parametric(
