@@ -184,6 +184,8 @@ def test_a_report_is_refused_before_the_fit_without_matplotlib(run, calls, monke
 
 
 def test_a_report_that_fails_loses_neither_model_nor_tables(run, monkeypatch):
+    pytest.importorskip("matplotlib")
+
     def fail(fit, path, market):
         raise lfp.InputError(f"{path} for {market.date.ISO()}: cannot write")
 

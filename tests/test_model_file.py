@@ -183,7 +183,7 @@ def test_a_failed_write_leaves_the_old_file(path, monkeypatch):
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
 def test_a_file_saved_again_by_an_editor(encoding, path):
-    path.write_bytes(TEXT.replace("\n", "\r\n").replace("160.0", "160").encode(encoding))
+    path.write_bytes(TEXT.replace("\n", "\r\n").replace("160.0", "160").replace(": 1,", ": 1.0,").encode(encoding))
     assert lfp.load_model(path, **curves()).dynamics == DYNAMICS["piecewise"]
 
 
@@ -192,6 +192,7 @@ def test_a_file_saved_again_by_an_editor(encoding, path):
     [
         ('"format_version": 1', '"format_version": 2, "more": 0', "version 2, but"),
         ('"format_version": 1', '"format_version": true', "format_version must be"),
+        ('"format_version": 1', '"format_version": NaN', "format_version must be"),
         ("ql-levy-fp model", "other", "not a model file"),
         ("160.0", "NaN", "drivers[0].alpha must be a finite number, not NaN"),
         ("160.0", "1e999", "must be a finite number"),
