@@ -148,7 +148,7 @@ def _check_path(path: Any) -> None:
 def _check_format(document: Any) -> None:
     if not isinstance(document, dict) or document.get("format") != FORMAT:
         raise InputError(f'not a model file: it lacks "format": "{FORMAT}". Make one with calibrate --out')
-    version = document.get("format_version")
+    version: Any = document.get("format_version")
     if type(version) not in (int, float) or version < 1 or version % 1:
         raise expected("a whole number from 1", version, "format_version")
     if version > FORMAT_VERSION:
