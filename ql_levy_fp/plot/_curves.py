@@ -78,7 +78,7 @@ def discount_curve(fit: CalibrationResult, ax: Axes) -> None:
 
 
 def forward_curves(fit: CalibrationResult, ax: Axes, market: Market | None = None) -> None:
-    """The forward rates of each fitted index and of the discount curve. A ``market`` adds its other Ibor indexes."""
+    """The forward rates of each fitted index and of the discount curve. A ``market`` adds the rest of its own."""
     check_axes(ax)
     curves = _curves(fit, market)
     longest = max(curves.values(), key=lambda periods: (round(periods.end[-1]), len(periods)))
@@ -90,7 +90,7 @@ def forward_curves(fit: CalibrationResult, ax: Axes, market: Market | None = Non
 
 
 def spreads(fit: CalibrationResult, ax: Axes, market: Market | None = None) -> None:
-    """Each index's forward rate less the discount curve's over the same period. A ``market`` adds its other indexes."""
+    """Each index's forward rate less the discount curve's over the same period. A ``market`` adds the rest."""
     check_axes(ax)
     for name, periods in _curves(fit, market).items():
         line(ax, periods.start, np.round(BP * (periods.forward - _basic_forward(periods)), 6), name)
@@ -103,16 +103,17 @@ def _basic_forward(periods: Periods) -> Floats:
 
 
 def _curves(fit: CalibrationResult, market: Market | None) -> dict[str, Periods]:
-    """The fitted indexes' periods, and those of the market's other Ibor indexes as far as their quotes reach."""
+    """The fitted periods; and the market's Ibor periods to the horizon, or as far as their curve's quotes reach."""
     curves = fitted_periods(fit)
     if market is None:
         return curves
     if not market_is_current(fit, market):
         raise InputError("the market's curves or the evaluation date are not those of the fit; leave market out")
     for name, index in market.indexes.items():
-        if name not in curves and not is_overnight(index):
+        if not is_overnight(index):
             reach = min(snapshot(fit).frame.horizon, model_time(market._curves[name].last_date))
-            if (count := int(12.01 * reach / months(caplet_period(index)))) > 1:
+            count = int(12.01 * reach / months(caplet_period(index)))
+            if count > 1 and (name not in curves or curves[name].end[-1] < reach - 0.1):
                 leg = [ql.as_floating_rate_coupon(flow) for flow in cap_leg(index, caplet_period(index) * count)]
                 curves[name] = resolve_periods(leg, index, market.discount_curve)
     return curves

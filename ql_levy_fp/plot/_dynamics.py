@@ -27,6 +27,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _TIMES = 600
+_USUAL_YEARS = 5.0
 _BINS = 241  # odd, so that the forward is the middle of a bin
 _DEVIATIONS = 6.0
 _DECADES = 5  # of density shown below its peak
@@ -127,13 +128,14 @@ def spread_share(fit: CalibrationResult, ax: Axes) -> None:
 def density(fit: CalibrationResult, ax: Axes, index: str | None = None, years: float | None = None) -> None:
     """The density of one fixing under its forward measure, beside the normal one with the same price at the money.
 
-    The fixing is the one nearest to ``years`` from the date of the fit; by default, halfway to the last. Each value is
-    the mean over a twentieth of the normal's standard deviation, so a density with an infinite peak can be drawn.
+    The fixing is the one nearest to ``years`` from the date of the fit; by default 5, or halfway to the last fixing
+    if that is sooner. Each value is the mean over a twentieth of the normal's standard deviation, so a density with an
+    infinite peak can be drawn.
     """
     check_axes(ax)
     name, periods = _index_periods(fit, index)
     date, dynamics, frame, _ = snapshot(fit)
-    wanted = periods.expiry[-1] / 2 if years is None else finite("years", years)
+    wanted = min(periods.expiry[-1] / 2, _USUAL_YEARS) if years is None else finite("years", years)
     if not 0 < wanted <= frame.horizon:
         raise InputError(f"years must be above 0 and within the horizon, {frame.horizon:.2f}, not {years}")
     period = periods.select(np.argmin(abs(periods.expiry - wanted), keepdims=True))

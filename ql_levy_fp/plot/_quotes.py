@@ -14,9 +14,11 @@ from ._axes import BASIC_COLOUR, BP, PERCENT, check_axes, choose, finish, litera
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-MOST_SMILES = 6
+MOST_SMILES = 8
 _MOST_TICKS = 16
 _MOST_PRINTED = (20, 13)  # rows and columns of a heat map that leave room for its numbers
+_LEAST_RANGE = 5.0  # bp on an axis of vols, so that a perfect fit of flat vols does not look like a miss
+_BOX = ((-0.5, -0.5), (0.5, -0.5), (0.5, 0.5), (-0.5, 0.5), (-0.5, -0.5))
 _VOL = "normal vol, bp"
 
 
@@ -58,8 +60,9 @@ class Sheet(NamedTuple):
         return dict(sorted(self.lines(lambda p: p.column).items(), key=lambda item: item[1][0].place[-1]))
 
     @property
-    def has_smiles(self) -> bool:
-        return len(self.points) > len(self.rows)
+    def smiles(self) -> list[str]:
+        """The rows with more than one quote."""
+        return [row for row, line in self.rows.items() if len(line) > 1]
 
 
 def groups(fit: CalibrationResult) -> dict[str, list[tuple[dict[str, Any], Any]]]:
@@ -100,7 +103,7 @@ def sheet(fit: CalibrationResult, group: str | None, matrix: bool = False) -> Sh
 def smiles(fit: CalibrationResult, ax: Axes, group: str | None = None, maturities: Sequence[str] | None = None) -> None:
     """Market vols as circles and the model's as lines, by strike, for some ``maturities`` such as ``["2Y", "10Y"]``.
 
-    ``group`` is a key of ``fit.error_grids()``; by default the largest. The default maturities are up to six, evenly
+    ``group`` is a key of ``fit.error_grids()``; by default the largest. The default maturities are up to eight, evenly
     spread. Swaptions at the money are drawn by tenor for each expiry, and quotes with no smile by maturity.
     """
     check_axes(ax)
@@ -110,10 +113,10 @@ def smiles(fit: CalibrationResult, ax: Axes, group: str | None = None, maturitie
         if isinstance(maturities, str) or not len(maturities):
             raise InputError(f"maturities must be a list such as [{next(iter(rows))!r}], not {maturities!r}")
         rows = {name: rows[name] for name in (choose("a maturity", name, rows) for name in maturities)}
-    elif quotes.has_smiles:
-        rows = {name: rows[name] for name in thinned(list(rows), MOST_SMILES)}
+    elif quotes.smiles:
+        rows = {name: rows[name] for name in thinned(quotes.smiles, MOST_SMILES)}
     x_label = f"{quotes.column_name}, {quotes.unit}"
-    if not quotes.has_smiles:
+    if not quotes.smiles:
         rows = {"model": [line[0]._replace(x=line[0].years) for line in rows.values()]}
         x_label = f"{quotes.row_name.split()[0]}, years"
     for name, points in rows.items():
@@ -124,6 +127,7 @@ def smiles(fit: CalibrationResult, ax: Axes, group: str | None = None, maturitie
     ax.plot([], [], "o", color=BASIC_COLOUR, fillstyle="none", markersize=4.5, label="market")
     if suspects := [(p.x, p.market) for points in rows.values() for p in points if p.suspect]:
         ax.plot(*zip(*suspects, strict=True), "kx", markersize=9, label="suspect")
+    ax.set_ylim(_widened(*ax.get_ylim()))
     finish(ax, quotes.title, x_label, _VOL)
 
 
@@ -140,7 +144,10 @@ def surface(fit: CalibrationResult, ax: Any, group: str | None = None) -> None:
         ax.plot(*mesh, color="C0", linewidth=0.6, **style)
     dots = np.transpose([(p.x, p.years, p.model) for p in quotes.points])
     ax.plot(*dots, "o", color="C3", markersize=2.5 if len(quotes.points) < 400 else 1.2, mew=0, label="model")
-    ax.set(xlabel=f"{quotes.column_name}, {quotes.unit}", ylabel=f"{quotes.row_name}, years", zlabel=_VOL)
+    ax.set(xlabel=f"{quotes.column_name}, {quotes.unit}", ylabel=f"{quotes.row_name}, years")
+    ax.set_zlim(_widened(*ax.get_zlim()))
+    ax.zaxis.set_rotate_label(False)
+    ax.set_zlabel(_VOL, rotation=90)
     ax.set_title(literal(quotes.title), loc="left", fontsize="medium", fontweight="bold")
     ax.view_init(22, -128)
     ax.set_box_aspect((1.25, 1.25, 0.85))
@@ -166,7 +173,7 @@ def errors(fit: CalibrationResult, ax: Axes, group: str | None = None) -> None:
         row, column = rows[point.row], columns[point.column]
         cells[row, column] = point.model - point.market
         if point.suspect:
-            ax.plot(column + np.array([-1, 1, 1, -1, -1]) / 2, row + np.array([-1, -1, 1, 1, -1]) / 2, "k", lw=1.5)
+            ax.plot(*np.add(_BOX, (column, row)).T, color="gold", linewidth=2, clip_on=False, zorder=3)
     limit = max([0.1, *(abs(p.model - p.market) for p in quotes.points if not p.suspect)])
     image = ax.imshow(cells, "RdBu_r", vmin=-limit, vmax=limit, aspect="auto", interpolation="none")
     if all(np.less_equal(cells.shape, _MOST_PRINTED)):
@@ -183,3 +190,8 @@ def errors(fit: CalibrationResult, ax: Axes, group: str | None = None) -> None:
     ax.set_title(literal(f"{quotes.title}: errors"), loc="left", fontsize="medium", fontweight="bold")
     beyond = "both" if np.nanmax(abs(cells)) > limit else "neither"
     ax.figure.colorbar(image, ax=ax, label="model less market, bp", extend=beyond, pad=0.02, fraction=0.05)
+
+
+def _widened(low: float, high: float) -> tuple[float, float]:
+    margin = max(_LEAST_RANGE - (high - low), 0) / 2
+    return low - margin, high + margin

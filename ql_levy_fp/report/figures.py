@@ -13,6 +13,12 @@ from .. import plot
 from ..errors import InputError
 
 _INCHES = (4.8, 3.6)
+# Fixed margins line the plots up, and a layout engine would draw each twice.
+_PLACE = (0.15, 0.13, 0.82, 0.79)
+_PLACES: dict[object, tuple[float, float, float, float]] = {
+    plot.surface: (0.06, 0.06, 0.94, 0.86),
+    plot.errors: (0.17, 0.21, 0.69, 0.71),
+}
 _STYLE = {"font.size": 9, "svg.hashsalt": "ql_levy_fp", "lines.linewidth": 1.4}
 
 
@@ -29,9 +35,8 @@ def image(draw: Callable[..., None], fit: Any, *arguments: Any) -> str:
     """An ``img`` element that holds a plot. As an image, its SVG can run nothing and fetch nothing."""
     from matplotlib.figure import Figure
 
-    solid = draw is plot.surface  # Matplotlib's layout engines do not see the labels of 3D axes
-    figure = Figure(_INCHES, layout=None if solid else "tight")
-    ax = figure.add_axes((0.06, 0.06, 0.94, 0.86), projection="3d") if solid else figure.add_subplot()
+    figure = Figure(_INCHES)
+    ax = figure.add_axes(_PLACES.get(draw, _PLACE), projection="3d" if draw is plot.surface else None)
     draw(fit, ax, *arguments)
     buffer = io.BytesIO()
     figure.savefig(buffer, format="svg", metadata=dict.fromkeys(("Date", "Creator", "Format", "Type")))

@@ -7,19 +7,21 @@ import html
 import os
 from collections.abc import Iterable, Iterator
 
+import QuantLib as ql
+
 from .. import plot
 from ..calibration.result import CalibrationResult
 from ..dynamics.volatility import PiecewiseVolatility
 from ..io.atomic import write_text
 from ..io.market import Market
-from ..market.dates import period_label
+from ..market.dates import DAYS_PER_YEAR, period_label
 from ..plot._axes import snapshot, thinned
 from ..plot._curves import fitted_periods, market_is_current
 from ..plot._quotes import MOST_SMILES, groups, sheet
 from ..table import Table
 from .figures import image, page_style
 
-_MOST_PANELS = 4  # of smiles, for each group of quotes
+_MOST_PANELS = 3  # of smiles, for each group of quotes
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 _CSS = """
 body { font: 15px/1.45 system-ui, sans-serif; color: #1c2430; background: #fff; max-width: 1320px; margin: 0 auto;
@@ -65,13 +67,15 @@ def write_report(fit: CalibrationResult, path: str | os.PathLike[str], market: M
 
 
 def _headline(fit: CalibrationResult) -> Iterator[str]:
-    dynamics, model = snapshot(fit).dynamics, fit.model
+    _, dynamics, frame, _ = snapshot(fit)
     family = "Piecewise" if isinstance(dynamics.volatility, PiecewiseVolatility) else "Parametric"
     drivers = " + ".join(dict.fromkeys(type(piece.driver).__name__ for piece in dynamics._pieces))
-    words = f"{family} family, variant {dynamics.variant}, {drivers} driver, {len(dynamics.parameters)} parameters."
-    if model.dynamics == dynamics:
-        words += f" Horizon {period_label(model.horizon)}, basic tenor {period_label(model.basic_tenor)}."
-    yield _tag("p", f"{words} Vols are flat normal vols, and errors are model less market.")
+    horizon, basic_tenor = (_length(frame.grid[last] - frame.grid[0]) for last in (-1, 1))
+    yield _tag(
+        "p",
+        f"{family} family, variant {dynamics.variant}, {drivers} driver, {len(dynamics.parameters)} parameters. "
+        f"Horizon {horizon}, basic tenor {basic_tenor}. Vols are flat normal vols, and errors are model less market.",
+    )
     figures = (
         ("RMSE", f"{fit.rmse_bp:.2f} bp", False),
         ("Largest error", f"{fit.max_error_bp:.2f} bp", False),
@@ -92,10 +96,10 @@ def _quotes(fit: CalibrationResult) -> Iterator[str]:
         yield _tag("h2", group)
         quotes, matrix = sheet(fit, group), sheet(fit, group, matrix=True)
         images = [image(plot.errors, fit, group)]
-        if matrix.has_smiles and len(matrix.rows) > 1:
+        if matrix.smiles and len(matrix.rows) > 1:
             images.insert(0, image(plot.surface, fit, group))
-        if quotes.has_smiles:
-            shown = thinned(list(quotes.rows), _MOST_PANELS * MOST_SMILES)
+        if quotes.smiles:
+            shown = thinned(quotes.smiles, _MOST_PANELS * MOST_SMILES)
             panels = -(-len(shown) // MOST_SMILES)
             # Neighbouring maturities have nearly the same smile, so they go to different panels.
             images += [image(plot.smiles, fit, group, shown[first::panels]) for first in range(panels)]
@@ -160,6 +164,11 @@ def _curves(fit: CalibrationResult, market: Market | None) -> Iterator[str]:
     yield _plots(images)
     if market is not None:
         yield _folded("Curve quotes", market.curve_table())
+
+
+def _length(years: float) -> str:
+    count = round(12 * years)
+    return period_label(ql.Period(count, ql.Months) if count else ql.Period(round(DAYS_PER_YEAR * years), ql.Days))
 
 
 def _tag(name: str, text: str) -> str:
