@@ -28,7 +28,7 @@ _KINK = 0.01  # slopes to the two sides that differ by more than this part are n
 
 
 class Positions:
-    """The trades of a book on today's date, in today's model. All must be sound: a sum of sensitivities cannot show a gap."""
+    """A book on one date and in one model. Every trade must be sound: a sum of sensitivities cannot show a gap."""
 
     def __init__(self, book: Book, model: LevyForwardPriceModel) -> None:
         self.model, self.trades = model, book._trades

@@ -66,20 +66,25 @@ def rolled(date: ql.Date, indexes: Iterable[ql.IborIndex]) -> Iterator[None]:
     days = [before + count for count in range(date - before)]
     forecasts = []
     for index in indexes:
-        missing = [day for day in days if index.isValidFixingDate(day) and not index.hasHistoricalFixing(day)]
-        if missing:
-            forecasts.append((index, missing, [index.fixing(day, True) for day in missing]))
+        known = fixings(index)
+        if missing := [day for day in days if index.isValidFixingDate(day) and day not in known]:
+            forecasts.append((index, known, {day: index.fixing(day, True) for day in missing}))
     with ExitStack() as undo:
-        for index, missing, rates in forecasts:
-            history = index.timeSeries()
-            undo.callback(_restore_fixings, index, history.dates(), history.values())
-            index.addFixings(missing, rates)
+        for index, known, forecast in forecasts:
+            undo.callback(_set_fixings, index, known)
+            _set_fixings(index, known | forecast)
         undo.callback(setattr, settings, "evaluationDate", before)
         settings.evaluationDate = date
         yield
 
 
-def _restore_fixings(index: ql.IborIndex, dates: Sequence[ql.Date], rates: Sequence[float]) -> None:
+def fixings(index: ql.IborIndex) -> dict[ql.Date, float]:
+    """An index's fixings, without the null that QuantLib stores for each date that it has looked up in vain."""
+    history = index.timeSeries()
+    return {day: rate for day, rate in zip(history.dates(), history.values(), strict=True) if rate != ql.nullDouble()}
+
+
+def _set_fixings(index: ql.IborIndex, rates: Mapping[ql.Date, float]) -> None:
     index.clearFixings()
-    if dates:
-        index.addFixings(dates, rates)
+    if rates:
+        index.addFixings(list(rates), list(rates.values()))
