@@ -146,8 +146,8 @@ def _vols_bp(helpers: Any, model: LevyForwardPriceModel) -> Any:
 
 
 def _with_total(name: str, table: Table) -> Table:
-    """A last row with the sum, for the measures whose rows add up. Vegas for steps of different sizes do not."""
-    if name in ("parallel", "parameters") or (name == "vega" and len(set(table["per"])) > 1):
+    """A last row with the sum, for theta, and for vega if its steps are all of one size."""
+    if name not in ("theta", "vega") or (name == "vega" and len(set(table["per"])) > 1):
         return table
     total = ("total", *[None] * (len(table.columns) - 2), math.fsum(table[name]))
     return Table(table.columns, [*table.rows, total], table.formats)

@@ -125,7 +125,8 @@ class Book:
         trades = self._trades
         found: list[Sequence[Any]] = [(None, None, trade.defect) for trade in trades]
         caps, swaptions = self._split()
-        engines = LevyCapFloorEngine(model), LevySwaptionEngine(model, fix_at_exercise=self._fix_at_exercise)
+        swaption_engine = LevySwaptionEngine(model, fix_at_exercise=self._fix_at_exercise)
+        engines: list[LevyCapFloorEngine | LevySwaptionEngine] = [LevyCapFloorEngine(model), swaption_engine]
         for engine, numbers in zip(engines, (caps, swaptions), strict=True):
             try:
                 rows = engine.price_book(trades[number].instrument for number in numbers).rows
