@@ -9,7 +9,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..batch.recipe import Recipe
-from ..calibration.helpers import FINAL_PRECISION
 from ..calibration.quotes import Quotes
 from ..engines.book import Book
 from ..errors import InputError, LevyError, PricingError
@@ -24,6 +23,7 @@ from .options import add_command, add_table_output, parsed_by
 from .output import FAILED, note, show, show_tables, write_table
 from .price import add_book, describe, is_for_reading, open_book, report_errors
 
+_PRECISION = 1e-7  # relative, of the values behind the vols that are compared
 _SAME_VOL_BP = 0.01  # how far a refit may move the model's vol for any quote,
 _SAME_VALUE = 1e-4  # and the trades, as a part of their gross value
 
@@ -142,7 +142,7 @@ def _vols_bp(helpers: Any, model: LevyForwardPriceModel) -> Any:
     for index in quotes.indexes.values():
         model._require_index(index)
     model._require_within_horizon(max(basket.last_payment for _, basket in quotes.baskets), "a quote's payment")
-    return quotes.values(model.dynamics, model._frame(), FINAL_PRECISION).vol * 1e4
+    return quotes.values(model.dynamics, model._frame(), _PRECISION).vol * 1e4
 
 
 def _with_total(name: str, table: Table) -> Table:
