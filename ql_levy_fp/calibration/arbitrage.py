@@ -34,7 +34,7 @@ def _portfolios(quotes: Quotes) -> Iterator[tuple[str, tuple[int, ...], float]]:
     ladders: dict[object, dict[float, int]] = {}
     for number, helper in enumerate(quotes.helpers):
         strike, length = float(quotes.strike[number]), months(helper.maturity)
-        smiles.setdefault((helper.kind, helper._index_name, helper._term), {})[strike] = number
+        smiles.setdefault(helper._smile, {})[strike] = number
         if helper.kind == "cap":
             ladders.setdefault((helper._index_name, strike), {})[length] = number
     price = quotes.intrinsic + quotes.time_value

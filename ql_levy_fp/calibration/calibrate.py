@@ -27,7 +27,7 @@ from .arbitrage import arbitrage
 from .coordinates import Coordinates, Setting, VolatilityCoordinates
 from .diagnostics import at_bounds, named, unidentified
 from .families import ParametricCoordinates, PiecewiseCoordinates, spread_shares
-from .helpers import FINAL_PRECISION, Helper
+from .helpers import Helper
 from .objectives import OBJECTIVES
 from .optimiser import Outcome
 from .problem import Problem, penalty
@@ -39,6 +39,7 @@ from .structure import DriverChoice, driver_knots, driver_template, loading_knot
 FAMILIES = {"piecewise": ("kobol", 1), "parametric": ("nig", 8)}
 """Each family's default driver and number of starts."""
 
+_REPORTED_PRECISION = 1e-9  # a thousand times the optimiser's, so that it cannot pass off quadrature error as fit
 _NO_SPREAD = -800.0  # log-odds whose exponential is zero
 
 
@@ -76,7 +77,8 @@ def calibrate(
         weights: one for each helper. They multiply squared errors.
         hold: parameters to keep at given values, by their names in ``model.parameters``.
         spread_share: hold the part of each rate's volatility that comes from its spread, from 0 to below 1.
-        smoothness: scales the penalty on changes between neighbouring buckets and loadings.
+        smoothness: scales the penalties on changes between neighbouring buckets and loadings, and on the piecewise
+            family's spread share leaving its default.
         robust: whether a quote that the others contradict gets a loss that keeps it from bending the fit. By
             default it does in the piecewise family, but not in the parametric one, whose own misfit can look the same.
         start: a model to start from. It also sets the defaults of the family, variant, driver, knots, horizon and
@@ -123,7 +125,7 @@ def calibrate(
 
     dynamics = coordinates.dynamics(outcome.point.x)[0]
     model = LevyForwardPriceModel(dynamics, quotes.discount_curve, tenors.indexes, tenors.horizon, tenors.basic_tenor)
-    return _result(model, quotes, given, problem, outcome, [measure.fitted.helpers[n] for n in doubted], robust)
+    return _result(model, quotes, given, problem, outcome, [measure.fitted.helpers[n] for n in doubted])
 
 
 def _check_choice(name: str, value: str, choices: Iterable[str]) -> None:
@@ -213,11 +215,10 @@ def _result(
     problem: Problem,
     outcome: Outcome,
     suspects: Sequence[Helper],
-    robust: bool,
 ) -> CalibrationResult:
     point, setting = outcome.point, problem.coordinates.setting
-    values = quotes.values(model.dynamics, setting.frame, FINAL_PRECISION)
-    found = arbitrage(quotes)
+    values = quotes.values(model.dynamics, setting.frame, _REPORTED_PRECISION)
+    found, robust = arbitrage(quotes), bool(np.isfinite(problem.cauchy).any())
     findings = {
         "the fit did not converge": [
             f"it stopped after {outcome.evaluations} evaluations; raise max_evaluations or smoothness, or restart it"

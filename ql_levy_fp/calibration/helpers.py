@@ -23,8 +23,7 @@ from ..numerics import bachelier
 from ..numerics.caplets import annuity
 from .basket import Basket, CapBasket, Values
 
-FINAL_PRECISION = 1e-10
-"""The relative precision of reported values, well beyond the optimiser's, so that it cannot exploit quadrature error."""
+_PRECISION = 1e-10  # relative
 
 _LARGEST_VOL = {"normal": 0.5, "lognormal": 10.0}
 
@@ -58,6 +57,11 @@ class Helper(ABC):
     def label(self) -> str:
         """The quote in words."""
         return f"{self._index_name} {self._term} {self._strike_label} {self.kind}"
+
+    @property
+    def _smile(self) -> tuple[str, str, str]:
+        """What the quotes that differ from this one in strike alone have in common."""
+        return self.kind, self._index_name, self._term
 
     @property
     @abstractmethod
@@ -131,7 +135,7 @@ class Helper(ABC):
         model._require_within_horizon(basket.last_payment, f"{self.label}: the payment")
         model._warn_of_low_spreads(basket.periods)
         expected = market_values([self], basket)[0]
-        return basket, basket.values(model.dynamics, model._frame(), FINAL_PRECISION, expected)
+        return basket, basket.values(model.dynamics, model._frame(), _PRECISION, expected)
 
     def _black(self, basket: Basket, number: int, vol: float) -> float:
         """The time value of quote ``number`` at a flat shifted lognormal vol."""

@@ -16,7 +16,6 @@ from scipy.linalg import LinAlgError, cho_factor, cho_solve
 from ..arrays import Bools, Floats
 
 _LONGEST_STEP = 1.0  # coordinates are logs, or of that size
-_SETTLED_STEP = 1e-4
 _SETTLED_GAIN = 1e-9
 _STALLED_STEP = 1e-8
 _NOISY_GAIN = 1e-6  # what may be left when pricing noise stalls the search
@@ -59,7 +58,7 @@ def minimise(
 ) -> Outcome:
     """Minimise the cost from ``point``, in at most ``budget`` evaluations. ``evaluate`` may refuse with ``None``.
 
-    It has converged when an undamped step would move no coordinate by more than 1e-4, or would gain nothing.
+    It has converged when an undamped step would gain less than a billionth of the cost.
     """
     identity = np.eye(len(point.x))
     curvature, use_curvature = np.zeros_like(identity), False
@@ -67,8 +66,7 @@ def minimise(
     while True:
         x, gradient, normal = point.x, point.gradient, point.jacobian.T @ point.jacobian
         fixed = pinned(point, low, high)
-        distance, remaining = _outlook(point, normal, fixed)
-        if distance < _SETTLED_STEP or remaining < _SETTLED_GAIN:
+        if (remaining := _remaining(point, normal, fixed)) < _SETTLED_GAIN:
             return Outcome(point, True, used)
         hessian = normal + curvature if use_curvature else normal
         while damping < _MOST_DAMPING:
@@ -117,12 +115,12 @@ def _moved(x: Floats, step: Floats, low: Floats, high: Floats) -> Floats:
     return np.where(step <= low - x, low, np.where(step >= high - x, high, x + step))
 
 
-def _outlook(point: Point, normal: Floats, fixed: Bools) -> tuple[float, float]:
-    """The length of an undamped step, and the part of the cost that it would gain."""
+def _remaining(point: Point, normal: Floats, fixed: Bools) -> float:
+    """The part of the cost that an undamped step would gain. A cost near zero counts as that of a 0.1 bp error."""
     free, ridge = ~fixed, _LEAST_DAMPING * (1 + normal.diagonal().max() * 1e-3)
     gradient = point.gradient[free]
     step = np.linalg.solve(normal[np.ix_(free, free)] + ridge * np.eye(len(gradient)), gradient)
-    return float(abs(step).max(initial=0)), float(gradient @ step) / (point.cost + 0.01)
+    return float(gradient @ step) / (point.cost + 0.01)
 
 
 def _box_step(matrix: Floats, gradient: Floats, fixed: Bools, least: Floats, most: Floats) -> Floats | None:

@@ -21,7 +21,7 @@ _PRECISION = 1e-6
 _ROUGHNESS = 0.04  # between neighbouring buckets of the driver
 _LOADING_ROUGHNESS = 0.8  # between neighbouring loadings, which caps hardly identify and swaptions depend on
 _SPLIT = 0.5  # in the odds of the spread's share, from the family's default
-_ANCHOR = 1.0  # in any coordinate, from the previous model
+_ANCHOR = 0.5  # in any coordinate, from the previous model
 
 
 def penalty(
@@ -41,7 +41,7 @@ def penalty(
         rows += [weight * (later - earlier) for earlier, later in itertools.pairwise(members)]
     for position in coordinates.where("share") if split else ():
         if coordinates.low[position] < coordinates.high[position]:
-            rows.append(_SPLIT * (unit[position] + unit[-1] * coordinates.start[position]))
+            rows.append(smoothness * _SPLIT * (unit[position] + unit[-1] * coordinates.start[position]))
     if previous is not None:
         rows += list(inertia * _ANCHOR * (unit[1:-1] + np.outer(previous[1:], unit[-1])))
     return np.array(rows)

@@ -27,12 +27,16 @@ def robust_search(
     """The optimum, and the quotes that the others contradict.
 
     With no such quote this is plain least squares. Each one that is found gets Cauchy's loss, and the search begins
-    afresh, since the quote may have dragged it far off.
+    afresh, since the quote may have dragged it far off. A second one in the same smile shows a misfit, not a typing
+    error: both are named, and the plain fit stands.
     """
-    outcome, found = _search(problem, first, starts, seed, budget), []
+    plain = outcome = _search(problem, first, starts, seed, budget)
+    found: list[int] = []
+    smiles = [helper._smile for helper in problem.objective.fitted.helpers]
     while len(found) < _MOST_SUSPECTS and (suspect := _suspect(problem, outcome.point)) is not None:
-        if not refit:
-            return outcome, [suspect]
+        if not refit or smiles[suspect] in [smiles[number] for number in found]:
+            problem.cauchy[:] = np.inf
+            return plain, [*found, suspect]
         problem.cauchy[suspect] = _CAUCHY_SCALE
         without = _search(problem, first, starts, seed, budget)
         if not _is_gross(problem, suspect, problem.values(without.point.x)[0].vol - problem.objective.fitted.vol):

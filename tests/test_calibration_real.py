@@ -1,0 +1,121 @@
+"""The fits that the product promises, on the public markets."""
+
+import numpy as np
+import pytest
+import QuantLib as ql
+
+import ql_levy_fp as lfp
+from benchmarks.trust import caplet_vols, held_out_rmse, requoted, split_by_maturity, split_by_strike
+
+pytestmark = pytest.mark.filterwarnings("ignore::ql_levy_fp.LevyWarning")
+
+SABR = {"eur-2019-12-30": 0.30, "eur-2015-04-30": 1.06, "eur-2025-02-10": 0.38}
+
+
+def caps(shared, name, low=-1.0, high=0.05):
+    return [helper for helper in lfp.load_market(shared / "markets" / name).cap_helpers if low <= helper.strike <= high]
+
+
+@pytest.mark.parametrize(
+    ("name", "variant", "rmse"),
+    [
+        ("eur-2019-12-30", "a", 4.0),
+        ("eur-2015-04-30", "a", 5.6),
+        ("eur-2025-02-10", "a", 6.6),
+        ("eur-2019-12-30", "b", 3.6),
+    ],
+)
+def test_the_papers_family(shared, name, variant, rmse):
+    fit = lfp.calibrate(caps(shared, name), "parametric", variant)
+    assert fit.converged
+    assert fit.rmse_bp <= rmse
+
+
+@pytest.mark.parametrize("name", [*SABR, "eur-2016-02-05"])
+@pytest.mark.parametrize("variant", "ab")
+def test_the_papers_family_finishes_on_full_surfaces(shared, name, variant):
+    helpers = caps(shared, name, high=1.0)
+    fit = lfp.calibrate(helpers, "parametric", variant, starts=1)
+    assert fit.converged
+    assert fit.rmse_bp < np.std([helper.vol * 1e4 for helper in helpers]) / 2
+
+
+@pytest.mark.parametrize("name", SABR)
+def test_the_default_fits_as_tightly_as_sabr_and_is_stable(shared, name):
+    helpers = caps(shared, name)
+    fit = lfp.calibrate(helpers)
+    assert fit.converged
+    assert not fit.suspects
+    assert fit.rmse_bp <= SABR[name]
+    engine = lfp.LevyCapFloorEngine(fit.model)
+    assert engine.npv(helpers[-1].instrument()) == pytest.approx(fit.errors[-1]["model_value"], abs=1e-10)
+
+    before = caplet_vols(fit.model, helpers)
+    assert abs(caplet_vols(lfp.calibrate(helpers, start=fit.model).model, helpers) - before).max() <= 0.1
+    for seed in range(3):
+        noise = np.random.default_rng(seed).normal(0, 1e-5, len(helpers))
+        moved = lfp.calibrate(requoted(helpers, noise), start=fit.model, inertia=1)
+        assert abs(caplet_vols(moved.model, helpers) - before).max() <= 1
+
+    assert 0.05 < fit.spread_share["EURIBOR6M"] < 0.2
+    dynamics = fit.model.dynamics
+    ends = [*dynamics.driver.knots, 30]
+    loadings = np.interp(ends, dynamics.volatility.knots, dynamics.volatility.loadings)
+    vols = np.sqrt([bucket.variance for bucket in dynamics.driver.drivers]) * loadings
+    assert vols.min() > vols.max() / 8
+
+
+@pytest.mark.parametrize("name", SABR)
+def test_strikes_left_out_are_predicted(shared, name):
+    assert held_out_rmse(*split_by_strike(caps(shared, name))) <= 2
+
+
+def test_maturities_left_out_are_predicted(shared):
+    assert held_out_rmse(*split_by_maturity(caps(shared, "eur-2025-02-10"))) <= 3
+
+
+def test_variant_b_fits_with_spreads_below_one(shared):
+    fit = lfp.calibrate(caps(shared, "eur-2025-02-10"), variant="b")
+    assert fit.converged
+    assert fit.rmse_bp <= 0.38
+    assert any("below one in 34 period" in text for text in fit.warnings)
+
+
+@pytest.mark.parametrize(("number", "factor"), [(75, 1.15), (149, 2.0), (8, 1.3)])
+def test_a_mistyped_quote_is_named_and_does_not_bend_the_fit(shared, number, factor):
+    helpers = caps(shared, "eur-2025-02-10")
+    mistyped = requoted(helpers, (np.arange(len(helpers)) == number) * (factor - 1) * helpers[number].vol)
+    fit, bent = lfp.calibrate(mistyped), lfp.calibrate(mistyped, robust=False, max_evaluations=40)
+    assert fit.suspects == bent.suspects == (mistyped[number],)
+    assert any(mistyped[number].label in text for text in fit.warnings)
+    assert (
+        abs(np.delete(fit.errors["error_bp"], number)).max() < 1 < abs(np.delete(bent.errors["error_bp"], number)).max()
+    )
+
+
+def test_the_negative_butterflies_of_rounded_quotes_are_counted(shared):
+    fit = lfp.calibrate(caps(shared, "eur-2015-04-30", high=1.0), max_evaluations=1, robust=False)
+    assert fit.arbitrage["kind"].count("butterfly") == 10  # as the market's own description counts them
+
+
+def test_sofr_caps(shared):
+    fit = lfp.calibrate(caps(shared, "usd-2024-03-19", 0.01, 0.07))
+    assert fit.converged
+    assert fit.rmse_bp <= 2
+
+
+def test_caps_and_swaptions_fit_jointly(shared):
+    market = lfp.load_market(shared / "markets" / "eur-2025-02-10")
+    fit = lfp.calibrate([helper for helper in market.cap_helpers if helper.strike <= 0.05] + market.swaption_helpers())
+    assert fit.converged
+    assert fit.summary()["kind"] == ["cap", "swaption"]
+    assert max(fit.summary()["rmse_bp"]) < 1.5
+    assert fit.model.horizon >= ql.Period("60Y")
+
+
+def test_the_sample_mixes_two_indexes():
+    fit = lfp.calibrate(lfp.load_sample().cap_helpers)
+    assert fit.converged
+    assert not fit.suspects
+    assert list(fit.error_grids()) == ["EURIBOR3M caps", "EURIBOR6M caps"]
+    assert max(fit.summary()["rmse_bp"]) < 0.5
