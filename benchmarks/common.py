@@ -9,6 +9,7 @@ from pathlib import Path
 import ql_levy_fp as lfp
 
 MARKETS = Path(__file__).resolve().parents[2] / "shared" / "markets"
+MAIN_MARKETS = ("eur-2019-12-30", "eur-2015-04-30", "eur-2025-02-10")
 
 
 def shared_market(name):

@@ -14,7 +14,8 @@ SHARED = Path(__file__).resolve().parents[2] / "shared"
 def shared():
     """The folder of other people's data beside the checkout."""
     if not (SHARED / "markets").is_dir():
-        pytest.skip("needs the public markets in ../shared")
+        give_up = pytest.fail if os.environ.get("REQUIRE_SHARED") else pytest.skip
+        give_up("needs the public markets in ../shared")
     return SHARED
 
 

@@ -54,7 +54,7 @@ def test_hull_white_matches_converged_finite_differences(rate, strike, payer, st
     model = lfp.LevyForwardPriceModel(lfp.hull_white(0.05, 0.01), curve, [index], "12Y")
     underlying = swap(index, start, 8, strike, payer, spread=0.001)
     dates = list(underlying.fixedSchedule())[:-1]
-    results = lfp.LevySwaptionEngine(model, fix_at_exercise=lagged).results(bermudan(underlying, dates))
+    results = lfp.LevySwaptionEngine(model).results(bermudan(underlying, dates))
     peer = bermudan(underlying, [date for date in dates if date > TODAY])
     peer.setPricingEngine(ql.FdHullWhiteSwaptionEngine(ql.HullWhite(curve, 0.05, 0.01), 800, 800))
     assert results.npv == pytest.approx(peer.NPV(), abs=5e-6)

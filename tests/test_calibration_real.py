@@ -88,9 +88,9 @@ def test_a_mistyped_quote_is_named_and_does_not_bend_the_fit(shared, number, fac
     fit, bent = lfp.calibrate(mistyped), lfp.calibrate(mistyped, robust=False, max_evaluations=40)
     assert fit.suspects == bent.suspects == (mistyped[number],)
     assert any(mistyped[number].label in text for text in fit.warnings)
-    assert (
-        abs(np.delete(fit.errors["error_bp"], number)).max() < 1 < abs(np.delete(bent.errors["error_bp"], number)).max()
-    )
+    clean = np.array(lfp.calibrate(helpers).errors["model_vol_bp"])
+    kept, dragged = (abs(np.delete(one.errors["model_vol_bp"] - clean, number)).max() for one in (fit, bent))
+    assert kept < min(0.5, dragged / 10)
 
 
 def test_the_negative_butterflies_of_rounded_quotes_are_counted(shared):

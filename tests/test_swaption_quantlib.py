@@ -146,7 +146,7 @@ def test_a_basket_matches_its_helpers_and_its_gradient_matches_differences(dynam
     ]
     basket = lfp.SwaptionHelper._basket(helpers)
     expected = market_values(helpers, basket)[0]
-    found = basket.values(dynamics, model._frame(), 1e-11, expected, gradient=True)
+    found = basket.values(dynamics, model._frame(), 1e-11, expected, searching=True)
     assert found.vol[::5] == pytest.approx([helper.implied_vol(model) for helper in helpers[::5]], abs=1e-10)
     for column, (name, value) in enumerate(dynamics.parameters.items()):
         up, down = (

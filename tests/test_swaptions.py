@@ -166,13 +166,12 @@ def test_exercise_today_follows_quantlibs_setting_and_the_past_is_worthless():
         ql.Settings.instance().includeReferenceDateEvents = False
 
 
-def test_a_coupon_that_fixes_before_exercise_is_refused_until_it_is_known():
+def test_a_coupon_that_fixes_before_exercise_is_warned_of_until_it_is_known():
     model, index = two_curve_model(nig())
     engine, underlying = lfp.LevySwaptionEngine(model), swap(index, "1Y", 1, 0.023)
     swaption = ql.Swaption(underlying, ql.EuropeanExercise(underlying.startDate()))
-    with pytest.raises(lfp.PricingError, match="2017-09-15 comes after its first coupon fixes, on 2017-09-13"):
-        engine.npv(swaption)
-    assert lfp.LevySwaptionEngine(model, fix_at_exercise=True).npv(swaption) > engine.npv(european(underlying))
+    with pytest.warns(lfp.ModelWarning, match="2017-09-15 comes after its first coupon fixes"):
+        assert engine.npv(swaption) > engine.npv(european(underlying))
 
     ql.Settings.instance().evaluationDate = underlying.startDate() - 1
     with pytest.raises(lfp.PricingError, match=r"Missing Euribor6M.*September 13th, 2017"):

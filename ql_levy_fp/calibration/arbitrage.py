@@ -17,8 +17,8 @@ _NEGLIGIBLE = 1e-10  # of notional
 def arbitrage(quotes: Quotes) -> Table:
     """One row for each portfolio of neighbouring quotes that can only gain, yet is priced below zero.
 
-    A butterfly is three neighbouring strikes of one maturity, and a spread is two, of calls or of puts. A calendar is two
-    maturities of one strike whose extra caplets are worth less than their intrinsic value. ``size_bp`` is what the
+    A butterfly is three neighbouring strikes of one maturity, and a spread is two, of calls or of puts. A calendar is
+    two maturities of one strike whose extra caplets are worth less than their intrinsic value. ``size_bp`` is what the
     portfolio pays to hold, in bp of notional.
     """
     rows = [

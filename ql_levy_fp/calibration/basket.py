@@ -46,8 +46,8 @@ class Basket(ABC):
     periods: Periods  # every floating period that the quotes depend on
 
     @abstractmethod
-    def option_prices(self, dynamics: Dynamics, frame: Frame, tolerance: Floats, gradient: bool) -> Prices:
-        """The time value of each option, to its own tolerance."""
+    def option_prices(self, dynamics: Dynamics, frame: Frame, tolerance: Floats, searching: bool) -> Prices:
+        """The time value of each option, to its own tolerance. A search needs gradients, and may cut corners."""
 
     @cached_property
     def totals(self) -> sparse.csr_array:
@@ -65,7 +65,8 @@ class Basket(ABC):
     def bachelier(self, vol: Floats) -> Floats:
         """The time value of each quote at its flat normal vol."""
         annuity, moneyness, time = self._legs
-        return np.bincount(self.owner, annuity * bachelier.time_value(moneyness, vol[self.owner] * np.sqrt(time)))
+        legs = annuity * bachelier.time_value(moneyness, vol[self.owner] * np.sqrt(time))
+        return np.bincount(self.owner, legs).astype(float)
 
     def implied_vols(self, time_value: Floats, guess: Floats | None = None) -> tuple[Floats, Floats]:
         """The flat normal vol and the vega of each quote at a time value."""
@@ -78,7 +79,7 @@ class Basket(ABC):
         precision: float,
         expected: Floats,
         guess: Floats | None = None,
-        gradient: bool = False,
+        searching: bool = False,
     ) -> Values:
         """Price every quote to a relative ``precision``, however small it is. ``expected`` is a likely time value."""
         legs = np.bincount(self.owner)
@@ -86,7 +87,7 @@ class Basket(ABC):
             allowed = precision * np.maximum(expected, bachelier.SMALLEST) / legs
             tolerance = np.full(len(self.strike), np.inf)
             np.minimum.at(tolerance, self.option, np.maximum(allowed, 1e-300)[self.owner])
-            prices = self.option_prices(dynamics, frame, tolerance, gradient)
+            prices = self.option_prices(dynamics, frame, tolerance, searching)
             time_value, error = self.totals @ prices.time_value, self.totals @ prices.error
             coarse = (time_value < expected / 100) & (expected > bachelier.SMALLEST)
             if not coarse.any():
@@ -95,7 +96,7 @@ class Basket(ABC):
             below = np.where(time_value > error, time_value, np.minimum(error, expected**1.5))
             expected = np.where(coarse, below, expected)
         vol, vega = self.implied_vols(time_value, guess)
-        return Values(time_value, vol, vega, self.totals @ prices.gradient if gradient else None)
+        return Values(time_value, vol, vega, self.totals @ prices.gradient if searching else None)
 
 
 @dataclass(frozen=True, eq=False)
@@ -104,5 +105,6 @@ class CapBasket(Basket):
 
     period: Ints  # by option
 
-    def option_prices(self, dynamics: Dynamics, frame: Frame, tolerance: Floats, gradient: bool) -> Prices:
-        return caplet_prices(dynamics, frame, self.periods, self.period, self.strike, tolerance, gradient)
+    def option_prices(self, dynamics: Dynamics, frame: Frame, tolerance: Floats, searching: bool) -> Prices:
+        options = (self.periods, self.period, self.strike)
+        return caplet_prices(dynamics, frame, *options, tolerance, gradient=searching, rough=searching)

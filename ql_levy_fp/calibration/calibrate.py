@@ -78,7 +78,7 @@ def calibrate(
         hold: parameters to keep at given values, by their names in ``model.parameters``.
         spread_share: hold the part of each rate's volatility that comes from its spread, from 0 to below 1.
         smoothness: scales the penalties on changes between neighbouring buckets and loadings, and on the piecewise
-            family's spread share leaving its default.
+            family's tails and spread share leaving their defaults.
         robust: whether a quote that the others contradict gets a loss that keeps it from bending the fit. By
             default it does in the piecewise family, but not in the parametric one, whose own misfit can look the same.
         start: a model to start from. It also sets the defaults of the family, variant, driver, knots, horizon and
@@ -112,7 +112,7 @@ def calibrate(
         raise InputError(
             f"a horizon of {period_label(tenors.horizon)} is short of the last payment, at year {last:.2f}"
         )
-    setting = Setting(variant, frame, float(np.median(quotes.vol)), quotes.exposures(variant, frame))
+    setting = Setting(variant, frame, float(np.exp(np.log(quotes.vol).mean())), quotes.exposures(variant, frame))
     coordinates = _coordinates(setting, quotes, family, driver, knots, earlier)
     _hold(coordinates, hold or {}, spread_share)
 
@@ -217,7 +217,8 @@ def _result(
     suspects: Sequence[Helper],
 ) -> CalibrationResult:
     point, setting = outcome.point, problem.coordinates.setting
-    values = quotes.values(model.dynamics, setting.frame, _REPORTED_PRECISION)
+    dynamics, chain = problem.coordinates.dynamics(point.x)
+    values = quotes.values(dynamics, setting.frame, _REPORTED_PRECISION)
     found, robust = arbitrage(quotes), bool(np.isfinite(problem.cauchy).any())
     findings = {
         "the fit did not converge": [
@@ -229,7 +230,7 @@ def _result(
         ],
         "the quotes allow arbitrage": [f"{count} {kind}" for kind, count in Counter(found["kind"]).items()],
         "at a bound": at_bounds(problem, point),
-        "not identified by these quotes": unidentified(problem, point, len(problem.penalty) > 1),
+        "not identified by these quotes": unidentified(problem, point, dict(zip(model.parameters, chain, strict=True))),
         "the model gives no time value, so its vol is an upper bound": [
             helper.label for helper, value in zip(quotes.helpers, values.time_value, strict=True) if value <= SMALLEST
         ],
@@ -246,10 +247,10 @@ def _result(
         errors=error_table(quotes, values.time_value, values.vol, weights),
         converged=outcome.converged,
         evaluations=problem.evaluations,
-        spread_share=spread_shares(setting, problem.coordinates.dynamics(point.x)[0]),
+        spread_share=spread_shares(setting, dynamics),
         suspects=tuple(suspects),
         arbitrage=found,
         warnings=tuple(notes),
-        _snapshot=Snapshot(today(), problem.coordinates.dynamics(point.x)[0], setting.frame, quotes),
+        _snapshot=Snapshot(today(), dynamics, setting.frame, quotes),
         _response=functools.cache(lambda: dataclasses.replace(problem, observer=None).response(point.x)),
     )

@@ -1,8 +1,8 @@
 """The optimiser's coordinates: a box in which every point is an admissible model.
 
 The volatility's coordinates come first. The first of them is the log of a ``unit``: multiplying every loading by it and
-dividing the driver by it changes no price. Each piece of the driver then has the log of its standard deviation, the logs
-of how far its strip extends beyond what the moment condition needs on either side, and its shape parameters.
+dividing the driver by it changes no price. Each piece of the driver then has the log of its standard deviation, the
+logs of how far its strip extends beyond what the moment condition needs on either side, and its shape parameters.
 """
 
 from __future__ import annotations
@@ -41,6 +41,7 @@ class Coordinate(NamedTuple):
     high: float
     series: str = ""
     scatter: float = 0.0  # the standard deviation of random starts
+    shapes_smile: bool = False
 
 
 @dataclass(frozen=True)
@@ -102,9 +103,8 @@ class Coordinates:
 
         def coordinate(what: str, limits: Iterable[float], scatter: float) -> Coordinate:
             low, start, high = limits
-            return Coordinate(
-                f"the {what}{f' of {owner}' * (len(together) > 1)}{when}", low, start, high, f"{what} {owner}", scatter
-            )
+            name = f"the {what}{f' of {owner}' * (len(together) > 1)}{when}"
+            return Coordinate(name, low, start, high, f"{what} {owner}", scatter, what != "deviation")
 
         # Later terms of a sum start smaller and thinner, so that two of one kind can tell themselves apart.
         level = self.setting.level
@@ -125,6 +125,8 @@ class Coordinates:
     def hold(self, held: Mapping[str, float]) -> None:
         """Hold parameters at values. The unit is fixed too, unless one of them has taken over its role."""
         self.held = {name: finite(f"the held {name}", value) for name, value in held.items()}
+        if not held:
+            return self.fix(0, 0.0)
         tilted = np.clip(self.start + 0.1 * np.cos(np.arange(len(self.start))), self.low, self.high)
         dynamics, chain = self._mapped(tilted, {})  # off the start, where a skew may be zero by symmetry
         if unknown := held.keys() - dynamics.parameters.keys():

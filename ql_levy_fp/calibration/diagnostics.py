@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
+from ..arrays import Floats
 from .optimiser import Point, pinned
 from .problem import Problem
 
@@ -31,18 +32,19 @@ def at_bounds(problem: Problem, point: Point) -> list[str]:
     ]
 
 
-def unidentified(problem: Problem, point: Point, regularised: bool) -> list[str]:
+def unidentified(problem: Problem, point: Point, slopes: Mapping[str, Floats]) -> list[str]:
     """The parameters that can change by a factor of about e, the others refitted, with no visible effect.
 
     That is a rise of under 1% in the mean square error. Where penalties regularise the fit, they count as information,
-    and only a parameter that neither they nor the quotes pin down is named.
+    and only a parameter that neither they nor the quotes pin down is named. ``slopes`` are the derivatives of each
+    parameter in the coordinates.
     """
     box = problem.coordinates
-    dynamics, chain = box.dynamics(point.x)
+    chain, regularised = np.array(list(slopes.values())), len(problem.penalty) > 1
     free = ~pinned(point, box.low, box.high)
     jacobian, chain = point.jacobian[:, free], chain[:, free]
     unseen = _UNSEEN_ERROR**2 + (0 if regularised else _UNSEEN_SHARE * point.cost)
     information = jacobian.T @ jacobian + 1e-6 * unseen * np.eye(free.sum())
     variance = (chain.T * np.linalg.solve(information, chain.T)).sum(axis=0)
     loose = variance * unseen > (chain**2).sum(axis=1)
-    return [name for name, is_loose in zip(dynamics.parameters, loose, strict=True) if is_loose]
+    return [name for name, is_loose in zip(slopes, loose, strict=True) if is_loose]

@@ -176,7 +176,7 @@ class CapHelper(Helper):
     """A flat vol for the cap from spot to ``maturity``; on an Ibor index the first caplet is left out.
 
     ``strike`` is a decimal or ``"ATM"``. ``vol`` is a float, a ``ql.Quote`` or a handle to one. ``vol_type`` is
-    ``"normal"`` or ``"lognormal"``, the latter with its ``shift``. ``source`` says where the quote came from, for messages.
+    ``"normal"`` or ``"lognormal"``, the latter with its ``shift``. ``source`` names its origin in messages.
     """
 
     kind: ClassVar[str] = "cap"

@@ -1,8 +1,8 @@
 """Least squares in a box, for fits whose residuals stay well above zero and whose valleys are long and curved.
 
-SciPy's ``least_squares`` uses the Gauss-Newton model alone, and took two to three times the evaluations on the piecewise
-family. This is Levenberg-Marquardt with two additions. A secant estimate of the residuals' curvature is used while it
-predicts better (Dennis, Gay and Welsch's NL2SOL). A step that leaves the valley is corrected by the curvature it met.
+SciPy's ``least_squares`` uses the Gauss-Newton model alone, and took two to three times the evaluations on piecewise
+fits. This is Levenberg-Marquardt with two additions. A secant estimate of the residuals' curvature is used while it
+predicts better (the idea of NL2SOL). A step that leaves the valley is corrected by the curvature that it met.
 """
 
 from __future__ import annotations
@@ -98,9 +98,9 @@ def minimise(
             continue
         step = trial.x - x
         plain = -(2 * gradient + normal @ step) @ step
-        use_curvature = abs(plain - step @ curvature @ step - gain) < abs(plain - gain)
+        use_curvature = bool(abs(plain - step @ curvature @ step - gain) < abs(plain - gain))
         curvature = _secant(curvature, step, point, trial)
-        damping = max(damping * max(0.2, 1 - (2 * min(gain / promised, 1.0) - 1) ** 3), _LEAST_DAMPING)
+        damping = max(damping * max(0.2, 1 - (2 * min(gain / float(promised), 1.0) - 1) ** 3), _LEAST_DAMPING)
         point, failures = trial, 0
 
 
@@ -144,7 +144,7 @@ def _secant(curvature: Floats, step: Floats, before: Point, after: Point) -> Flo
     """NL2SOL's sized update of ``Σ rᵢ ∇²rᵢ``."""
     seen = after.residuals @ (after.jacobian - before.jacobian)
     if assumed := abs(step @ curvature @ step):
-        curvature = curvature * min(1.0, abs(step @ seen) / assumed)
+        curvature = curvature * min(1.0, float(abs(step @ seen) / assumed))
     change, miss = after.gradient - before.gradient, seen - curvature @ step
     along = change @ step
     if along <= 1e-30:

@@ -21,11 +21,12 @@ _PRECISION = 1e-6
 _ROUGHNESS = 0.04  # between neighbouring buckets of the driver
 _LOADING_ROUGHNESS = 0.8  # between neighbouring loadings, which caps hardly identify and swaptions depend on
 _SPLIT = 0.5  # in the odds of the spread's share, from the family's default
+_SHAPE = 0.02  # in a tail rate or a shape parameter, from its start, which stands where the quotes say nothing
 _ANCHOR = 0.5  # in any coordinate, from the previous model
 
 
 def penalty(
-    coordinates: Coordinates, smoothness: float, split: bool, previous: Floats | None, inertia: float
+    coordinates: Coordinates, smoothness: float, priors: bool, previous: Floats | None, inertia: float
 ) -> Floats:
     """Rows ``(A, b)`` side by side, whose residuals are ``A x − b``."""
     count = len(coordinates.all)
@@ -39,9 +40,10 @@ def penalty(
             members.insert(0, np.zeros(count + 1))
         weight = smoothness * (_LOADING_ROUGHNESS if name == "loading" else _ROUGHNESS)
         rows += [weight * (later - earlier) for earlier, later in itertools.pairwise(members)]
-    for position in coordinates.where("share") if split else ():
-        if coordinates.low[position] < coordinates.high[position]:
-            rows.append(smoothness * _SPLIT * (unit[position] + unit[-1] * coordinates.start[position]))
+    for position, coordinate in enumerate(coordinates.all) if priors else ():
+        weight = _SPLIT if coordinate.series.startswith("share") else _SHAPE * coordinate.shapes_smile
+        if weight and coordinates.low[position] < coordinates.high[position]:
+            rows.append(smoothness * weight * (unit[position] + unit[-1] * coordinates.start[position]))
     if previous is not None:
         rows += list(inertia * _ANCHOR * (unit[1:-1] + np.outer(previous[1:], unit[-1])))
     return np.array(rows)
@@ -71,21 +73,21 @@ class Problem:
             return None
 
     def point(self, x: Floats) -> Point:
-        values, chain = self.values(x)
+        values, gradient, _ = self.values(x)
         residuals, slope = self._residuals(values, self.objective.target)
         if self.observer is not None:
             self.observer(self.evaluations, float(np.linalg.norm(residuals)))
         rows, goals = self.penalty[:, :-1], self.penalty[:, -1]
-        jacobian = (slope[:, None] * values.gradient) @ chain
+        jacobian = slope[:, None] * gradient
         return Point(x, np.concatenate([residuals, rows @ x - goals]), np.vstack([jacobian, rows]))
 
-    def values(self, x: Floats, gradient: bool = True) -> tuple[Values, Floats]:
-        """The model's values of the fitted quotes, and the derivatives of its parameters in the coordinates."""
+    def values(self, x: Floats) -> tuple[Values, Floats, Floats]:
+        """The fitted quotes' values; and the derivatives in the coordinates of their time values and the parameters."""
         self.evaluations += 1
         dynamics, chain = self.coordinates.dynamics(x)
         frame = self.coordinates.setting.frame
-        self.latest = self.objective.fitted.values(dynamics, frame, _PRECISION, self.latest, gradient)
-        return self.latest, chain
+        self.latest = self.objective.fitted.values(dynamics, frame, _PRECISION, self.latest, searching=True)
+        return self.latest, np.asarray(self.latest.gradient) @ chain, chain
 
     @property
     def scales(self) -> Floats:
@@ -104,7 +106,7 @@ class Problem:
         Residuals are not small beside the penalties, so the Hessian is the full one, ``JᵀJ + Σ rᵢ ∇²rᵢ``. Only
         its second term is differenced: the error in the first would swamp the directions that only penalties hold.
         """
-        point, (values, chain) = self.point(x), self.values(x)
+        point, (values, gradient, chain) = self.point(x), self.values(x)
         low, high = self.coordinates.low, self.coordinates.high
         free = np.flatnonzero(~pinned(point, low, high))
         hessian = point.jacobian[:, free].T @ point.jacobian[:, free]
@@ -114,6 +116,6 @@ class Problem:
             hessian[:, column] += bend[free] / ((above.x - below.x).sum() or 1.0)
         target = self.objective.target
         up, down = (np.prod(self._residuals(values, target * (1 + side)), axis=0) for side in (1e-6, -1e-6))
-        by_target = ((up - down) / (2e-6 * target))[:, None] * values.gradient @ chain[:, free]
+        by_target = ((up - down) / (2e-6 * target))[:, None] * gradient[:, free]
         pull = by_target.T @ self.objective.target_response()
         return -chain[:, free] @ np.linalg.pinv((hessian + hessian.T) / 2, 1e-10, hermitian=True) @ pull

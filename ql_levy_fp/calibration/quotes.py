@@ -61,7 +61,7 @@ class Quotes:
                 seen.add(id(own))
 
     def exposures(self, variant: str, frame: Frame) -> dict[str, float]:
-        """By tenor curve, most quoted first: how far its rate moves per unit of the spread's loading and of the state."""
+        """By tenor curve, most quoted first: its rate's move per unit of the spread's loading and of the state."""
         counts = Counter(helper._index_name for helper in self.helpers if helper._index_name in frame.tenors)
         result = {}
         for index, _ in counts.most_common():
@@ -73,17 +73,17 @@ class Quotes:
         return result
 
     def values(
-        self, dynamics: Dynamics, frame: Frame, precision: float, near: Values | None = None, gradient: bool = False
+        self, dynamics: Dynamics, frame: Frame, precision: float, near: Values | None = None, searching: bool = False
     ) -> Values:
         """The model's values of the quotes. Those ``near`` them, if known, save work."""
         time_value, vol, vega = np.empty((3, len(self)))
-        slopes = np.empty((len(self), len(dynamics.parameters))) if gradient else None
+        slopes = np.empty((len(self), len(dynamics.parameters))) if searching else None
         expected = self.time_value
         if near is not None:  # only where it matters: tolerances that stay put keep the prices smooth in the parameters
             expected = np.where(near.time_value < expected / 100, near.time_value, expected)
         for numbers, basket in self.baskets:
             guess = (self.vol if near is None else near.vol)[numbers]
-            values = basket.values(dynamics, frame, precision, expected[numbers], guess, gradient)
+            values = basket.values(dynamics, frame, precision, expected[numbers], guess, searching)
             time_value[numbers], vol[numbers], vega[numbers] = values[:3]
             if slopes is not None:
                 slopes[numbers] = values.gradient

@@ -30,8 +30,8 @@ class SwaptionBasket(Basket):
     swaps: Swaps
     swap: Ints  # by option
 
-    def option_prices(self, dynamics: Dynamics, frame: Frame, tolerance: Floats, gradient: bool) -> Prices:
-        return swaption_prices(dynamics, frame, self.swaps, self.swap, self.strike, tolerance, gradient)
+    def option_prices(self, dynamics: Dynamics, frame: Frame, tolerance: Floats, searching: bool) -> Prices:
+        return swaption_prices(dynamics, frame, self.swaps, self.swap, self.strike, tolerance, gradient=searching)
 
 
 class SwaptionHelper(Helper):

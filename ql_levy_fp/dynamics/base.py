@@ -36,7 +36,7 @@ class Dynamics(ABC):
 
     @abstractmethod
     def _coupons(self, frame: Frame, periods: Periods, tolerance: float, gradient: bool = False) -> Coupons:
-        """Periods that have yet to fix, in the kernel's form; a ``PricingError`` if they are not one Fourier integral."""
+        """Periods yet to fix, in the kernel's form; a ``PricingError`` if they are not one Fourier integral."""
 
 
 def checked_variant(variant: str) -> str:

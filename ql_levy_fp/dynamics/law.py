@@ -1,8 +1,8 @@
 """Cumulants of integrals of a driver, held as weighted sums of the driver's own cumulant.
 
-A ``Law`` holds several cumulants, one per row, of the form ``K(z) = Σᵢ weightᵢ θᵢ(offsetᵢ + scaleᵢ z)``. Each term is an
-atom: a span of constant inputs, or one node of a time quadrature. Rows usually share their atoms and differ only in the
-weights, so that one set of values of ``θ`` serves every expiry.
+A ``Law`` holds several cumulants, one per row, of the form ``K(z) = Σᵢ weightᵢ θᵢ(offsetᵢ + scaleᵢ z)``. Each term is
+an atom: a span of constant inputs, or one node of a time quadrature. Rows usually share their atoms and differ only in
+the weights, so that one set of values of ``θ`` serves every expiry.
 """
 
 from __future__ import annotations

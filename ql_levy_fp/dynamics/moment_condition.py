@@ -34,7 +34,7 @@ class Reach(NamedTuple):
 
 
 class _Candidates:
-    """Products with shape (spans, ends, curves, starts): ``λ`` is monotone, so only the ends of a claim's life count."""
+    """Products with shape (spans, ends, curves, starts): ``λ`` is monotone, so a claim's two ends suffice."""
 
     def __init__(self, volatility: Volatility, variant: str, frame: Frame, spans: Spans) -> None:
         edges = np.minimum(spans, frame.horizon)

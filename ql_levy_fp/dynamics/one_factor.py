@@ -99,8 +99,8 @@ def parametric(
 ) -> OneFactorDynamics:
     """The paper's Section 4.2: ``λ(t) = exp(a t)``, ``λ₁(T) = √(|a_d| T)`` and ``γ₁(T) = √(|a_l| T)``.
 
-    The driver is NIG with ``alpha``, ``beta`` and ``delta``, or any other ``driver``. In variant b, ``a_l`` is the paper's
-    barred parameter. It is one number for all tenor curves, or a mapping such as ``{"EURIBOR3M": 4, "EURIBOR6M": 9}``.
+    The driver is NIG with ``alpha``, ``beta`` and ``delta``, or any other ``driver``. In variant b, ``a_l`` is the
+    paper's barred parameter. It is one number for all tenor curves, or a mapping: ``{"EURIBOR3M": 4, "EURIBOR6M": 9}``.
     """
     if driver is None and alpha is not None and beta is not None and delta is not None:
         driver = NormalInverseGaussian(alpha, beta, delta)
@@ -117,10 +117,10 @@ def piecewise(
     loadings: Sequence[float],
     spread: float | Mapping[str, float] = 0.0,
 ) -> OneFactorDynamics:
-    """The family that ``calibrate`` fits by default: any driver, and forward-rate ``loadings`` linear between ``knots``.
+    """``calibrate``'s default family: any driver, and forward-rate ``loadings`` that are linear between ``knots``.
 
-    When the driver moves by ``x``, the instantaneous forward rate for a maturity moves by ``x`` times its loading. For each
-    unit of that move, a tenor's spread moves by ``spread`` units in variant a, and its logarithm does in variant b.
+    When the driver moves by ``x``, the instantaneous forward rate for a maturity moves by ``x`` times its loading. For
+    each unit of that move, a tenor's spread moves by ``spread`` units in variant a; in variant b, its logarithm does.
     """
     return OneFactorDynamics(driver, PiecewiseVolatility(knots, loadings, spread), variant)  # type: ignore[arg-type]
 

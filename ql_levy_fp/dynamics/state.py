@@ -16,7 +16,7 @@ from .quadrature import gauss, graded_rule
 from .volatility import Volatility
 
 _PERIOD_SLACK = 30.0  # an option on one period's variance is small, and a later period holds less of its option's
-_PLAIN_ERROR = 2e-4
+_PLAIN_ERROR = 4e-2
 _MOST_PLAIN_NODES = 10
 
 
@@ -37,8 +37,11 @@ def _state_atoms(
     closes = np.minimum(end[:, None], [piece.end for piece in pieces])
     used = closes > opens
     low, high = strip_of(pieces, numbers, 0.0, np.exp(np.maximum(growth * opens, growth * closes)), used)
-    if not volatility.has_growth:
-        return Atoms(numbers[None], np.where(used, closes - opens, 0), np.ones((1, len(pieces)))), low, high
+    by_growth = np.eye(len(volatility.parameters))[0]
+    if not growth:  # each piece is one exact atom
+        d_scale = ((opens + closes) / 2 * used)[..., None] * by_growth if volatility.has_growth else None
+        weight = np.where(used, closes - opens, 0)
+        return Atoms(numbers[None], weight, np.ones((1, len(pieces))), d_scale=d_scale), low, high
 
     with np.errstate(divide="ignore"):
         margin = float(np.min(np.log(high) - np.log(largest), initial=np.inf))
@@ -56,8 +59,7 @@ def _state_atoms(
             owner.append(np.full(len(nodes), number))
     time = np.concatenate(times)[None]
     scale = np.exp(growth * time)
-    d_scale = np.zeros((*time.shape, len(volatility.parameters)))
-    d_scale[..., 0] = time * scale
+    d_scale = (time * scale)[..., None] * by_growth
     weight = np.concatenate(weights) * ((begin[:, None] < time) & (time < end[:, None]))
     return Atoms(np.concatenate(owner)[None], weight, scale, d_scale=d_scale), low, high
 

@@ -1,7 +1,7 @@
 """Separable volatility structures: the paper's assumption VOL.
 
-Each gives the time scale ``λ(t) = exp(growth · t)``, the loading ``Σ(T)`` of the bond maturing at ``T``, and the loading
-``γ(T)`` of the spread of a period that starts at ``T``. Gradients are in ``parameters``, along a last axis.
+Each gives the time scale ``λ(t) = exp(growth · t)``, the loading ``Σ(T)`` of the bond maturing at ``T``, and the
+loading ``γ(T)`` of the spread of a period that starts at ``T``. Gradients are in ``parameters``, on a last axis.
 """
 
 from __future__ import annotations
@@ -182,7 +182,7 @@ class PiecewiseVolatility(Volatility):
         return weights
 
     def bond(self, frame: Frame, times: Floats) -> Floats:
-        # Summed along the last axis, not multiplied as matrices, so that equal times give equal loadings to the last bit.
+        # Summed, not multiplied as matrices, so that equal times give equal loadings to the last bit.
         return (self.bond_gradient(frame, times)[..., : len(self.knots)] * self.loadings).sum(axis=-1)
 
     def bond_gradient(self, frame: Frame, times: Floats) -> Floats:

@@ -85,12 +85,9 @@ class Book:
     Args:
         instruments: one instrument, a list, or a mapping from names to instruments.
         quantities: a multiplier for each, negative for a short position. The default is one of each.
-        fix_at_exercise: as for ``LevySwaptionEngine``.
     """
 
-    def __init__(
-        self, instruments: Any, quantities: Iterable[float] | None = None, *, fix_at_exercise: bool = False
-    ) -> None:
+    def __init__(self, instruments: Any, quantities: Iterable[float] | None = None) -> None:
         if isinstance(instruments, ql.Instrument):
             instruments = [instruments]
         if isinstance(instruments, str) or not isinstance(instruments, Iterable):
@@ -102,7 +99,6 @@ class Book:
         if len(sizes) != len(named):
             raise InputError(f"there are {len(named)} instruments but {len(sizes)} quantities")
         self._trades = [Trade(str(name), item, size) for (name, item), size in zip(named, sizes, strict=True)]
-        self._fix_at_exercise = fix_at_exercise
 
     @classmethod
     def _of(cls, trades: Iterable[Trade]) -> Book:
@@ -125,7 +121,7 @@ class Book:
         trades = self._trades
         found: list[Sequence[Any]] = [(None, None, trade.defect) for trade in trades]
         caps, swaptions = self._split()
-        swaption_engine = LevySwaptionEngine(model, fix_at_exercise=self._fix_at_exercise)
+        swaption_engine = LevySwaptionEngine(model)
         engines: list[LevyCapFloorEngine | LevySwaptionEngine] = [LevyCapFloorEngine(model), swaption_engine]
         for engine, numbers in zip(engines, (caps, swaptions), strict=True):
             try:

@@ -51,12 +51,12 @@ class SwaptionResults:
 class LevySwaptionEngine:
     """Prices a ``ql.Swaption`` on an Ibor or overnight swap: a European by Fourier integrals, a Bermudan by induction.
 
-    Exercise delivers the coupons that start on or after its date. If the first of them fixes earlier, the swaption is
-    refused, unless ``fix_at_exercise`` has that rate set on the exercise date, as in QuantLib's own engines.
+    Exercise delivers the coupons that start on or after its date. If the first of them fixes earlier, that rate is set
+    on the exercise date, as in QuantLib's own engines, and a ``ModelWarning`` says so.
     """
 
-    def __init__(self, model: LevyForwardPriceModel, *, fix_at_exercise: bool = False) -> None:
-        self.model, self.fix_at_exercise = as_model(model), fix_at_exercise
+    def __init__(self, model: LevyForwardPriceModel) -> None:
+        self.model = as_model(model)
 
     def npv(self, instrument: ql.Swaption) -> float:
         """The value of a swaption. The instrument and its engine are not touched."""
@@ -100,7 +100,7 @@ class LevySwaptionEngine:
         attach_swaption(instrument, terms, self.model, price)
 
     def _priced(self, terms: SwaptionTerms) -> tuple[SwaptionBook, list[Part], Valuation]:
-        book = SwaptionBook([terms], self.model, self.fix_at_exercise)
+        book = SwaptionBook([terms], self.model)
         if book.failures:
             raise book.failures.pop(0)
         parts = book.read()
@@ -109,7 +109,7 @@ class LevySwaptionEngine:
     def _outcomes(self, instruments: Sequence[Any]) -> list[tuple[float, float] | LevyError]:
         """The value and error of each instrument, or why it has none."""
         try:
-            book = SwaptionBook(instruments, self.model, self.fix_at_exercise)
+            book = SwaptionBook(instruments, self.model)
             found = value_parts(self.model.dynamics, self.model._frame(), book.read(), book.count)
         except PricingError as error:
             # Shared work failed. Halving finds whose fault it was.

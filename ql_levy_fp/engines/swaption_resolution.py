@@ -66,9 +66,9 @@ class SwaptionTerms:
         """The largest notional."""
         return float(self.swap.floating.weight.max(initial=0))
 
-    def entries(self, first: int, fix_at_exercise: bool) -> list[tuple[int, SwapDates]]:
+    def entries(self, first: int) -> list[tuple[int, SwapDates]]:
         """Each exercise date from ``first`` on that leaves a swap, with that swap."""
-        entries, now, overnight = [], today().serialNumber(), is_overnight(self.index)
+        entries, late, now, overnight = [], [], today().serialNumber(), is_overnight(self.index)
         for date in self.exercises:
             swap = self.swap.entered(date)
             fixed, floating = swap.fixed.start, swap.floating.start
@@ -81,13 +81,16 @@ class SwaptionTerms:
                     "dates, and broken periods are not priced; exercise on or before a date that starts both legs"
                 )
             fixing = swap.floating.coupons[0].fixingDate().serialNumber()
-            if now < fixing < date and not overnight and not fix_at_exercise:
-                raise PricingError(
-                    f"exercise on {from_serial(date)} comes after its first coupon fixes, on {from_serial(fixing)}, so "
-                    "the payoff depends on two dates. Exercise on the fixing dates, or pass fix_at_exercise=True to "
-                    "set that rate on the exercise date, as QuantLib's own engines do"
-                )
+            if now < fixing < date and not overnight:
+                late.append(date)
             entries.append((date, swap))
+        if late:
+            warnings.warn(
+                f"exercise on {from_serial(late[0])} comes after its first coupon fixes. As in QuantLib's engines, "
+                "that rate is set on the exercise date instead; exercise on the fixing dates to avoid this",
+                ModelWarning,
+                stacklevel=5,
+            )
         return entries
 
 
@@ -104,7 +107,7 @@ class Part(NamedTuple):
 class SwaptionBook:
     """Swaptions with their dates resolved. ``failures`` holds, by position, why any is left out."""
 
-    def __init__(self, swaptions: Sequence[Any], model: LevyForwardPriceModel, fix_at_exercise: bool = False) -> None:
+    def __init__(self, swaptions: Sequence[Any], model: LevyForwardPriceModel) -> None:
         one_factor(model.dynamics)
         self.count, self._model = len(swaptions), model
         self.failures: dict[int, LevyError] = {}
@@ -114,7 +117,7 @@ class SwaptionBook:
         for number, swaption in enumerate(swaptions):
             try:
                 terms = swaption if isinstance(swaption, SwaptionTerms) else SwaptionTerms.of(swaption)
-                if entries := terms.entries(first, fix_at_exercise):
+                if entries := terms.entries(first):
                     model._require_index(terms.index)
                     model._require_within_horizon(model_time(ql.Date(entries[0][1].last_payment)))
                     groups.setdefault(number if len(entries) > 1 else index_name(terms.index), {})[number] = terms

@@ -41,7 +41,7 @@ class Positions:
         self.swaptions = None
         if len(self.swaption_numbers):
             swaptions = [instruments[number] for number in self.swaption_numbers]
-            self.swaptions = SwaptionBook(swaptions, model, book._fix_at_exercise)
+            self.swaptions = SwaptionBook(swaptions, model)
             failures |= {self.swaption_numbers[own]: error for own, error in self.swaptions.failures.items()}
         faults = [trade.defect for trade in self.trades if trade.defect]
         faults += [self.trades[number].fault(error) for number, error in sorted(failures.items())]
