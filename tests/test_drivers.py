@@ -10,7 +10,7 @@ import pytest
 from scipy import special, stats
 
 import ql_levy_fp as lfp
-from ql_levy_fp.dynamics.drivers import DRIVERS, TemperedStable
+from ql_levy_fp.dynamics.drivers import DRIVERS, DriverSum, TemperedStable
 from ql_levy_fp.numerics import fourier
 from ql_levy_fp.numerics.caplets import caplet_prices
 
@@ -359,8 +359,8 @@ def test_a_parameter_out_of_range_is_named(name, field, value):
         (lambda: Merton.from_tails(1e-4, 50, 50), "Merton cannot be calibrated"),
         (lambda: lfp.CGMY.from_tails(1e-4, 50, 50, y=1), "no shape 'y'; it has Y"),
         (lambda: lfp.GeneralizedHyperbolic.from_tails(1e-4, 50, 50, lam=1), "lower lam"),
-        (lambda: lfp.DriverSum([]), "one or more"),
-        (lambda: lfp.DriverSum([NIG, PROCESSES["piecewise"]]), "time-homogeneous"),
+        (lambda: DriverSum([]), "one or more"),
+        (lambda: DriverSum([NIG, PROCESSES["piecewise"]]), "time-homogeneous"),
         (lambda: lfp.PiecewiseDriver([1, 2], [NIG, NIG]), "take 3 drivers"),
         (lambda: lfp.PiecewiseDriver([2, 1], [NIG] * 3), "increasing"),
         (lambda: lfp.PiecewiseDriver([math.nan], [NIG] * 2), "increasing"),
