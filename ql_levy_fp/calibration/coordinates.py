@@ -11,7 +11,7 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
@@ -26,7 +26,7 @@ from .optimiser import Point, minimise
 
 _HEADROOM = 1.001  # keeps the moment condition true as calendars shift the grid from day to day
 _TAIL_SHIFT = 10.0  # added before the log, so that a tail can reach its bound in a few steps
-_TAIL_RANGE = (1.0, 1e5)  # a tail rate is one over a jump size in the rate: from 100% to 0.1 bp
+_THINNEST_TAIL = 1e5  # a tail rate is one over the size of a large jump in the rate: here 0.1 bp
 _DEVIATION_RANGE = (1e-6, 1.0)
 _STEP = 1e-5
 _ONE_SIDED_STEP = 1e-7
@@ -58,6 +58,7 @@ class VolatilityCoordinates(ABC):
     """A family's coordinates for the volatility structure. They end with the log-odds of each spread's share."""
 
     coordinates: list[Coordinate]
+    largest_jump: ClassVar[float]  # the heaviest tail allowed: its scale as a multiple of the quotes' vol
 
     @abstractmethod
     def values(self, x: Floats) -> list[float]:
@@ -81,6 +82,7 @@ class Coordinates:
     def __init__(self, setting: Setting, volatility: VolatilityCoordinates, driver: Process) -> None:
         self.held: dict[str, float] = {}
         self.setting, self.volatility, self.driver = setting, volatility, driver
+        self._heaviest_tail = 1 / (volatility.largest_jump * setting.level)
         self._pieces = driver._pieces()
         self._spans = [(piece.start, piece.end) for piece in self._pieces]
         self.all = list(volatility.coordinates)
@@ -110,7 +112,7 @@ class Coordinates:
         level = self.setting.level
         own = [coordinate("deviation", np.log([_DEVIATION_RANGE[0], level / 2**term, _DEVIATION_RANGE[1]]), 0.0)]
         if _has_tails(piece.driver):
-            rates = np.log(np.array([_TAIL_RANGE[0], 4**term * 0.7 / level, _TAIL_RANGE[1]]) + _TAIL_SHIFT)
+            rates = np.log(np.array([self._heaviest_tail, 4**term * 0.7 / level, _THINNEST_TAIL]) + _TAIL_SHIFT)
             own += [coordinate("upper tail rate", rates, 1.0), coordinate("lower tail rate", rates, 1.0)]
         return own + [coordinate(name, span, (span[2] - span[0]) / 5) for name, span in piece.driver.shape.items()]
 
@@ -206,7 +208,7 @@ class Coordinates:
             deviation, rates = math.sqrt(driver.variance) * size * unit, x[own][1:3]
             if _has_tails(kind) and _has_tails(driver):
                 down, up = -driver.strip[0] / size, driver.strip[1] / size
-                up = max(up, _HEADROOM * reach + unit * _TAIL_RANGE[0])
+                up = max(up, _HEADROOM * reach + unit * self._heaviest_tail)
                 rates = np.log(np.array([up - _HEADROOM * reach, down]) / unit + _TAIL_SHIFT)
                 deviation /= math.sqrt(_untilting(up, down, reach))
             shape = [getattr(driver if type(driver) is type(kind) else kind, name) for name in kind.shape]

@@ -70,6 +70,8 @@ class ParametricCoordinates(VolatilityCoordinates):
     In one unit, the most quoted index's rate for a period that starts in a year moves one for one with the state.
     """
 
+    largest_jump = 500.0
+
     def __init__(self, setting: Setting) -> None:
         self._setting = setting
         self._period = _basic_period(setting)
@@ -97,6 +99,8 @@ class ParametricCoordinates(VolatilityCoordinates):
 
 class PiecewiseCoordinates(VolatilityCoordinates):
     """The logs of the loadings at the knots. In one unit, the first loading is one."""
+
+    largest_jump = 30.0  # heavier tails gain next to nothing, and put a bucket's variance into jumps that no quote sees
 
     def __init__(self, setting: Setting, knots: Sequence[float]) -> None:
         self._setting, self.knots = setting, list(knots)

@@ -15,7 +15,7 @@ _SCOUTING_BUDGET = 20
 _FINALISTS = 2
 _SUSPECT_SCORE = 8.0  # standard deviations of the other quotes' errors
 _GROSS_ERROR = 3e-4  # of normal vol
-_GROSS_SHARE = 0.05  # of the quote
+_GROSS_SHARES = (0.03, 0.12)  # of the quote, at no leverage and at full
 _MOST_SUSPECTS = 5
 _CAUCHY_SCALE = 1.0  # bp, or percent
 _LEAST_FREEDOM = 5  # quotes beyond those that the parameters use up
@@ -33,22 +33,22 @@ def robust_search(
     plain = outcome = _search(problem, first, starts, seed, budget)
     found: list[int] = []
     smiles = [helper._smile for helper in problem.objective.fitted.helpers]
-    while len(found) < _MOST_SUSPECTS and (suspect := _suspect(problem, outcome.point)) is not None:
+    while len(found) < _MOST_SUSPECTS and (doubt := _suspect(problem, outcome.point)) is not None:
+        suspect, gross = doubt
         if not refit or smiles[suspect] in [smiles[number] for number in found]:
             problem.cauchy[:] = np.inf
             return plain, [*found, suspect]
         problem.cauchy[suspect] = _CAUCHY_SCALE
         without = _search(problem, first, starts, seed, budget)
-        if not _is_gross(problem, suspect, problem.values(without.point.x)[0].vol - problem.objective.fitted.vol):
+        if _vol_error(problem, without.point, suspect) <= gross:
             problem.cauchy[suspect] = np.inf
             break
         outcome, found = without, [*found, suspect]
     return outcome, found
 
 
-def _is_gross(problem: Problem, number: int, vol_errors: Floats) -> bool:
-    least = max(_GROSS_ERROR, _GROSS_SHARE * problem.objective.fitted.vol[number])
-    return bool(abs(vol_errors[number]) > least)
+def _vol_error(problem: Problem, point: Point, number: int) -> float:
+    return float(abs(problem.values(point.x)[0].vol - problem.objective.fitted.vol)[number])
 
 
 def _search(problem: Problem, first: Floats | None, starts: int, seed: int, budget: int) -> Outcome:
@@ -91,8 +91,8 @@ def _prepared(problem: Problem, x: Floats) -> Point | None:
     return level if level is not None and level.cost < point.cost else point
 
 
-def _suspect(problem: Problem, point: Point) -> int | None:
-    """The one quote, if any, that the others contradict.
+def _suspect(problem: Problem, point: Point) -> tuple[int, float] | None:
+    """The one quote, if any, that the others contradict; and the error in its vol that would be gross.
 
     The test is the externally studentised residual: a quote's error if it were left out of the fit, against what the
     remaining errors make likely. A misfit that many quotes share scores low, however large it is.
@@ -112,5 +112,7 @@ def _suspect(problem: Problem, point: Point) -> int | None:
     scatter = np.linalg.norm((residuals + basis @ basis[worst] * residuals[worst] / room[worst])[others]) / freedom**0.5
     if explained[worst] <= (_SUSPECT_SCORE * scatter) ** 2:
         return None
-    vol_errors = problem.values(point.x)[0].vol - problem.objective.fitted.vol
-    return worst if _is_gross(problem, worst, vol_errors / room) else None
+    # The others predict a quote at the edge of the surface less well, and its leverage says so.
+    share = np.interp(1 - room[worst], (0, 1), _GROSS_SHARES)
+    gross = max(_GROSS_ERROR, float(share * problem.objective.fitted.vol[worst]))
+    return (worst, gross) if _vol_error(problem, point, worst) / room[worst] > gross else None
