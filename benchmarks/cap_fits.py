@@ -11,17 +11,16 @@ import sys
 
 import ql_levy_fp as lfp
 
-from .common import caps_between, shared_market
+from .common import MAIN_MARKETS, caps_between, shared_market
 from .peer_gaussian import QuantLibG2, QuantLibHullWhite
 from .peer_sabr import Sabr, SmoothSabr
 from .peers import fit_peer, ours, rmse
 
 GAUSSIAN = {"Hull-White": QuantLibHullWhite, "G2++": QuantLibG2}
 SABR = {"SABR, constant": Sabr, "SABR, linear": SmoothSabr}
-MAIN = ("eur-2019-12-30", "eur-2015-04-30", "eur-2025-02-10")
 CASES = [
-    *((name, "to 5%", (-math.inf, 0.05), GAUSSIAN | SABR) for name in MAIN),
-    *((name, "all", (), SABR) for name in (*MAIN, "eur-2016-02-05")),
+    *((name, "to 5%", (-math.inf, 0.05), GAUSSIAN | SABR) for name in MAIN_MARKETS),
+    *((name, "all", (), SABR) for name in (*MAIN_MARKETS, "eur-2016-02-05")),
     ("usd-2024-03-19", "1% to 7%", (0.01, 0.07), SABR),
 ]
 

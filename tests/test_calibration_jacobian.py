@@ -6,6 +6,9 @@ import pytest
 import ql_levy_fp as lfp
 from ql_levy_fp.calibration import calibrate as module
 from ql_levy_fp.calibration import problem as problems
+from ql_levy_fp.dynamics.moment_condition import reaches, smooth_reaches
+
+from .cases import random_case
 
 
 class Caught(Exception):
@@ -46,3 +49,13 @@ def test_the_jacobian_matches_differences_at_random_points(monkeypatch, index, o
     for direction in rng.normal(size=(3, len(x))):
         up, down = (problem.point(x + side * direction).residuals for side in (1e-5, -1e-5))
         assert jacobian @ direction == pytest.approx((up - down) / 2e-5, rel=1e-4, abs=1e-4)
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_the_smooth_reach_bounds_the_reach_closely(seed):
+    dynamics, frame, *_ = random_case(seed)
+    arguments = (dynamics.volatility, dynamics.variant, frame, [(0, 1), (1, np.inf)])
+    exact = np.array([reach.value for reach in reaches(*arguments)])
+    bounds = smooth_reaches(*arguments)[0]
+    assert (exact <= bounds).all()
+    assert (bounds <= 1.02 * exact + 1e-200).all()

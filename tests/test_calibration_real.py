@@ -5,6 +5,7 @@ import pytest
 import QuantLib as ql
 
 import ql_levy_fp as lfp
+from benchmarks.common import caps_between
 from benchmarks.trust import caplet_vols, held_out_rmse, requoted, split_by_maturity, split_by_strike
 
 pytestmark = pytest.mark.filterwarnings("ignore::ql_levy_fp.LevyWarning")
@@ -13,7 +14,7 @@ SABR = {"eur-2019-12-30": 0.30, "eur-2015-04-30": 1.06, "eur-2025-02-10": 0.38}
 
 
 def caps(shared, name, low=-1.0, high=0.05):
-    return [helper for helper in lfp.load_market(shared / "markets" / name).cap_helpers if low <= helper.strike <= high]
+    return caps_between(lfp.load_market(shared / "markets" / name), low, high)
 
 
 @pytest.mark.parametrize(
@@ -74,11 +75,12 @@ def test_maturities_left_out_are_predicted(shared):
     assert held_out_rmse(*split_by_maturity(caps(shared, "eur-2025-02-10"))) <= 3
 
 
-def test_variant_b_fits_with_spreads_below_one(shared):
-    fit = lfp.calibrate(caps(shared, "eur-2025-02-10"), variant="b")
+@pytest.mark.parametrize(("name", "low_periods"), [("eur-2025-02-10", 34), ("eur-2015-04-30", 3)])
+def test_variant_b_fits_with_spreads_below_one(shared, name, low_periods):
+    fit = lfp.calibrate(caps(shared, name), variant="b")
     assert fit.converged
-    assert fit.rmse_bp <= 0.38
-    assert any("below one in 34 period" in text for text in fit.warnings)
+    assert fit.rmse_bp <= SABR[name]
+    assert any(f"below one in {low_periods} period" in text for text in fit.warnings)
 
 
 @pytest.mark.parametrize(("number", "factor"), [(75, 1.15), (149, 2.0), (8, 1.3)])
@@ -106,11 +108,18 @@ def test_sofr_caps(shared):
 
 def test_caps_and_swaptions_fit_jointly(shared):
     market = lfp.load_market(shared / "markets" / "eur-2025-02-10")
-    fit = lfp.calibrate([helper for helper in market.cap_helpers if helper.strike <= 0.05] + market.swaption_helpers())
+    fit = lfp.calibrate(caps_between(market, highest=0.05) + market.swaption_helpers())
     assert fit.converged
     assert fit.summary()["kind"] == ["cap", "swaption"]
     assert max(fit.summary()["rmse_bp"]) < 1.5
     assert fit.model.horizon >= ql.Period("60Y")
+
+
+def test_a_lone_swaption_that_the_fit_rests_on_is_no_suspect(shared):
+    market = lfp.load_market(shared / "markets" / "eur-2025-02-10")
+    fit = lfp.calibrate(caps_between(market, highest=0.05) + market.swaption_helpers("diagonal"))
+    assert not fit.suspects
+    assert fit.max_error_bp < 2
 
 
 def test_the_sample_mixes_two_indexes():

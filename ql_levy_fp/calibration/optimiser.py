@@ -68,6 +68,8 @@ def minimise(
         fixed = pinned(point, low, high)
         if (remaining := _remaining(point, normal, fixed)) < _SETTLED_GAIN:
             return Outcome(point, True, used)
+        if use_curvature and np.linalg.eigvalsh((normal + curvature)[np.ix_(~fixed, ~fixed)])[0] < -30 * damping:
+            use_curvature, curvature = False, 0 * curvature  # so far from convex that the estimate has gone wrong
         hessian = normal + curvature if use_curvature else normal
         while damping < _MOST_DAMPING:
             step = _box_step(hessian + damping * identity, gradient, fixed, low - x, high - x)

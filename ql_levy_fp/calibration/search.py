@@ -15,7 +15,7 @@ _SCOUTING_BUDGET = 20
 _FINALISTS = 2
 _SUSPECT_SCORE = 8.0  # standard deviations of the other quotes' errors
 _GROSS_ERROR = 3e-4  # of normal vol
-_GROSS_SHARES = (0.03, 0.12)  # of the quote, at no leverage and at full
+_GROSS_SHARES = {0.0: 0.03, 0.85: 0.1, 1.0: 0.4}  # of the quote, by its leverage
 _MOST_SUSPECTS = 5
 _CAUCHY_SCALE = 1.0  # bp, or percent
 _LEAST_FREEDOM = 5  # quotes beyond those that the parameters use up
@@ -113,6 +113,6 @@ def _suspect(problem: Problem, point: Point) -> tuple[int, float] | None:
     if explained[worst] <= (_SUSPECT_SCORE * scatter) ** 2:
         return None
     # The others predict a quote at the edge of the surface less well, and its leverage says so.
-    share = np.interp(1 - room[worst], (0, 1), _GROSS_SHARES)
+    share = np.interp(1 - room[worst], list(_GROSS_SHARES), list(_GROSS_SHARES.values()))
     gross = max(_GROSS_ERROR, float(share * problem.objective.fitted.vol[worst]))
     return (worst, gross) if _vol_error(problem, point, worst) / room[worst] > gross else None
