@@ -7,6 +7,7 @@ import QuantLib as ql
 
 import ql_levy_fp as lfp
 from ql_levy_fp.cli import main
+from ql_levy_fp.io.market_folder import SAMPLE
 
 HEADER = "trade,type,position,index,notional,start,end,strike,floor_strike,exercise\n"
 GOOD = "G,cap,long,EURIBOR6M,1000000,spot,3Y,0.5%,,\n"
@@ -15,7 +16,7 @@ ROLL = ql.ModifiedFollowing
 
 @pytest.fixture
 def market():
-    return lfp.load_sample()
+    return lfp.load_market(SAMPLE)
 
 
 @pytest.fixture

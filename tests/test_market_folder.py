@@ -10,6 +10,7 @@ import QuantLib as ql
 from ql_levy_fp.errors import InputError, MarketWarning
 from ql_levy_fp.io.market_folder import load_market, load_sample, write_sample
 from ql_levy_fp.market.dates import period_label, today
+from ql_levy_fp.market.history import fixings, without_fixings
 from scripts.make_sample import sample_files
 
 from .market_folders import CAPS, CURVES, QUOTES, SETTINGS, SWAPTIONS, cap_quotes, load, write_folder
@@ -110,11 +111,29 @@ def test_paths_that_are_no_market(tmp_path):
 def test_a_failure_leaves_the_date_and_the_fixings_alone(tmp_path):
     ql.Settings.instance().evaluationDate = before = ql.Date(3, 1, 2020)
     ql.Euribor6M().addFixing(ql.Date(1, 9, 2016), 0.02)
-    fixings = FIXINGS + "EURIBOR6M,2016-09-01,0.01\nEURIBOR6M,2016-09-02,0.01\n"
+    rows = FIXINGS + "EURIBOR6M,2016-09-01,0.01\nEURIBOR6M,2016-09-02,0.01\n"
     with pytest.raises(InputError, match="no curve fits"):
-        load(write_folder(tmp_path, quotes=OIS + "EONIA,ois,,6Y,0.4\n", fixings=fixings))
+        load(write_folder(tmp_path, quotes=OIS + "EONIA,ois,,6Y,0.4\n", fixings=rows))
     assert today() == before
     assert ql.Euribor6M().timeSeries().values() == (0.02,)
+
+
+def test_a_market_takes_back_the_last_one_s_fixings_and_keeps_the_user_s(tmp_path):
+    index, days = ql.Euribor6M(), [ql.Date(day, 9, 2016) for day in (1, 2, 5, 6)]
+    index.addFixings(days[:2], [0.011, 0.012])
+    rows = "".join(f"EURIBOR6M,{day.ISO()},0.013\n" for day in days[1:])
+    _, said = load(write_folder(tmp_path, fixings=FIXINGS + rows))
+    assert fixings(index) == dict(zip(days, (0.011, 0.013, 0.013, 0.013), strict=True))
+    assert "replaces 1 of your own fixings until another is loaded; first, EURIBOR6M of 2016-09-02, 0.012" in said
+    index.addFixing(days[3], 0.014, True)
+    with without_fixings():
+        load_sample()
+    load(write_folder(tmp_path, fixings=FIXINGS + "EONIA,2016-09-01,0.01\n"))
+    assert fixings(index) == {days[0]: 0.011, days[1]: 0.012, days[3]: 0.014}
+
+
+def test_the_sample_sets_no_invented_fixing():
+    assert not any(map(fixings, load_sample().indexes.values()))
 
 
 def test_fixings_reach_quantlib_and_doubtful_ones_are_named(tmp_path):

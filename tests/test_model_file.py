@@ -11,8 +11,10 @@ import pytest
 import QuantLib as ql
 
 import ql_levy_fp as lfp
+from ql_levy_fp.batch.recipe import Recipe
 from ql_levy_fp.dynamics.drivers import DRIVERS
 from ql_levy_fp.io.dynamics_codec import _TYPES
+from ql_levy_fp.io.model_file import model_text, read_model
 
 from .market_folders import load, write_folder
 from .saved_models import DATA, DYNAMICS, NIG, PRICES, curves, model_of, prices
@@ -85,6 +87,18 @@ def test_the_header(path):
         "indexes": ["EURIBOR3M", "EURIBOR6M"],
     }
     assert lfp.load_model(path, **curves()).basic_tenor.units() == ql.Days
+
+
+def test_the_record_of_a_calibration_keeps_its_version_1_form(path):
+    document = json.loads(TEXT)
+    start = {key: document[key] for key in ("date", "horizon", "basic_tenor", "indexes", "dynamics")}
+    record = {"interpolation": "cubic", "max_strike": 0.05, "start": start, "inertia": 1.0, "robust": False}
+    path.write_text(json.dumps(document | {"calibration": record}))
+    recipe = Recipe.of(read_model(path).calibration)
+    assert recipe.start.dynamics == DYNAMICS["piecewise"]
+    assert json.loads(model_text(lfp.load_model(path, **curves()), recipe.record()))["calibration"] == record
+    assert "calibration must be an object" in refusal(path, json.dumps(document | {"calibration": []}))
+    assert "calibration.start: it lacks" in refusal(path, json.dumps(document | {"calibration": {"start": {}}}))
 
 
 def test_on_a_market_the_model_takes_only_its_own_indexes(tmp_path, recwarn):

@@ -1,6 +1,7 @@
 import csv
 import io
 import json
+import os
 
 import numpy as np
 import pytest
@@ -8,7 +9,9 @@ import QuantLib as ql
 
 import ql_levy_fp as lfp
 from ql_levy_fp.cli import main
-from ql_levy_fp.risk.positions import differences
+from ql_levy_fp.io.market_folder import SAMPLE
+from ql_levy_fp.risk.differences import differences
+from tests.cli_cases import QUICK_FLAGS, small_market
 from tests.market_folders import QUOTES, write_folder
 
 pytestmark = pytest.mark.filterwarnings("ignore::ql_levy_fp.LevyWarning")
@@ -55,7 +58,7 @@ def bumped(price, quotes, steps):
 
 @pytest.fixture
 def market():
-    return lfp.load_sample()
+    return lfp.load_market(SAMPLE)
 
 
 @pytest.fixture
@@ -111,7 +114,7 @@ def test_bad_quotes_and_trades_are_refused(market, model, book_of):
     for quotes, cause in (([0.01], "SimpleQuote"), ([quote, quote], "same quote"), ("EONIA", "must be a market")):
         with pytest.raises(lfp.InputError, match=cause):
             lfp.Risk(book, model, quotes)
-    for quotes, cause in (((), "no curve quotes"), (lfp.load_sample(), "another market")):
+    for quotes, cause in (((), "no curve quotes"), (lfp.load_market(SAMPLE), "another market")):
         with pytest.raises(lfp.InputError, match=cause):
             lfp.Risk(book, model, quotes).delta()
     with pytest.raises(lfp.InputError, match="must be after"):
@@ -268,6 +271,51 @@ def test_vega_is_never_that_of_another_model_or_market(market, model, book_of):
         lfp.Risk(book, rough.model).vega(rough)
 
 
+@pytest.mark.parametrize("inertia", ["0", "1"])
+def test_a_model_file_says_how_to_repeat_its_fit(tmp_path, capsys, inertia):
+    trades = {"trades": HEADER + "cap,EURIBOR6M,1m,spot,4Y,0.5%,,\n"}
+    days = [str(small_market(tmp_path / str(day), day, level, **trades)) for day, level in ((14, 0.0055), (15, 0.005))]
+    old, new = str(tmp_path / "old.json"), str(tmp_path / "new.json")
+    options = ["--start", old, "--inertia", inertia, "--max-strike", "1%", "--hold", "a=-0.05"]
+    assert main(["calibrate", days[0], *QUICK_FLAGS, "--out", old]) == 0
+    assert main(["calibrate", days[1], *options, "--out", new]) == 0
+
+    def vegas(*arguments):
+        capsys.readouterr()
+        assert main(["risk", days[1], "--measures", "vega", "--json", *arguments]) == 0
+        return [row["vega"] for row in json.loads(capsys.readouterr().out)["vega"]]
+
+    expected = vegas(*options)
+    os.remove(old)
+    assert len(expected) == 6
+    assert vegas("--model", new) == pytest.approx(expected, abs=1e-3 * max(expected))
+
+
+def test_a_book_is_priced_on_the_curves_that_the_model_was_fitted_on(tmp_path, capsys):
+    saved, prices = str(tmp_path / "model.json"), []
+    options = [*QUICK_FLAGS, "--index", "EURIBOR3M", "--max-strike", "0", "--interpolation", "log-linear"]
+    (tmp_path / "trades.csv").write_text(HEADER + "floor,EURIBOR3M,1m,1M,20M,0,,\n")
+    assert main(["calibrate", "--sample", *options, "--out", saved]) == 0
+    for more in ([], ["--interpolation", "log-linear"], ["--interpolation", "cubic"]):
+        capsys.readouterr()
+        assert main(["price", "--sample", str(tmp_path / "trades.csv"), "--model", saved, "--json", *more]) == 0
+        prices.append(json.loads(capsys.readouterr().out)["npv"])
+    assert prices[0] == prices[1] != prices[2]
+
+
+@pytest.mark.parametrize("kind", ["a", "b", "factors"])
+def test_delta_is_that_of_repricing(market, model, book_of, monkeypatch, kind):
+    monkeypatch.setattr("ql_levy_fp.risk.restriking._MOST_WAITING", 30)
+    if kind == "b":
+        model.update(lfp.parametric("b", **DYNAMICS | {"a_l": 20}))
+    elif kind == "factors":
+        model.update(lfp.multi_factor([lfp.Factor(lfp.Brownian(0.005), 1.0, 0.1)] * 2))
+    book = book_of(market, "collar,EURIBOR6M,-2m,2014-06-15,2019-08-15,0.5%,-0.25%,\ncap,EONIA,1m,spot,1Y,-0.3%,,\n")
+    quotes = [market.quotes[label] for label in ("EONIA ois 1Y", "EURIBOR6M swap 2Y", "EURIBOR3M fra 3x6")]
+    expected = [np.subtract(*bumped(lambda: book.price(model).npv, [quote], [1e-4])) / 2 for quote in quotes]
+    assert lfp.Risk(book, model, quotes).delta()["delta"] == pytest.approx(expected, abs=1e-4)
+
+
 def test_the_risk_command(tmp_path, capsys):
     trades, saved = tmp_path / "trades.csv", str(tmp_path / "model.json")
     trades.write_text(HEADER + "cap,EURIBOR3M,1m,spot,2Y,0,,\n")
@@ -279,12 +327,12 @@ def test_the_risk_command(tmp_path, capsys):
         return capsys.readouterr()
 
     run("calibrate", "--sample", *options, "--out", saved)
-    fresh, loaded = (json.loads(run(*command, *options, "--json", *more).out) for more in ([], ["--model", saved]))
+    fresh, loaded = (json.loads(run(*command, "--json", *more).out) for more in (options, ["--model", saved]))
     assert loaded["parallel"][0] == pytest.approx(fresh["parallel"][0])
     vegas = [[row["vega"] for row in document["vega"]] for document in (loaded, fresh)]
     assert vegas[0] == pytest.approx(vegas[1], abs=1e-3 * np.abs(vegas[1]).max())
 
-    out, err = run(*command, *options[:-2], "--model", saved, status=1)
+    out, err = run(*command, "--max-strike", "20%", "--model", saved, status=1)
     assert "no vega" in err
     assert "is not the fit of these 30 quotes" in err
     assert "Theta" in out

@@ -9,14 +9,11 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, NamedTuple
 
-import QuantLib as ql
-
 from ..errors import InputError, LevyError, LevyWarning
 from ..io.market_folder import load_market
 from ..io.market_inputs import input_digest
 from ..io.model_file import model_text
-from ..market.dates import today
-from ..market.indexes import _INDEXES, make_index
+from ..market.history import without_fixings
 from .recipe import Recipe, describe
 
 _QUANTLIB = threading.RLock()  # its evaluation date and fixings belong to the process, as do the warning filters
@@ -39,13 +36,13 @@ def calibrate_day(folder: str, digest: str | None, recipe: Recipe) -> Outcome:
 
     The digest also keeps an executor that remembers results by their arguments, as Dask does, from serving an old one.
     """
-    with _QUANTLIB, _own_quantlib_state(), collected_warnings(silent=True) as notes:
+    with _QUANTLIB, without_fixings(), collected_warnings(silent=True) as notes:
         try:
             market = load_market(folder, interpolation=recipe.interpolation)
             if input_digest(Path(folder)) != digest:
                 raise InputError(f"{folder}: the files are not those seen when the run began; run it again")
             fit = recipe.fit(market, recipe.helpers(market))
-            return Outcome(describe(fit, market, notes), model_text(fit.model))
+            return Outcome(describe(fit, market, notes), model_text(fit.model, recipe.record()))
         except Exception as error:  # whatever stops one day must not stop the others
             return failure(error)
 
@@ -66,19 +63,3 @@ def collected_warnings(*, silent: bool) -> Iterator[list[str]]:
         warnings.simplefilter("always", LevyWarning)
         warnings.showwarning = collect  # type: ignore[assignment]
         yield notes
-
-
-@contextmanager
-def _own_quantlib_state() -> Iterator[None]:
-    """A day starts with no fixings, so that it sees only its own. The caller's date and fixings come back after it."""
-    date = today()
-    histories = [(i, i.timeSeries().dates(), i.timeSeries().values()) for i in map(make_index, _INDEXES)]
-    try:
-        for index, _, _ in histories:
-            index.clearFixings()
-        yield
-    finally:
-        for index, dates, values in histories:
-            index.clearFixings()
-            index.addFixings(dates, values)
-        ql.Settings.instance().evaluationDate = date

@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, fields
 from typing import Any
 
-from ..calibration.calibrate import FAMILIES, _check_choice, _check_sizes, calibrate
+from ..calibration.calibrate import FAMILIES, calibrate
 from ..calibration.helpers import Helper
 from ..calibration.objectives import OBJECTIVES
 from ..calibration.result import CalibrationResult
@@ -26,9 +26,10 @@ from ..model import LevyForwardPriceModel
 
 _SAME_STRIKE = 1e-12
 _OF_ONE_DAY = ("helpers", "weights", "progress")
-_CHOICES: dict[str, Iterable[str]] = {
+_CHOICES: dict[str, Iterable[Any]] = {
     "family": FAMILIES,
     "variant": ("a", "b"),
+    "robust": (True, False),
     "objective": OBJECTIVES,
     "interpolation": INTERPOLATIONS,
     "swaptions": SELECTIONS,
@@ -76,6 +77,18 @@ class Recipe:
             raise InputError("inertia is a penalty toward an earlier model, so it needs one to start from")
         if "driver" in self.options:
             driver_template(self.options["driver"], ())
+
+    def record(self) -> dict[str, Any]:
+        """What a model file keeps, so that ``of`` can set up the same least-squares problem from the fitted model.
+
+        That leaves out how the optimum was searched for, and a driver that is an object, whose structure the model
+        has. The start is part of the problem only as the anchor of ``inertia``; the search then begins there again.
+        """
+        given = {item.name: getattr(self, item.name) for item in fields(self) if item.name != "options"}
+        given |= self.options
+        needless = [] if given.get("inertia") else ["start", "starts", "seed", "max_evaluations"]
+        needless += ["driver"] * (not isinstance(given.get("driver"), str))
+        return {name: value for name, value in given.items() if name not in needless and value not in (None, ())}
 
     def helpers(self, market: Market) -> list[Helper]:
         """The caps and caplets within the strikes, and the selected swaptions, on the chosen indexes."""
@@ -142,14 +155,16 @@ def _strike(name: str, value: Any) -> float:
     return strike
 
 
-def _choice(name: str, value: Any) -> str:
-    _check_choice(name, value, _CHOICES[name])
+def _choice(name: str, value: Any) -> Any:
+    if value not in list(_CHOICES[name]):
+        raise InputError(f"{name} must be {' or '.join(map(repr, _CHOICES[name]))}, not {value!r}")
     return value
 
 
 def _size(name: str, value: Any) -> float:
-    _check_sizes(**{name: value})
-    return float(value)
+    if (size := finite(name, value)) < 0:
+        raise InputError(f"{name} cannot be negative, but is {value}")
+    return size
 
 
 def _list(value: Any) -> list[Any]:
@@ -157,7 +172,8 @@ def _list(value: Any) -> list[Any]:
 
 
 def _start(name: str, value: Any) -> SavedModel:
-    saved = SavedModel.of(value) if isinstance(value, LevyForwardPriceModel) else read_model(value)
+    saved = SavedModel.of(value) if isinstance(value, LevyForwardPriceModel) else value
+    saved = saved if isinstance(saved, SavedModel) else read_model(saved)
     if not isinstance(saved.dynamics, OneFactorDynamics):
         raise InputError(f"{saved.path}: a fit cannot start from a model with several factors")
     return saved

@@ -15,9 +15,10 @@ from ..batch.processes import LocalProcesses
 from ..batch.recipe import Recipe, describe
 from ..calibration.result import CalibrationResult
 from ..errors import InputError
+from ..io.atomic import write_text
 from ..io.json_text import to_json
 from ..io.market import Market
-from ..io.model_file import save_model
+from ..io.model_file import model_text
 from ..report.figures import page_style
 from ..report.page import write_report
 from ..table import Table
@@ -76,7 +77,7 @@ def _one_day(arguments: argparse.Namespace) -> int:
         fit = recipe.fit(market, helpers, _progress(f"fitting {len(helpers)} quotes of {market.date.ISO()}"))
     try:  # files first, since the reader of the tables may hang up; but a failed write must not lose the tables
         if arguments.out:
-            save_model(fit.model, arguments.out)
+            write_text(arguments.out, model_text(fit.model, recipe.record()))
             note(f"wrote {arguments.out}")
         if arguments.report:
             write_report(fit, arguments.report, market=market)

@@ -44,7 +44,11 @@ def add_fit_options(parser: argparse.ArgumentParser) -> None:
     add("--hold", action="append", type=parsed_by(_held), metavar="NAME=VALUE", help="fix a parameter; repeatable")
     add("--spread-share", **number, help="fix the part of a rate's volatility that comes from its spread, below 1")
     add("--smoothness", **number, help=f"scales the penalty on changes between buckets {default['smoothness']}")
-    add("--no-robust", dest="robust", action="store_const", const=False, help="let suspect quotes bend the fit")
+    add(
+        "--robust",
+        action=argparse.BooleanOptionalAction,
+        help="keep suspect quotes from bending the fit (default: if piecewise)",
+    )
     add("--start", metavar="MODEL", help="start from this model file, and take the model's defaults from it")
     add("--inertia", **number, help=f"scales a penalty toward --start; use 1 from day to day {default['inertia']}")
     add("--starts", type=count, metavar="N", help=f"starting points to try (default: {starts}; 1 with --start)")

@@ -7,7 +7,7 @@ from typing import Any, NoReturn, TypeVar
 
 from ..errors import InputError
 from ..io.market import Market
-from ..io.market_folder import load_market, load_sample
+from ..io.market_folder import SAMPLE, load_market
 from ..market.curves import INTERPOLATIONS
 
 T = TypeVar("T")
@@ -34,7 +34,7 @@ def add_market(parser: argparse.ArgumentParser, nargs: str = "?") -> None:
     parser.add_argument("market", nargs=nargs, metavar="MARKET", help="a market folder; init writes a template")
     parser.add_argument("--sample", action="store_true", help="use the synthetic EUR market that ships inside")
     parser.add_argument(
-        "--interpolation", choices=list(INTERPOLATIONS), default="cubic", help="of log discounts (default: cubic)"
+        "--interpolation", choices=INTERPOLATIONS, help="of the curves (default: a --model's own, or else cubic)"
     )
 
 
@@ -47,9 +47,7 @@ def check_market(arguments: argparse.Namespace) -> None:
 def open_market(arguments: argparse.Namespace) -> Market:
     """Load the market that the arguments of ``add_market`` name."""
     check_market(arguments)
-    if arguments.sample:
-        return load_sample(interpolation=arguments.interpolation)
-    return load_market(arguments.market, interpolation=arguments.interpolation)
+    return load_market(arguments.market or SAMPLE, interpolation=arguments.interpolation or "cubic")
 
 
 def add_table_output(parser: argparse.ArgumentParser) -> None:

@@ -7,8 +7,8 @@ from typing import Any
 from ..engines.book import Book, BookResults
 from ..errors import InputError
 from ..io.market import Market
-from ..io.market_folder import _SAMPLE
-from ..io.model_file import load_model
+from ..io.market_folder import SAMPLE
+from ..io.model_file import load_model, read_model
 from ..io.trades import load_book
 from .options import add_command, add_market, add_table_output, open_market
 from .output import FAILED, check_table_output, note, show, write_table
@@ -51,14 +51,19 @@ def add_book(parser: argparse.ArgumentParser) -> None:
 
 
 def open_book(arguments: argparse.Namespace) -> tuple[Market, Book]:
-    """Load the market and the trades, once it is clear that the output can be written and replaces no input."""
+    """Load the market and the trades, once it is clear that the output can be written and replaces no input.
+
+    The curves are interpolated as they were for the model's calibration, unless the arguments say otherwise.
+    """
     if arguments.sample and arguments.trades is None and not os.path.isdir(arguments.market or ""):
         arguments.market, arguments.trades = None, arguments.market
-    trades = arguments.trades or os.path.join(arguments.market or _SAMPLE, "trades.csv")
+    trades = arguments.trades or os.path.join(arguments.market or SAMPLE, "trades.csv")
     check_table_output(arguments)
     for path in (trades, arguments.model, getattr(arguments, "start", None)):
         if path and arguments.out and os.path.realpath(path).lower() == os.path.realpath(arguments.out).lower():
             raise InputError(f"--out would replace the input {path}; write to another file")
+    if arguments.model and not arguments.interpolation:
+        arguments.interpolation = (read_model(arguments.model).calibration or {}).get("interpolation")
     market = open_market(arguments)
     return market, load_book(trades, market, sheet=arguments.sheet, date_order=arguments.date_order)
 

@@ -1,7 +1,6 @@
 """``ql-levy-fp risk``."""
 
 import argparse
-import dataclasses
 import math
 from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
@@ -14,9 +13,10 @@ from ..engines.book import Book
 from ..errors import InputError, LevyError, PricingError
 from ..io import cells
 from ..io.market import Market
-from ..io.model_file import SavedModel, load_model
+from ..io.model_file import load_model, read_model
 from ..model import LevyForwardPriceModel
 from ..risk.measures import Risk
+from ..risk.vega import explains
 from ..table import Table
 from .calibrate_options import add_fit_options, fit_options
 from .options import add_command, add_table_output, parsed_by
@@ -50,9 +50,8 @@ def add_parser(commands: Any) -> argparse.ArgumentParser:
         commands,
         "risk",
         "give a book's delta, gamma, theta, parameter sensitivities and vega",
-        "Without --model it calibrates first. With --model, vega needs the options that the model was calibrated "
-        "with: the fit is repeated from the model, and must not move it. The exit status is 1 if a trade or a measure "
-        "is left out.",
+        "Without --model it calibrates first. With --model, the fit that the file records is repeated for vega, and "
+        "must not move the model. The exit status is 1 if a trade or a measure is left out.",
     )
     parser.usage = "%(prog)s MARKET|--sample [TRADES] [--model MODEL] [options]"
     add_book(parser)
@@ -66,7 +65,8 @@ def add_parser(commands: Any) -> argparse.ArgumentParser:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    recipe = Recipe.of(fit_options(arguments))
+    options = {name: value for name, value in fit_options(arguments).items() if value is not None}
+    recipe = Recipe.of(options)
     market, whole = open_book(arguments)
     if arguments.until is not None and arguments.until <= market.date:
         raise InputError(f"--until must be after the market's date, {market.date.ISO()}")
@@ -86,7 +86,7 @@ def run(arguments: argparse.Namespace) -> int:
     risk = Risk(book, model, market)
     methods: dict[str, Callable[[], Table]] = {
         "theta": lambda: risk.theta(arguments.until),
-        "vega": lambda: risk.vega(fit) if fit else _vega_by_refit(risk, recipe, market, arguments.model),
+        "vega": lambda: risk.vega(fit) if fit else _vega_by_refit(risk, options, market, arguments.model),
     }
     tables, missing = {}, {}
     for name in arguments.measures or _MEASURES:
@@ -115,17 +115,18 @@ def _measures(text: str) -> list[str]:
     return [name for name in _MEASURES if name in names]
 
 
-def _vega_by_refit(risk: Risk, recipe: Recipe, market: Market, path: str) -> Table:
+def _vega_by_refit(risk: Risk, options: dict[str, Any], market: Market, path: str) -> Table:
     """A model file holds no Jacobian. A fit that ends at the same model has the one that it would have held."""
-    model, book = risk._model, risk._book
-    advice = "Give the options that it was calibrated with, or leave out --model to calibrate now"
+    model, book, saved = risk._model, risk._book, read_model(path)
+    remedy = "Give the options" if saved.calibration is None else "Use the market and the options"
+    advice = f"{remedy} that it was calibrated with, or leave out --model to calibrate now"
     try:
-        recipe = dataclasses.replace(recipe, start=recipe.start or SavedModel.of(model))
+        recipe = Recipe.of({"start": saved, **(saved.calibration or {}), **options})
         fit = recipe.fit(market, recipe.helpers(market))
         moved_bp = float(np.abs(_vols_bp(fit.helpers, model) - fit.errors["model_vol_bp"]).max())
     except LevyError as error:
         raise PricingError(f"{path} cannot be fitted again: {error}. {advice}") from error
-    if fit.model.parameters == model.parameters and fit.model.horizon == model.horizon:
+    if explains(fit, model):
         return risk.vega(fit)
     before, after = (np.array(book.price(each).trades["npv"], float) for each in (model, fit.model))
     moved = float(abs(after - before).sum())

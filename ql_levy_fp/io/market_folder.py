@@ -9,7 +9,8 @@ import QuantLib as ql
 
 from ..errors import InputError, MarketWarning
 from ..market.curves import INTERPOLATIONS, Curve, build_curves
-from ..market.indexes import entering_market, make_index
+from ..market.history import entering_market
+from ..market.indexes import make_index
 from .atomic import write_text
 from .curve_files import read_fixings, read_futures, read_nodes, read_quotes
 from .market import Market
@@ -17,17 +18,29 @@ from .records import shown_percent
 from .settings import Settings, read_settings
 from .vol_files import read_caps, read_swaptions
 
-_SAMPLE = Path(__file__).resolve().parents[1] / "sample"
+SAMPLE = Path(__file__).resolve().parents[1] / "sample"
 _RECENT_DAYS, _FIXING_GAP = 10, 0.01  # a fixing this recent should be this near the curve
 
 
 def load_market(path: str | os.PathLike[str], *, interpolation: str = "cubic") -> Market:
     """Read a market folder, bootstrap its curves, and set QuantLib's evaluation date and past fixings to its own.
 
-    ``interpolation`` is ``"cubic"``, a natural spline, or ``"log-linear"``; both act on the log discount factor of
-    the curves that are built from quotes. Bad input raises `InputError` with file, line and cause, and leaves the
-    date and the fixings as they were. Whatever was assumed or left out is said in a `MarketWarning`.
+    The fixings of the market loaded before are taken back. ``interpolation`` is ``"cubic"``, a natural spline of the
+    zero rate, or ``"log-linear"`` in the discount factor. Bad input raises `InputError` with file, line and cause, and
+    leaves the date and the fixings as they were. Whatever was assumed or left out is said in a `MarketWarning`.
     """
+    return _load(path, interpolation, with_fixings=True)
+
+
+def load_sample(*, interpolation: str = "cubic") -> Market:
+    """A synthetic EUR market for 15 September 2016, with negative rates, 3M and 6M caps, and ATM swaptions.
+
+    It sets the evaluation date but no fixings: QuantLib would use invented ones for your own trades too.
+    """
+    return _load(SAMPLE, interpolation, with_fixings=False)
+
+
+def _load(path: str | os.PathLike[str], interpolation: str, with_fixings: bool) -> Market:
     if interpolation not in INTERPOLATIONS:
         raise InputError(f"interpolation is {' or '.join(map(repr, INTERPOLATIONS))}, not {interpolation!r}")
     settings = read_settings(Path(path))
@@ -36,26 +49,21 @@ def load_market(path: str | os.PathLike[str], *, interpolation: str = "cubic") -
     for name, source in [(node.curve, node.source) for node in nodes] + [(i.curve, i.source) for i in instruments]:
         sources.setdefault(name, source)
     _check_curves(settings, sources)
-    fixings, names = read_fixings(settings), list(sources)
+    fixings, names = read_fixings(settings) if with_fixings else {}, list(sources)
     caps, caplets = read_caps(settings, "caps", names), read_caps(settings, "caplets", names)
     swaptions = read_swaptions(settings, names)
     if not (caps or caplets or swaptions):
-        warnings.warn(f"{path} has no caps.csv or caps.xlsx, so nothing to calibrate to", MarketWarning, stacklevel=2)
+        warnings.warn(f"{path} has no caps.csv or caps.xlsx, so nothing to calibrate to", MarketWarning, stacklevel=3)
     with entering_market(settings.date, fixings):
         curves = build_curves(instruments, nodes, settings.discount, interpolation)
         _check_fixings(settings, fixings, curves)
         return Market(settings.date, curves, settings.discount, caps, caplets, swaptions)
 
 
-def load_sample(*, interpolation: str = "cubic") -> Market:
-    """A synthetic EUR market for 15 September 2016, with negative rates, 3M and 6M caps, and ATM swaptions."""
-    return load_market(_SAMPLE, interpolation=interpolation)
-
-
 def write_sample(directory: str | os.PathLike[str]) -> None:
     """Write the sample's files into ``directory`` as a template. If any of them is there already, write nothing."""
     folder = Path(directory)
-    files = sorted(file for file in _SAMPLE.iterdir() if file.suffix in (".csv", ".toml"))
+    files = sorted(file for file in SAMPLE.iterdir() if file.suffix in (".csv", ".toml"))
     try:
         if taken := [file.name for file in files if os.path.lexists(folder / file.name)]:
             raise InputError(f"{folder} already holds {', '.join(taken)}; choose another folder")
@@ -89,5 +97,5 @@ def _check_fixings(
                 f"the {name} fixing of {last.ISO()} reads as {shown_percent(fixings[name][last])}, but the curve "
                 f"starts at {shown_percent(forward)}; check it, and {settings.files['fixings'].place('rate_unit')}",
                 MarketWarning,
-                stacklevel=3,
+                stacklevel=4,
             )

@@ -26,7 +26,8 @@ from .market import Market
 
 FORMAT, FORMAT_VERSION = "ql-levy-fp model", 1
 
-_KEYS = ("format", "format_version", "package_version", "date", "horizon", "basic_tenor", "indexes", "dynamics")
+_HEADER_KEYS = ("format", "format_version", "package_version")
+_MODEL_KEYS = ("date", "horizon", "basic_tenor", "indexes", "dynamics")
 _UNITS = {ql.Days: "D", ql.Weeks: "W", ql.Months: "M", ql.Years: "Y"}
 
 
@@ -40,6 +41,8 @@ class SavedModel:
     basic_tenor: str
     indexes: tuple[str, ...]
     dynamics: Dynamics
+    calibration: Mapping[str, Any] | None = field(default=None, repr=False)
+    """The options that it was calibrated with, if known. Their ``start`` is a ``SavedModel``."""
 
     @classmethod
     def of(cls, model: LevyForwardPriceModel) -> SavedModel:
@@ -71,11 +74,18 @@ def save_model(model: LevyForwardPriceModel, path: str | os.PathLike[str]) -> No
     write_text(path, text)
 
 
-def model_text(model: LevyForwardPriceModel) -> str:
-    """The text of the model's file."""
-    saved = SavedModel.of(model)
-    values = (FORMAT, FORMAT_VERSION, package_version(), saved.date, saved.horizon, saved.basic_tenor, saved.indexes)
-    return to_json(dict(zip(_KEYS, (*values, encode(saved.dynamics)), strict=True)))
+def model_text(model: LevyForwardPriceModel, calibration: Mapping[str, Any] | None = None) -> str:
+    """The text of the model's file, with the options of its ``calibration`` if they are given."""
+    document = {"format": FORMAT, "format_version": FORMAT_VERSION, "package_version": package_version()}
+    document |= _encoded(SavedModel.of(model))
+    if calibration is not None:
+        document["calibration"] = {k: _encoded(value) if k == "start" else value for k, value in calibration.items()}
+    return to_json(document)
+
+
+def _encoded(saved: SavedModel) -> dict[str, Any]:
+    values = (saved.date, saved.horizon, saved.basic_tenor, saved.indexes, encode(saved.dynamics))
+    return dict(zip(_MODEL_KEYS, values, strict=True))
 
 
 def period_text(period: ql.Period) -> str:
@@ -126,14 +136,32 @@ def read_model(path: str | os.PathLike[str], classes: Iterable[type] = ()) -> Sa
     document = read_json(path)
     try:
         _check_format(document)
-        checked_object(document, _KEYS, "the model")
-        periods = (_period(document[key], key) for key in ("horizon", "basic_tenor"))
-        date, names = _date(document["date"]), _names(document["indexes"])
-        return SavedModel(str(path), date, next(periods), next(periods), names, decode(document["dynamics"], classes))
+        optional = ["calibration"] * ("calibration" in document)
+        checked_object(document, (*_HEADER_KEYS, *_MODEL_KEYS, *optional), "the model")
+        classes = list(classes)
+        calibration = _calibration(document["calibration"], str(path), classes) if optional else None
+        return _decoded(document, str(path), classes, calibration)
     except InputError as error:
         raise InputError(f"{path}: {error}") from error
     except RecursionError:
         raise InputError(f"{path}: the dynamics are nested too deeply") from None
+
+
+def _decoded(document: Any, path: str, classes: list[type], calibration: Mapping[str, Any] | None = None) -> SavedModel:
+    horizon, tenor = (_period(document[key], key) for key in ("horizon", "basic_tenor"))
+    date, names = _date(document["date"]), _names(document["indexes"])
+    return SavedModel(path, date, horizon, tenor, names, decode(document["dynamics"], classes), calibration)
+
+
+def _calibration(options: Any, path: str, classes: list[type]) -> dict[str, Any]:
+    if not isinstance(options, dict):
+        raise expected("an object", options, "calibration")
+    if "start" not in options:
+        return options
+    try:
+        return options | {"start": _decoded(checked_object(options["start"], _MODEL_KEYS, "it"), path, classes)}
+    except InputError as error:
+        raise InputError(f"calibration.start: {error}") from error
 
 
 def _today() -> datetime.date:

@@ -1,16 +1,14 @@
-"""The indexes that files can name, and their past fixings."""
+"""The indexes that files can name."""
 
 import re
 import unicodedata
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Callable
 
 import QuantLib as ql
 
 from ..errors import InputError
-from .dates import today
 
-_INDEXES: dict[str, Callable[[ql.YieldTermStructureHandle], ql.IborIndex]] = {
+INDEXES: dict[str, Callable[[ql.YieldTermStructureHandle], ql.IborIndex]] = {
     "EONIA": ql.Eonia,
     "ESTR": ql.Estr,
     "SOFR": ql.Sofr,
@@ -31,32 +29,11 @@ def parse_index_name(text: str) -> str:
     if match := _EURIBOR.fullmatch(name):
         name = f"EURIBOR{match[1] or match[2]}M"
     name = _OTHER_NAMES.get(name, name)
-    if name not in _INDEXES:
-        raise InputError(f"unknown index {text[:40]!r}; the known ones are {', '.join(_INDEXES)}")
+    if name not in INDEXES:
+        raise InputError(f"unknown index {text[:40]!r}; the known ones are {', '.join(INDEXES)}")
     return name
 
 
 def make_index(name: str, curve: ql.YieldTermStructureHandle | None = None) -> ql.IborIndex:
     """QuantLib's index of this name, forecasting on ``curve``."""
-    return _INDEXES[name](ql.YieldTermStructureHandle() if curve is None else curve)
-
-
-@contextmanager
-def entering_market(date: ql.Date, fixings: Mapping[str, Mapping[ql.Date, float]]) -> Iterator[None]:
-    """Set QuantLib's evaluation date and add fixings, for good unless the block fails: then both are put back."""
-    indexes = {name: make_index(name) for name in fixings}
-    histories = [(index, index.timeSeries().dates(), index.timeSeries().values()) for index in indexes.values()]
-    previous = today()
-    try:
-        if date != previous:
-            ql.Settings.instance().evaluationDate = date
-        for name, series in fixings.items():
-            indexes[name].addFixings(list(series), list(series.values()), True)
-        yield
-    except BaseException:
-        for index, dates, values in histories:
-            index.clearFixings()
-            index.addFixings(dates, values)
-        if date != previous:
-            ql.Settings.instance().evaluationDate = previous
-        raise
+    return INDEXES[name](ql.YieldTermStructureHandle() if curve is None else curve)

@@ -17,7 +17,6 @@ from ..engines.rates import checked_date
 from ..errors import InputError, PricingError
 from ..market.dates import from_serial, today
 from ..model import LevyForwardPriceModel
-from ..numerics import bermudans
 from ..table import Table
 from .positions import Positions
 from .scenarios import Bucket, buckets, shifted
@@ -52,10 +51,9 @@ class Risk:
         The curves are rebuilt. The other quotes, past fixings and the model's parameters stay, so the smile moves
         with the forwards.
         """
-        positions, rows = self._bumpable(), []
-        for bucket in self._buckets:
-            up, down = (self._value(positions, [bucket], side, bucket.label) for side in (1, -1))
-            rows.append((bucket.label, bucket.curve, bucket.quote.value(), (up - down) / 2))
+        scenarios = (_moved([bucket], side, bucket.label) for bucket in self._buckets for side in (1, -1))
+        pairs = zip(self._buckets, self._bumpable().values(scenarios).reshape(-1, 2).tolist(), strict=True)
+        rows = [(bucket.label, bucket.curve, bucket.quote.value(), (up - down) / 2) for bucket, (up, down) in pairs]
         return _table(("quote", "curve", "level", "delta"), rows, 1)
 
     def parallel(self) -> Table:
@@ -63,9 +61,10 @@ class Risk:
 
         A market's basis quotes stay, since they are spreads between rates that both rise. So do the model's parameters.
         """
-        positions, rates = self._bumpable(), [bucket for bucket in self._buckets if not bucket.is_basis]
-        up, down = (self._value(positions, rates, side, "all rates", _GAMMA_TOLERANCE) for side in (1, -1))
-        return _table(("delta", "gamma"), [((up - down) / 2, up + down - 2 * positions.value(_GAMMA_TOLERANCE))], 2)
+        rates = [bucket for bucket in self._buckets if not bucket.is_basis]
+        scenarios = (_moved(rates, side, "all rates") for side in (1, -1, 0))
+        up, down, now = self._bumpable().values(scenarios, _GAMMA_TOLERANCE).tolist()
+        return _table(("delta", "gamma"), [((up - down) / 2, up + down - 2 * now)], 2)
 
     def theta(self, until: ql.Date | None = None) -> Table:
         """For each trade, the gain from today to the next business day, or to ``until``.
@@ -123,13 +122,6 @@ class Risk:
                 raise InputError("these quotes move none of the model's curves; are they of another market?")
         return positions
 
-    @staticmethod
-    def _value(
-        positions: Positions, group: Sequence[Bucket], side: int, name: str, tolerance: float = bermudans.TOLERANCE
-    ) -> float:
-        with _explained(f"moving {name} by {side:+} bp"), shifted(group, side):
-            return positions.value(tolerance)
-
     def __repr__(self) -> str:
         return f"<Risk of {repr(self._book)[1:-1]} in {self._model._title()}>"
 
@@ -147,6 +139,12 @@ def _explained(action: str) -> Iterator[None]:
         yield
     except RuntimeError as error:
         raise PricingError(f"{action}: {error}") from error
+
+
+@contextmanager
+def _moved(group: Sequence[Bucket], side: int, name: str) -> Iterator[None]:
+    with _explained(f"moving {name} by {side:+} bp"), shifted(group, side):
+        yield
 
 
 def _table(columns: Sequence[str], rows: Sequence[Sequence[Any]], amounts: int) -> Table:

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Hashable, Iterable, Sequence
+from contextlib import AbstractContextManager
 from typing import Any
 
 import numpy as np
@@ -14,17 +15,13 @@ from ..dynamics.one_factor import OneFactorDynamics
 from ..engines.book import Book
 from ..engines.cap_resolution import CapBook, CapOptions
 from ..engines.swaption_resolution import Part, SwaptionBook, value_parts
-from ..errors import InputError, PricingError
+from ..errors import PricingError
 from ..model import LevyForwardPriceModel
 from ..numerics import bermudans, fourier
 from ..numerics.caplets import caplet_prices
 from ..numerics.swaptions import swaption_prices
-
-_STEP = 1e-6  # relative: far inside a fit's room to the moment condition, and too small to change a grid
-_STEP_FROM_ZERO = 1e-8
-_BOOTSTRAP_NOISE = 1e-11
-_CAPLET_TOLERANCE = 1e-11  # of notional; a caplet's gamma for 1 bp is some 1e-7
-_KINK = 0.01  # slopes to the two sides that differ by more than this part are not those of a smooth price
+from .differences import differences
+from .restriking import BOOTSTRAP_NOISE, CAPLET_TOLERANCE, RestruckCaplets, state
 
 
 class Positions:
@@ -52,28 +49,51 @@ class Positions:
         """The options that are alive, on today's curves."""
         return self.caps.read(self.model.discount_curve), self.swaptions.read() if self.swaptions else []
 
-    def unit_values(self, bermudan_tolerance: float = bermudans.TOLERANCE) -> Floats:
-        """The value of one of each instrument on today's curves. The tolerance is per unit of notional."""
-        values, (caps, parts) = np.zeros(len(self.trades)), self.read()
+    def unit_values(self) -> Floats:
+        """The value of one of each instrument on today's curves."""
+        caps, parts = self.read()
+        values = self._swaption_values(parts, bermudans.TOLERANCE)
         for number, options in enumerate(caps):
-            state = _state(options.periods.select(options.period))
-            time_values = self._remembered(("caps", number), state, _time_values, options)
-            values += np.bincount(self.cap_numbers[options.owner], options.values(time_values), len(values))
+            amounts = options.values(self._time_values(number, options))
+            values += np.bincount(self.cap_numbers[options.owner], amounts, len(values))
+        return values
+
+    def values(
+        self, scenarios: Iterable[AbstractContextManager[Any]], bermudan_tolerance: float = bermudans.TOLERANCE
+    ) -> Floats:
+        """The value of the book inside each scenario, which may move the curves. The tolerance is per unit notional."""
+        dynamics, frame, totals = self.model.dynamics, self.model._frame(), []
+        restruck = [RestruckCaplets(dynamics, frame, options.periods) for options in self.read()[0]]
+        for place, scenario in enumerate(scenarios):
+            with scenario:
+                caps, parts = self.read()
+                total = self.quantities @ self._swaption_values(parts, bermudan_tolerance)
+                for number, (options, queue) in enumerate(zip(caps, restruck, strict=True)):
+                    sizes = self.quantities[self.cap_numbers[options.owner]]
+                    if queue.takes(options.periods):
+                        queue.add(place, *_netted(options, sizes))
+                        total += sizes @ options.values(np.zeros(len(sizes)))
+                    else:
+                        total += sizes @ options.values(self._time_values(number, options))
+                totals.append(total)
+        return np.sum([totals, *(queue.totals(len(totals)) for queue in restruck)], axis=0)
+
+    def _time_values(self, number: int, options: CapOptions) -> Floats:
+        return self._remembered(("caps", number), state(options.periods.select(options.period)), _time_values, options)
+
+    def _swaption_values(self, parts: Sequence[Part], tolerance: float) -> Floats:
+        values = np.zeros(len(self.trades))
         for number, part in enumerate(parts):
-            state = np.append(_state(part.swaps.periods), part.swaps.forward)
-            own = self._remembered((bermudan_tolerance, number), state, _swaption_values, part, bermudan_tolerance)
+            curves = np.append(state(part.swaps.periods), part.swaps.forward)
+            own = self._remembered((tolerance, number), curves, _swaption_values, part, tolerance)
             values[self.swaption_numbers[part.owner]] = own
         return values
 
-    def _remembered(self, key: Hashable, state: Floats, price: Callable[..., Floats], *terms: Any) -> Floats:
+    def _remembered(self, key: Hashable, curves: Floats, price: Callable[..., Floats], *terms: Any) -> Floats:
         """A quote moves only some of the curves, so what is priced on the others is not priced again."""
-        if key not in self._latest or abs(self._latest[key][0] - state).max() > _BOOTSTRAP_NOISE:
-            self._latest[key] = state, price(self.model.dynamics, self.model._frame(), *terms)
+        if key not in self._latest or abs(self._latest[key][0] - curves).max() > BOOTSTRAP_NOISE:
+            self._latest[key] = curves, price(self.model.dynamics, self.model._frame(), *terms)
         return self._latest[key][1]
-
-    def value(self, bermudan_tolerance: float = bermudans.TOLERANCE) -> float:
-        """The value of the book on today's curves."""
-        return float(self.quantities @ self.unit_values(bermudan_tolerance))
 
     def gradient(self) -> Floats:
         """The derivatives of the book's value in the model's parameters, analytic wherever the kernel has them."""
@@ -94,19 +114,21 @@ def _is_bermudan(part: Part) -> bool:
     return len(part.swaps) > len(part.owner)
 
 
-def _state(periods: Periods) -> Floats:
-    return np.concatenate([periods.forward, periods.growth, periods.discount])
-
-
 def _distinct(options: CapOptions) -> tuple[tuple[Periods, Ints, Floats], Ints]:
     """The periods and strikes that the kernel has to price, and the place of each option among them."""
     distinct, place = np.unique(options.period + 1j * options.strike, return_inverse=True)
     return (options.periods, distinct.real.astype(np.int64), distinct.imag), place
 
 
+def _netted(options: CapOptions, quantities: Floats) -> tuple[Periods, Ints, Floats, Floats]:
+    """Periods, strikes and amounts of time value, which caplets and floorlets of one period and strike share."""
+    terms, place = _distinct(options)
+    return *terms, np.bincount(place, quantities * options.weight).astype(float)
+
+
 def _time_values(dynamics: Dynamics, frame: Frame, options: CapOptions) -> Floats:
     terms, place = _distinct(options)
-    return caplet_prices(dynamics, frame, *terms, _CAPLET_TOLERANCE).time_value[place]
+    return caplet_prices(dynamics, frame, *terms, CAPLET_TOLERANCE).time_value[place]
 
 
 def _swaption_values(dynamics: Dynamics, frame: Frame, part: Part, tolerance: float = bermudans.TOLERANCE) -> Floats:
@@ -117,9 +139,9 @@ def _swaption_values(dynamics: Dynamics, frame: Frame, part: Part, tolerance: fl
 
 
 def _cap_gradient(dynamics: Dynamics, frame: Frame, options: CapOptions, quantities: Floats) -> Floats:
-    """Only time values depend on the parameters, so caplets and floorlets of one period and strike are netted."""
-    terms, place = _distinct(options)
-    weights = np.bincount(place, quantities * options.weight)
+    """Only time values depend on the parameters."""
+    periods, period, strike, weights = _netted(options, quantities)
+    terms = (periods, period, strike)
     if isinstance(dynamics, OneFactorDynamics):
         return weights @ np.asarray(caplet_prices(dynamics, frame, *terms, gradient=True).gradient)
     return differences(lambda moved: weights @ caplet_prices(moved, frame, *terms).time_value, dynamics, frame)
@@ -130,29 +152,3 @@ def _swaption_gradient(dynamics: Dynamics, frame: Frame, part: Part, quantities:
         return differences(lambda moved: quantities @ _swaption_values(moved, frame, part), dynamics, frame)
     terms = (part.swaps, np.arange(len(part.swaps)), part.strike, fourier.TOLERANCE * part.notional)
     return quantities @ np.asarray(swaption_prices(dynamics, frame, *terms, gradient=True).gradient)
-
-
-def differences(price: Callable[[Dynamics], Any], dynamics: Dynamics, frame: Frame) -> Floats:
-    """The derivatives of a price by central differences, or one-sided ones at the edge of a parameter's domain."""
-    base, gradient = price(dynamics), []
-    for name, value in dynamics.parameters.items():
-        slopes, size = [], _STEP * abs(value) or _STEP_FROM_ZERO
-        for step in (size, -size):
-            try:
-                moved = dynamics.with_parameters({name: value + step})
-                moved._check(frame)
-            except InputError:
-                continue
-            slopes.append((price(moved) - base) / step)
-            if not slopes[0]:  # the parameter acts only after the last exercise
-                break
-        if not slopes:
-            raise PricingError(f"{name} cannot move either way from {value} without leaving the model's domain")
-        gradient.append(_one_slope(slopes))
-    return np.array(gradient)
-
-
-def _one_slope(slopes: Sequence[float]) -> float:
-    """Their mean. If a step did change a grid, the jump in the price is in the steeper slope, which is dropped."""
-    gentlest = min(slopes, key=abs)
-    return gentlest if abs(slopes[0] - slopes[-1]) > _KINK * abs(gentlest) else (slopes[0] + slopes[-1]) / 2

@@ -10,6 +10,7 @@ import QuantLib as ql
 
 from ..errors import InputError
 from ..market.dates import today
+from ..market.history import fixings, set_fixings
 from ..market.rate_helpers import CurveQuote
 
 BASIS_POINT = 1e-4
@@ -71,20 +72,8 @@ def rolled(date: ql.Date, indexes: Iterable[ql.IborIndex]) -> Iterator[None]:
             forecasts.append((index, known, {day: index.fixing(day, True) for day in missing}))
     with ExitStack() as undo:
         for index, known, forecast in forecasts:
-            undo.callback(_set_fixings, index, known)
-            _set_fixings(index, known | forecast)
+            undo.callback(set_fixings, index, known)
+            set_fixings(index, known | forecast)
         undo.callback(setattr, settings, "evaluationDate", before)
         settings.evaluationDate = date
         yield
-
-
-def fixings(index: ql.IborIndex) -> dict[ql.Date, float]:
-    """An index's fixings, without the null that QuantLib stores for each date that it has looked up in vain."""
-    history = index.timeSeries()
-    return {day: rate for day, rate in zip(history.dates(), history.values(), strict=True) if rate != ql.nullDouble()}
-
-
-def _set_fixings(index: ql.IborIndex, rates: Mapping[ql.Date, float]) -> None:
-    index.clearFixings()
-    if rates:
-        index.addFixings(list(rates), list(rates.values()))

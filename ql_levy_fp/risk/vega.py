@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from typing import Any
 
 import numpy as np
@@ -16,9 +17,22 @@ from ..model import LevyForwardPriceModel
 VOL_STEPS = {"normal": (1e-4, "1 bp"), "lognormal": (1e-2, "1%")}
 """The rise in a vol of each type that a vega is given for."""
 
+_ROUNDING = 1e-11  # relative
 _UNMOVED = 1e-7  # relative
 _BOOTSTRAP_NOISE = 1e-10  # in a value on unit notional, after quotes have moved and come back
 _ADVICE = "calibrate again with start=model"
+
+
+def explains(fit: CalibrationResult, model: LevyForwardPriceModel) -> bool:
+    """Whether the fit ended at this model, but for the rounding in a restart from it."""
+    made, given = fit._snapshot, model.parameters
+    fitted = made.dynamics.parameters
+    return (
+        fitted.keys() == given.keys()
+        and all(math.isclose(fitted[name], value, rel_tol=_ROUNDING, abs_tol=1e-16) for name, value in given.items())
+        and made.dynamics.with_parameters(given) == model.dynamics
+        and np.array_equal(model._frame().grid, made.frame.grid)
+    )
 
 
 def parameter_response(fit: Any, model: LevyForwardPriceModel) -> Floats:
@@ -28,7 +42,7 @@ def parameter_response(fit: Any, model: LevyForwardPriceModel) -> Floats:
     made = fit._snapshot
     if made.date != today():
         raise InputError(f"the fit is of {made.date.ISO()}, not of the evaluation date; {_ADVICE}")
-    if model.dynamics != made.dynamics or not np.array_equal(model._frame().grid, made.frame.grid):
+    if not explains(fit, model):
         raise InputError(
             f"this fit is of another model than the one priced; use fit.model as it was fitted, or {_ADVICE}"
         )
