@@ -1,16 +1,17 @@
-"""The command ``ql-levy-fp``. Each module in ``_COMMANDS`` has ``add_parser(commands)`` and ``run(arguments)``."""
+"""The command ``ql-levy-fp``. Each of ``_COMMANDS`` has ``add_parser(commands)`` and ``run(arguments)``."""
 
 import os
 import sys
 from collections.abc import Sequence
+from typing import Any
 
 from ..errors import InputError, LevyError
 from ..version import package_version
-from . import calibrate, curves, init, price, risk, strip
+from . import calibrate, init, price, risk, tables
 from .options import Parser
 from .output import BAD_INPUT, FAILED, note, plain_warnings
 
-_COMMANDS = (init, curves, strip, calibrate, price, risk)
+_COMMANDS: tuple[Any, ...] = (init, tables.CURVES, tables.STRIP, calibrate, price, risk)
 _INTERRUPTED, _BROKEN_PIPE = 130, 141  # what a shell reports for SIGINT and SIGPIPE
 
 

@@ -2,6 +2,7 @@
 
 import math
 import re
+from dataclasses import replace
 
 import QuantLib as ql
 
@@ -10,13 +11,14 @@ from ..market.dates import DAYS_PER_YEAR, is_overnight
 from ..market.indexes import make_index
 from ..market.rate_helpers import CurveInstrument
 from . import cells
-from .records import Columns, Duplicates, Record, find_records, listing, shown_percent
+from .records import Columns, Duplicates, Record, find_records, listing, note_ignored_columns, shown_percent
 from .settings import FileSettings, Settings
 from .sheet import Sheet
 
 RATE_LIMITS = (-0.1, 0.5)
 BASIS_LIMITS = (-0.05, 0.05)
 
+_WIDE_BASIS = 0.015
 _CURVE = ("index", "curve name")
 _QUOTE_COLUMNS = {
     "curve": _CURVE,
@@ -36,7 +38,9 @@ def read_quotes(settings: Settings) -> list[CurveInstrument]:
     sheet = settings.open("quotes")
     instruments, duplicates = [], Duplicates()
     for record in _records(sheet, _QUOTE_COLUMNS, settings.files["quotes"], optional=("start", "versus")):
-        curve, kind, tenor = record.index_name("curve"), record.choice("instrument", _KINDS), record.tenor("tenor")
+        curve, kind = record.index_name("curve"), record.choice("instrument", _KINDS)
+        record = _with_start(record) if kind == "fra" else record
+        tenor = record.tenor("tenor")
         if kind == "swap" and is_overnight(make_index(curve)):
             kind = "ois"
         if tenor.length() <= 0:
@@ -49,6 +53,10 @@ def read_quotes(settings: Settings) -> list[CurveInstrument]:
         if kind != "fra" and start.length():
             raise record.error(f"only a FRA has a start, and this is a {kind}")
         rate = _rate(record, settings, "quotes", BASIS_LIMITS if kind == "basis" else RATE_LIMITS)
+        if kind == "basis" and abs(rate) > _WIDE_BASIS:
+            record.sheet.assume(
+                f"a {curve} basis is over {shown_percent(_WIDE_BASIS)}; if it is in bp, write bp after it"
+            )
         versus = _versus(record, curve) if kind == "basis" else None
         instruments.append(CurveInstrument(curve, kind, rate, record.source, tenor, start, versus=versus))
         duplicates.check(record, f"{curve} {instruments[-1].name}")
@@ -129,6 +137,7 @@ def _records(
     if sheet is None:
         return []
     table = find_records(sheet, columns, [name for name in columns if name not in optional])
+    note_ignored_columns(sheet, table.header, columns)
     if section and section.rate_unit is None:
         said = (row for row in table.notes if re.search(rf"(\bin |\()({cells.UNIT_WORDS})", row.text.lower()))
         if (title := next(said, None)) and any(record.number("rate").unit is None for record in table.records):
@@ -136,6 +145,13 @@ def _records(
                 title.line, f"this line names a unit; if all rates are in it, set {section.place('rate_unit')}"
             )
     return table.records
+
+
+def _with_start(fra: Record) -> Record:
+    """A FRA written as ``6x12``, with its start and tenor in their own fields."""
+    if fra.has("start") or not (span := re.fullmatch(r"(\d\d?)m? ?[x×] ?(\d\d?)m?", fra.fields["tenor"].lower())):
+        return fra
+    return replace(fra, fields={**fra.fields, "start": f"{span[1]}M", "tenor": f"{int(span[2]) - int(span[1])}M"})
 
 
 def _report(sheet: Sheet | None) -> None:

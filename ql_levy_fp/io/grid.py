@@ -116,6 +116,17 @@ def _check_expiries_run_down(sheet: Sheet, grid: Records, corner: str) -> None:
         )
 
 
+def _check_unused_periods(sheet: Sheet, table: Records, used: set[int]) -> None:
+    """A column of ``3M`` and ``6M`` beside the maturities gives each row's index, whatever its heading."""
+    lines = {record.line for record in table.records}
+    for position in set(range(len(table.header.cells))) - used:
+        if {"3m", "6m"} == {cells.fold(row.at(position)) for row in sheet.rows if row.line in lines} - {""}:
+            raise sheet.error(
+                table.header.line,
+                f"column {position + 1} holds 3M and 6M; head it index if it gives each row's Euribor, or remove it",
+            )
+
+
 def _melt(sheet: Sheet, header: Row, named: dict[str, int], across: dict[int, dict[str, str]]) -> Records:
     """``across`` gives, for each column of vols, the fields that its heading stands for."""
     unknown = []
@@ -127,6 +138,7 @@ def _melt(sheet: Sheet, header: Row, named: dict[str, int], across: dict[int, di
         elif position > min(*named.values(), *across):
             unknown.append(position)
     table = records_under(sheet, header, named | {str(p): p for p in (*across, *unknown)})
+    _check_unused_periods(sheet, table, {*named.values(), *across})
     records: list[Record] = []
     gaps: list[int] = []
     for row in table.records:

@@ -35,7 +35,8 @@ _DISCOUNTING = re.compile(
 )
 _FIGURE = rf"(\d*[.,]?\d+ ?(?:{cells.UNIT_WORDS})?)"
 _SHIFT = re.compile(
-    rf"(?:shift(?:ed)?|displacement)(?: by| of)?(?: ?\(({cells.UNIT_WORDS})\))?[ :=(]*{_FIGURE}(?![\da-z.,/-]\w|[a-z])"
+    rf"(?:shift(?:ed)?|displace(?:ment|d))(?: by| of| is)?(?: ?\(({cells.UNIT_WORDS})\))?[ :=(+]*{_FIGURE}"
+    r"(?![\da-z.,/-]\w|[a-z])"
     rf"|{_FIGURE}[ -]shift(?:ed)?\b(?![ :=]*\d)"
 )
 _NOT_VOLS = {
@@ -75,6 +76,11 @@ def parse_index_rule(text: str) -> IndexRule:
         return IndexRule(parse_index_name(text))
     except InputError as error:
         raise InputError(f'{error}; two are written "EURIBOR3M up to 2Y, EURIBOR6M after"') from None
+
+
+def parse_cap_index(text: str) -> str:
+    """An index's name, or a Euribor's tenor alone, as brokers put ``3M`` or ``6M`` beside each maturity."""
+    return _euribor(text) if re.fullmatch(_TENOR, cells.fold(text)) else parse_index_name(text)
 
 
 def read_labels(line: int, text: str) -> list[Label]:

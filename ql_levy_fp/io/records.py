@@ -180,6 +180,19 @@ def find_records(sheet: Sheet, columns: Columns, required: Collection[str]) -> R
     return records_under(sheet, header, named_columns(sheet, header, columns))
 
 
+def note_ignored_columns(sheet: Sheet, header: Row, columns: Columns) -> None:
+    """Name the unknown columns that hold numbers, periods, dates or units: they may qualify the quotes."""
+    known, rows = named_columns(sheet, header, columns).values(), [row for row in sheet.rows if row.line > header.line]
+    ignored = [
+        cells.shown(heading)
+        for position, heading in enumerate(header.cells)
+        if heading and position not in known and not heading.startswith("#")
+        if any(cells.is_value(cell) or cells.unit_in(cell) for cell in {row.at(position) for row in rows})
+    ]
+    if ignored:
+        sheet.assume(f"ignored the {listing('column', ignored)}")
+
+
 def records_under(sheet: Sheet, header: Row, positions: Mapping[str, int]) -> Records:
     """Divide the rows into records and notes. A row that holds a value is a record, unless it reads as a footer."""
     headings = {name: header.at(position) for name, position in positions.items()}

@@ -17,8 +17,8 @@ from ..errors import InputError
 from ..market.indexes import parse_index_name
 from . import cells
 from .grid import MAX_QUOTES, is_atm
-from .labels import MAX_SHIFT, SHIFTED, VOL_TYPES, IndexRule, Label, dates_in, read_labels
-from .records import Columns, Record, Records, best_header, find_records, listing
+from .labels import MAX_SHIFT, SHIFTED, VOL_TYPES, IndexRule, Label, dates_in, parse_cap_index, read_labels
+from .records import Columns, Record, Records, best_header, find_records, listing, note_ignored_columns
 from .settings import FileSettings
 from .sheet import Sheet
 
@@ -61,6 +61,8 @@ class Surface:
             if len(missing) < 2:
                 raise
             raise InputError(f"{error}. Nor is the file a grid, with periods down its side") from None
+        if grid is None:
+            note_ignored_columns(sheet, self.header, columns)
         if len(self.records) > MAX_QUOTES:
             raise self.records[MAX_QUOTES].error(f"more than the limit of {MAX_QUOTES:,} quotes")
         self.sheet, self.settings, self.is_grid = sheet, settings, grid is not None
@@ -101,7 +103,7 @@ class Surface:
             return Vol(value, family, 0.0)
         shift = self._own(record, "shift", lambda: record.rate("shift", 0.0, MAX_SHIFT))
         shift = self.stated("shift") if shift is None else shift
-        if shift is None and (written == SHIFTED or not (self.is_grid or "shift" in record.fields)):
+        if shift is None and (written == SHIFTED or not self._may_be_unshifted):
             raise self.missing(record, "shift")
         if shift is None:
             self.sheet.assume("no shift is given, so lognormal vols are read as unshifted")
@@ -109,7 +111,7 @@ class Surface:
 
     def index(self, record: Record, maturity: ql.Period) -> str | None:
         if record.has("index"):
-            name = record.index_name("index")
+            name = record.parse("index", parse_cap_index)
             if self.settings.index and self.settings.index.at(maturity) != name:
                 self.sheet.assume(f"the column index overrides {self.settings.place('index')}")
             return name
@@ -173,6 +175,12 @@ class Surface:
                 raise self.sheet.error(line, f"{error}; if the label misleads, set {place}") from None
         self.sheet.assume(f"{setting} {value}, from line {line}")
         return value
+
+    @cached_property
+    def _may_be_unshifted(self) -> bool:
+        """Not if a label speaks of a shift that could not be read."""
+        mentioned = self.says(r"(?<!no )(?<!non-)(?<!not )(?<!without )(?<!zero )\b(shift|displace)")
+        return "shift" in self.records[0].fields or (self.is_grid and not mentioned)
 
     @cached_property
     def _numbers(self) -> list[cells.Number]:

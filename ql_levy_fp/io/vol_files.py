@@ -33,6 +33,12 @@ _SWAPTION_COLUMNS = {
     "strike_offset": ("offset", "strike spread"),
     **_SHARED_COLUMNS,
 }
+_PRODUCTS = {
+    "caps": r"(?<![a-z])(caps?|floors?|flat|par)(?![a-z])",
+    "caplets": r"(?<!first )(?<!1st )(caplet|floorlet|optionlet)|stripped|forward vol|spot vol",
+    "swaptions": "swaption",
+}
+_CURRENCIES = r"\b(?!{})(eur|usd|gbp|chf|jpy|cad|aud|sek|nok|dkk)\b"
 _ATM_WITHIN = 3.0  # an ATM vol this many times below or above its whole smile is not a vol
 
 
@@ -61,6 +67,7 @@ def read_caps(settings: Settings, name: str, curves: Sequence[str]) -> list[CapQ
         return []
     surface = Surface(sheet, settings.files[name], _CAP_COLUMNS, ("maturity", "strike", "vol"), cap_grid)
     surface.check_date(settings.date)
+    _check_product(surface, name)
     _check_bare_periods(surface.records, "maturity")
     quotes, duplicates, checked = [], Duplicates(), set()
     for record in surface.records:
@@ -95,6 +102,8 @@ def read_swaptions(settings: Settings, curves: Sequence[str]) -> list[SwaptionQu
     required = ("expiry", "tenor", "strike_offset", "vol")
     surface = Surface(sheet, settings.files["swaptions"], _SWAPTION_COLUMNS, required, swaption_grid)
     surface.check_date(settings.date)
+    if surface.says(r"absolute strikes?|strikes? (are )?absolute"):
+        raise sheet.error(surface.header.line, "a label says that the strikes are absolute; give offsets from ATM")
     for name in ("expiry", "tenor"):
         _check_bare_periods(surface.records, name)
     usual = "EURIBOR6M" if "EURIBOR6M" in curves else settings.discount
@@ -113,8 +122,30 @@ def read_swaptions(settings: Settings, curves: Sequence[str]) -> list[SwaptionQu
         name = f"{index or usual} {period_label(expiry)} into {period_label(tenor)}"
         duplicates.check(record, f"{name} at ATM{100 * offset:+.10g}%")
         quotes.append(SwaptionQuote(index or usual, expiry, tenor, offset, surface.vol(record), record.source))
+    _check_vols_are_absolute(quotes)
     sheet.report_assumptions()
     return quotes
+
+
+def _check_product(surface: Surface, name: str) -> None:
+    """Flat vols, caplet vols and swaption vols look alike, so a label that names only another kind is believed."""
+    if not surface.says(_PRODUCTS[name]) and (others := [o for o, words in _PRODUCTS.items() if surface.says(words)]):
+        raise surface.sheet.error(
+            surface.header.line,
+            f"the labels speak of {others[0]}, but the file is read as {name}; "
+            f"call it {others[0]}.csv, or write {name} in its title",
+        )
+
+
+def _check_vols_are_absolute(quotes: Sequence[SwaptionQuote]) -> None:
+    """Brokers quote a cube's wings as spreads over the ATM vol."""
+    smiles: dict[tuple[str, float, float], list[SwaptionQuote]] = {}
+    for quote in sorted(quotes, key=lambda quote: abs(quote.offset)):
+        smiles.setdefault((quote.index, months(quote.expiry), months(quote.tenor)), []).append(quote)
+    pairs = [smile[:2] for smile in smiles.values() if len(smile) > 1 and smile[0].offset == 0]
+    low = [near for atm, near in pairs if near.vol.value * _ATM_WITHIN < atm.vol.value]
+    if 2 * len(low) > len(pairs):
+        raise InputError(f"{low[0].source}: the vols beside ATM look like spreads over it; add the ATM vol to them")
 
 
 def _check_curve(record: Record, index: str, curves: Sequence[str]) -> None:
@@ -125,7 +156,8 @@ def _check_curve(record: Record, index: str, curves: Sequence[str]) -> None:
 def _only_index(surface: Surface, record: Record, curves: Sequence[str]) -> str:
     """The index of a grid that names none: the market's only Ibor index, or else its only index."""
     choices = [name for name in curves if not is_overnight(make_index(name))] or curves
-    if not surface.is_grid or "index" in record.fields or len(choices) > 1:
+    is_foreign = surface.says(_CURRENCIES.format(make_index(choices[0]).currency().code().lower()))
+    if not surface.is_grid or "index" in record.fields or len(choices) > 1 or is_foreign:
         raise surface.missing(record, "index")
     surface.sheet.assume(f"index {choices[0]}, the only one that this market's caps can be on")
     return choices[0]
@@ -144,9 +176,11 @@ def _check_bare_periods(records: Sequence[Record], name: str) -> None:
 
 
 def _check_strikes_are_absolute(surface: Surface, quotes: Sequence[CapQuote]) -> None:
-    """Strikes that mirror each other around an ATM column, with no zero, are offsets from it."""
+    """Strikes that mirror each other are offsets if they surround an ATM column with no zero, or have plus signs."""
     strikes = {quote.strike for quote in quotes}
-    mirrored = len(strikes) > 1 and 0.0 not in strikes and strikes == {k and -k for k in strikes} | {None}
+    below = [strike for strike in strikes if strike and strike < 0]
+    centred = (None in strikes and 0.0 not in strikes) or any(cell.startswith("+") for cell in surface.header.cells)
+    mirrored = centred and bool(below) and all(-strike in strikes for strike in below)
     if (mirrored or surface.says("offset|relative|moneyness")) and surface.settings.strike_unit is None:
         raise surface.sheet.error(
             surface.header.line,

@@ -27,6 +27,7 @@ _SOLVER_ACCURACY = 1e-13
 _BRACKET_MARGIN = 0.05
 _BRACKET_WIDENINGS = 4
 _REPRICING_TOLERANCE = 1e-10
+_SPIKE, _STEP_AT_END = 0.005, 0.02  # in the zero rate, up to rates of 5%; above that, in proportion
 
 
 class DiscountNode(NamedTuple):
@@ -97,6 +98,8 @@ def build_curves(
         ) from None
     for name in order:
         curves[name] = _bootstrap(name, quoted[name], curves, discount, interpolation)
+    for curve in curves.values():
+        _warn_of_spikes(curve)
     return curves
 
 
@@ -124,6 +127,24 @@ def curve_table(curves: Mapping[str, Curve]) -> Table:
             )
     formats = {"quote": ".6f", "discount": ".8f", "zero_rate": ".6f", "forward": ".6f", "error": ".0e"}
     return Table(("curve", "instrument", "pillar", *formats), rows, formats)
+
+
+def _warn_of_spikes(curve: Curve) -> None:
+    """Any mistyped quote reprices. It shows as a zero rate far outside those of the pillars beside it."""
+    rates = [curve.handle.zeroRate(model_time(pillar.date()), ql.Continuous).rate() for pillar in curve.pillars]
+    excess = {}
+    for number, rate in enumerate(rates if len(rates) > 2 else ()):
+        beside = rates[max(number - 1, 0) : number] + rates[number + 1 : number + 2]
+        allowed = (_SPIKE if len(beside) == 2 else _STEP_AT_END) * max(min(map(abs, beside)) / 0.05, 1)
+        excess[number] = max(rate - max(beside), min(beside) - rate) - allowed
+    if excess and excess[worst := max(excess, key=excess.__getitem__)] > 0:
+        quote = curve.pillars[worst].quote
+        warnings.warn(
+            f"{quote.source}: {quote.label} gives a zero rate of {rates[worst]:.2%}, far from those beside it; "
+            "check the quote and its unit",
+            MarketWarning,
+            stacklevel=2,
+        )
 
 
 def _zero_curve(name: str, nodes: Sequence[DiscountNode]) -> Curve:
