@@ -18,7 +18,8 @@ from .dynamics.factors import loadings_of
 from .dynamics.frame import Periods
 from .dynamics.loadings import Claim, Loadings
 from .dynamics.quadrature import gauss
-from .engines.rates import checked_model, model_date, resolve_rate
+from .engines.cap_resolution import as_model
+from .engines.rates import model_date, resolve_rate
 from .errors import InputError, PricingError
 from .market.dates import model_time
 from .model import LevyForwardPriceModel
@@ -33,7 +34,7 @@ def rate_correlation(model: LevyForwardPriceModel, date: ql.Date, rates: Sequenc
 
     Each rate is ``(index, start)`` or ``(index, start, end)``. A rate that fixes before ``date`` stops moving then.
     """
-    checked_model(model)
+    as_model(model)
     if (
         not isinstance(rates, Sequence)
         or not rates
@@ -48,7 +49,7 @@ def spread_correlation(
     model: LevyForwardPriceModel, date: ql.Date, index: ql.IborIndex | str, start: ql.Date, end: ql.Date | None = None
 ) -> float:
     """The correlation of an Ibor forward rate with its own multiplicative spread, from today to ``date``."""
-    period = resolve_rate(checked_model(model), index, start, end)
+    period = resolve_rate(as_model(model), index, start, end)
     if period.index is None:
         raise InputError("an overnight rate is the basic curve, and has no spread")
     names = [f"the {what} from {start.ISO()}" for what in ("rate", "spread")]

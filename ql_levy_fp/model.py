@@ -46,8 +46,8 @@ class Tenors:
         lead = self._lead
         spot, calendar = (spot_date(lead), lead.fixingCalendar()) if lead else (today(), ql.NullCalendar())
         roll = lead.businessDayConvention() if lead and not is_overnight(lead) else ql.ModifiedFollowing
-        # The end-of-month rule gives the later date, so that the horizon covers schedules with and without it.
-        last = calendar.advance(spot, self.horizon, roll, True)
+        # The horizon covers schedules with and without the end-of-month rule.
+        last = max(calendar.advance(spot, self.horizon, roll, rule) for rule in (True, False))
         steps = (calendar.advance(spot, self.basic_tenor * count, roll, True) for count in itertools.count())
         return [*itertools.takewhile(lambda date: date < last, steps), last]
 

@@ -11,7 +11,8 @@ from .arrays import Floats
 from .dynamics.factors import loadings_of
 from .dynamics.frame import Periods
 from .dynamics.volatility import finite
-from .engines.rates import checked_date, checked_model, model_date, resolve_rate
+from .engines.cap_resolution import as_model, on_curves
+from .engines.rates import checked_date, model_date, resolve_rate
 from .errors import InputError, PricingError
 from .market.dates import DAYS_PER_YEAR, model_time, today
 from .model import LevyForwardPriceModel
@@ -130,10 +131,8 @@ class Paths:
             raise PricingError("the model's horizon has been extended since these paths were drawn; simulate again")
 
     def _discount(self, date: ql.Date) -> float:
-        try:
-            return self._model.discount_curve.discount(date)
-        except RuntimeError as error:
-            raise PricingError(f"the discount curve has no value for {date.ISO()}: {error}") from error
+        curve = self._model.discount_curve  # with settlement days it starts after today, and values are as of then
+        return on_curves(lambda: curve.discount(max(date, curve.referenceDate())))
 
     def __repr__(self) -> str:
         count = self._draws.log_numeraire.shape[1]
@@ -158,7 +157,7 @@ def simulate(
     Bonds and Ibor rates are exact where the volatilities are piecewise constant in time. Elsewhere ``tolerance`` is the
     relative error allowed in a rate's variance. By default it is ``0.3 / √paths``, and at most 0.001.
     """
-    frame = checked_model(model)._frame()
+    frame = as_model(model)._frame()
     given = dates if isinstance(dates, Iterable) and not isinstance(dates, str) else [dates]
     dates = sorted({model_date(model, "the simulation date", date) for date in given})
     if not dates:

@@ -61,9 +61,11 @@ def floating(leg):
     return [ql.as_floating_rate_coupon(flow) for flow in leg]
 
 
-def assert_attached(desk, instrument):
+def assert_attached(desk, instrument, carried=True):
     results = desk.engine.results(instrument)
     assert abs(instrument.NPV() - results.npv) < EXACT
+    if carried:  # what callers in C++ get
+        assert abs(ql.Instrument.NPV(instrument) - results.npv) < EXACT
     np.testing.assert_allclose(instrument.optionletsPrice(), results.caplets["npv"], rtol=0, atol=EXACT)
     return results.npv
 

@@ -149,6 +149,17 @@ def test_refusals_name_their_cause(cause):
             method(cap)
 
 
+def test_the_horizon_covers_a_cap_that_rolls_into_the_next_month():
+    move_to(ql.Date(27, 2, 2024))  # three years from spot is Sunday 28 February
+    curve = ql.YieldTermStructureHandle(flat(0.03))
+    terms = (ql.EURCurrency(), ql.TARGET(), ql.Following, False, ql.Actual360(), curve)
+    index = ql.IborIndex("Rolling", ql.Period("6M"), 2, *terms)
+    leg = ql.IborLeg([1.0], schedule(ql.Date(29, 2, 2024), "3Y", roll=ql.Following), index)
+    assert leg[-1].date() == ql.Date(1, 3, 2027)
+    model = lfp.LevyForwardPriceModel(lfp.hull_white(0.05, 1e-4), curve, [index], "3Y")
+    assert lfp.LevyCapFloorEngine(model).npv(ql.Cap(leg, [0.0])) == pytest.approx(ql.CashFlows.npv(leg, curve, False))
+
+
 def test_bad_arguments():
     desk = Desk()
     for call, cause in [
@@ -157,7 +168,7 @@ def test_bad_arguments():
         (lambda: desk.engine.npv(ql.Cap(desk.leg(), [np.nan])), "not a finite number"),
         (lambda: desk.engine.attach([ql.Cap(desk.leg(), [0.01])]), "one cap, floor.*not Cap"),
         (lambda: desk.engine.attach([]), "no floating-rate coupon"),
-        (lambda: desk.engine.price_book(ql.Cap(desk.leg(), [0.01])), "a list of caps"),
+        (lambda: desk.engine.price_book(ql.Cap(desk.leg(), [0.01])), "a list, not Cap"),
     ]:
         with pytest.raises(lfp.InputError, match=cause):
             call()

@@ -18,6 +18,7 @@ from .engine_cases import (
     assert_attached,
     flat,
     floating,
+    gaussian_value,
     move_to,
     schedule,
     store_fixings,
@@ -100,15 +101,54 @@ def test_indexes_that_share_fixing_dates_and_a_strike():
     assert sum(instrument.optionletsPrice()) == pytest.approx(instrument.NPV())
 
 
-def test_what_the_stock_engine_cannot_carry_is_refused():
+BEYOND_THE_STOCK_ENGINE = {
+    "negative gearing": lambda desk: ql.Cap(desk.leg(gearings=[1.0, -2.0], spreads=[0.0, 0.03]), [0.01]),
+    "notional of zero": lambda desk: ql.Floor(desk.leg(notionals=[NOTIONAL, -NOTIONAL / 2, 0.0]), [0.01]),
+    "bought and sold": lambda desk: ql.Collar(
+        [desk.leg()[0], desk.leg(index=desk.three)[0]], [0.012, 0.02], [0.0, 0.012]
+    ),
+}
+
+
+@pytest.mark.parametrize("cause", BEYOND_THE_STOCK_ENGINE)
+def test_what_the_stock_engine_cannot_carry_is_live_in_python_and_an_error_in_cpp(cause):
     desk = Desk()
-    with pytest.raises(lfp.PricingError, match="negative gearing"):
-        desk.engine.attach(ql.Cap(desk.leg(gearings=[-1.0]), [0.0]))
-    with pytest.raises(lfp.PricingError, match="notional of 0"):
-        desk.engine.attach(ql.Cap(desk.leg(notionals=[1.0, 0.0]), [0.0]))
-    spread = ql.Collar([desk.leg()[0], desk.leg(index=desk.three)[0]], [0.012, 0.02], [0.0, 0.012])
-    with pytest.raises(lfp.PricingError, match="share a strike and the fixing date"):
-        desk.engine.attach(spread)
+    instrument, portfolio = BEYOND_THE_STOCK_ENGINE[cause](desk), ql.CompositeInstrument()
+    desk.engine.attach(instrument)
+    before = assert_attached(desk, instrument, carried=False)
+    desk.rate.setValue(0.02)
+    assert assert_attached(desk, instrument, carried=False) != before
+    portfolio.add(instrument)
+    with pytest.warns(lfp.ModelWarning, match=cause), pytest.raises(RuntimeError):
+        portfolio.NPV()
+    with pytest.raises(lfp.PricingError, match=cause):
+        instrument.vega()
+
+
+def test_an_attached_cap_with_a_negative_gearing_is_a_floor_on_the_rate():
+    desk = Desk()
+    cap = ql.Cap(desk.leg(gearings=[-2.0], spreads=[0.03]), [0.01])
+    desk.engine.attach(cap)
+    assert cap.NPV() == pytest.approx(2 * desk.engine.npv(ql.Floor(desk.leg(), [0.01])), abs=EXACT)
+
+
+@pytest.mark.skipif(not hasattr(ql, "StubIndexSelection"), reason="this QuantLib has no interpolated stubs")
+def test_a_stub_that_interpolates_between_tenors():
+    desk, short = Desk(lfp.hull_white(0.05, 0.01)), ql.SimpleQuote(0.005)
+    tenors = [ql.Euribor1M(ql.YieldTermStructureHandle(flat(short))), desk.three]
+    selection = ql.StubIndexSelection(ql.StubIndexSelection.Interpolated, tenors)
+    leg = desk.leg(TODAY + 300, "14M", withIndexedCoupons=True, stubIndexSelection=selection)
+    cap = ql.Cap(leg, [0.008])
+    desk.engine.attach(cap)
+    for rate in 0.005, 0.009:
+        short.setValue(rate)
+        parts = [
+            gaussian_value(desk, c, lambda x: np.maximum(x - 0.008, 0), [0.008], 0.05, 0.01) for c in floating(leg)
+        ]
+        assert cap.NPV() == pytest.approx(sum(parts), abs=EXACT)
+    value = desk.value(leg)
+    desk.engine.attach(leg)
+    assert desk.value(leg) == value
 
 
 def test_errors_reach_the_user_and_the_cap_recovers():

@@ -291,3 +291,16 @@ def test_paths_refuse_what_they_do_not_know():
     ql.Settings.instance().evaluationDate = TODAY + 1
     with pytest.raises(lfp.PricingError, match="evaluation date has moved"):
         paths.deflator(date)
+
+
+def test_paths_take_a_curve_with_settlement_days_and_the_index_of_a_coupon():
+    today = ql.Settings.instance().evaluationDate = ql.Date(15, 9, 2016)
+    curve = ql.YieldTermStructureHandle(ql.FlatForward(2, ql.TARGET(), 0.03, ql.Actual365Fixed()))
+    index, start, end = ql.Euribor6M(curve), ql.Date(19, 9, 2017), ql.Date(19, 3, 2018)
+    model = lfp.LevyForwardPriceModel(lfp.hull_white(0.05, 0.01), curve, [index], "3Y")
+    paths = lfp.simulate(model, [today + 300], 3)
+    np.testing.assert_allclose(paths.deflator(today) * paths.bond(today, end), curve.discount(end), rtol=1e-14)
+    schedule = ql.Schedule([start, end])
+    for (flow,) in ql.IborLeg([1.0], schedule, index), ql.OvernightLeg([1.0], schedule, ql.Estr(curve)):
+        coupon = ql.as_floating_rate_coupon(flow)
+        np.testing.assert_allclose(paths.forward(today, coupon.index(), start, end), coupon.rate(), rtol=1e-12)

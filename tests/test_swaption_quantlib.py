@@ -43,7 +43,7 @@ def test_an_attached_swaption_follows_the_market_the_date_and_the_model(kind, ov
         lambda: setattr(ql.Settings.instance(), "evaluationDate", TODAY - 100),
     ):
         change()
-        seen.append(swaption.NPV())
+        seen.append(ql.Instrument.NPV(swaption))  # what callers in C++ get
         assert seen[-1] == pytest.approx(engine.npv(swaption), abs=1e-6)
     assert len(set(seen)) == len(seen)
 
@@ -57,7 +57,17 @@ def test_any_strike_and_expiry_can_be_attached():
                 underlying = swap(underlying_index, start, years, strike, payer)
                 for swaption in (european(underlying), bermudan(underlying, notice_dates(underlying)[::15])):
                     engine.attach(swaption)
-                    assert swaption.NPV() == pytest.approx(engine.npv(swaption), abs=1e-12)
+                    assert ql.Instrument.NPV(swaption) == pytest.approx(engine.npv(swaption), abs=1e-12)
+
+
+def test_an_amortising_bermudan_can_be_attached():
+    model, _ = two_curve_model(nig())
+    engine, estr = lfp.LevySwaptionEngine(model), ql.Estr(model.discount_curve)
+    swaption = bermudan(swap(estr, "1Y", 3, 0.02, notional=[1.0, 0.7, 0.4]))
+    engine.attach(swaption)
+    for dynamics in nig(), lfp.hull_white(0.02, 0.01):
+        model.update(dynamics)
+        assert swaption.NPV() == pytest.approx(engine.npv(swaption), abs=1e-12)
 
 
 @pytest.mark.parametrize("kind", ["european", "bermudan"])
@@ -80,7 +90,7 @@ def test_an_attached_swaption_raises_our_errors_and_does_not_leak(kind):
 @pytest.mark.parametrize("overnight", [False, True])
 def test_the_cube_is_exact_at_its_nodes_and_within_its_stated_error_between(overnight):
     model, index = two_curve_model(nig(), "8Y", rate=-0.002)
-    index = ql.Estr(model.discount_curve) if overnight else index
+    index = ql.Estr(flat_curve(0.01)) if overnight else index
     cube, engine = lfp.swaption_volatility(model, index, tenors=["1Y", "2Y", "3Y", "5Y"]), lfp.LevySwaptionEngine(model)
     peer = ql.BachelierSwaptionEngine(model.discount_curve, ql.SwaptionVolatilityStructureHandle(cube))
     assert 0 < cube.price_error_bp < 1.5

@@ -17,6 +17,7 @@ from .swaptions import (
     flat_curve,
     mean_and_error,
     nig,
+    notice_dates,
     prompt_index,
     schedule,
     swap,
@@ -207,6 +208,17 @@ def test_refusals_name_their_cause():
     model.update(lfp.multi_factor(factors=[factor, factor]))
     with pytest.raises(lfp.PricingError, match="simulate"):
         engine.npv(european(plain))
+
+
+@pytest.mark.parametrize("rebates", [[0, 0, 1e-6], [-2e4, -1e4, 0], [0, 500, -500], [-1e-6] * 3])
+def test_a_rebate_is_refused_and_not_dropped(rebates):
+    model, index = two_curve_model(nig())
+    engine, underlying = lfp.LevySwaptionEngine(model), swap(index, "2Y", 3, 0.02)
+    exercise = ql.BermudanExercise(notice_dates(underlying))
+    with pytest.raises(lfp.PricingError, match="RebatedExercise"):
+        engine.npv(ql.Swaption(underlying, ql.RebatedExercise(exercise, rebates)))
+    free = ql.Swaption(underlying, ql.RebatedExercise(exercise, [0.0] * 3))
+    assert engine.npv(free) == engine.npv(bermudan(underlying))
 
 
 def test_a_book_gives_each_price_and_each_failure():

@@ -4,8 +4,10 @@ Python cannot implement a ``PricingEngine``, but a ``ql.DerivedQuote`` calls Pyt
 ``Bridge`` hands out such quotes, which give a stock Bachelier engine the model's implied vols:
 
     bridge = Bridge(model, [index], compute)       # compute() prices on today's market
-    instrument.setPricingEngine(StockEngine(curve, bridge.quote(lambda result: result.vol)))
-    explain_errors(instrument)
+    set_engine(instrument, StockEngine(curve, bridge.quote(lambda result: result.vol)), bridge)
+
+Where no input makes the stock engine give the price, it must raise. The instrument's own ``NPV()`` then returns the
+result's ``npv``, while callers in C++ get an error and never a wrong number.
 
 C++ owns the quotes, the quotes own the bridge, and the bridge owns its observer, so all of it dies with the engine.
 Python's collector cannot see through C++: ``compute`` must hold neither the instrument nor any of the bridge's quotes.
@@ -13,6 +15,7 @@ Python's collector cannot see through C++: ``compute`` must hold neither the ins
 
 from __future__ import annotations
 
+import contextlib
 import functools
 import inspect
 import warnings
@@ -22,7 +25,7 @@ from typing import Any, Generic, TypeVar
 
 import QuantLib as ql
 
-from ..errors import ModelWarning
+from ..errors import ModelWarning, PricingError
 from ..model import LevyForwardPriceModel
 
 Result = TypeVar("Result")
@@ -62,6 +65,11 @@ class Bridge(Generic[Result]):
         return ql.QuoteHandle(ql.DerivedQuote(self._handle, callback(lambda _: pick(self.result()))))
 
 
+def not_carried(what: str) -> PricingError:
+    """The error for a price that the model has, but that QuantLib's engine cannot be made to give."""
+    return PricingError(f"QuantLib's engines cannot carry {what}, so only the instrument's own NPV() has its value")
+
+
 def callback(function: Callable[..., float]) -> Callable[..., float]:
     """Wrap a function that C++ will call. QuantLib turns any exception into "failed to call Python function".
 
@@ -82,19 +90,47 @@ def callback(function: Callable[..., float]) -> Callable[..., float]:
     return called
 
 
-def explain_errors(instrument: ql.Instrument, *mixins: type) -> None:
+class Attached:
+    """Mixed into an attached instrument. It knows its bridge until it is given another engine."""
+
+    _bridge: Bridge[Any] | None = None
+
+    def setPricingEngine(self, engine: ql.PricingEngine) -> None:
+        ql.Instrument.setPricingEngine(self, engine)
+        self._bridge = None
+
+
+def set_engine(
+    instrument: ql.Instrument, engine: ql.PricingEngine, bridge: Bridge[Any], mixin: type[Attached] = Attached
+) -> None:
+    """Give an instrument a stock engine that reads the bridge, whose results have an ``npv``."""
+    explain_errors(instrument, mixin)
+    instrument.setPricingEngine(engine)
+    instrument._bridge = bridge
+
+
+def explain_errors(instrument: ql.Instrument, mixin: type = Attached) -> None:
     """Make the instrument's own methods raise the model's errors, by moving it to a subclass of the same name."""
-    if not hasattr(instrument, "_explains_errors"):
-        instrument.__class__ = _explaining_class(instrument.__class__, *mixins)
+    if not isinstance(instrument, Attached):
+        instrument.__class__ = _explaining_class(instrument.__class__, mixin)
 
 
 @functools.cache
-def _explaining_class(original: type, *mixins: type) -> type:
-    base = type(original.__name__, (*mixins, original), {})
+def _explaining_class(original: type, mixin: type) -> type:
+    base = type(original.__name__, (mixin, original), {})
     wrapped = [kind for kind in original.__mro__ if kind.__module__.startswith("QuantLib")]
     names = {name for kind in wrapped for name, value in vars(kind).items() if inspect.isfunction(value)}
     methods = {name: _explaining(getattr(base, name)) for name in names if not name.startswith("_")}
-    return type(base.__name__, (base,), {**methods, "_explains_errors": True, "__module__": original.__module__})
+
+    @functools.wraps(methods["NPV"])
+    def npv(instrument: Attached) -> float:
+        if instrument._bridge is None:
+            return methods["NPV"](instrument)
+        with contextlib.suppress(RuntimeError):
+            return methods["NPV"](instrument)
+        return instrument._bridge.result().npv  # or the model's error, if that is why the stock engine failed
+
+    return type(base.__name__, (base,), {**methods, "NPV": npv, "__module__": original.__module__})
 
 
 def _explaining(method: Callable[..., Any]) -> Callable[..., Any]:

@@ -13,12 +13,11 @@ import numpy as np
 import QuantLib as ql
 
 from ..arrays import Floats
-from ..errors import PricingError
 from ..market.dates import DAYS_PER_YEAR, from_serial, today
-from ..market.periods import last_settled, refusal
+from ..market.periods import last_settled
 from ..model import LevyForwardPriceModel
 from ..numerics import bachelier
-from .bridge import Bridge, callback, explain_errors
+from .bridge import Attached, Bridge, callback, not_carried, set_engine
 from .cap_resolution import CapTerms
 from .cap_results import Priced, coupon_values
 from .coupon_kinds import not_floating
@@ -33,9 +32,14 @@ _MATCH = 1e-13  # allowed between the stock engine's time value and the model's,
 
 class _State(NamedTuple):
     vols: dict[Node, float]
-    own_prices: Floats | None  # by coupon, if some options share a node
+    prices: Floats  # by coupon
+    obstacle: str | None  # what keeps the stock engine from giving their sum
     date: int
     settled: int
+
+    @property
+    def npv(self) -> float:
+        return float(self.prices.sum())
 
 
 def attach_cap(
@@ -43,51 +47,42 @@ def attach_cap(
 ) -> None:
     """Set a live engine on a cap. One that cannot be priced today is refused, and keeps the engine that it had."""
     terms = CapTerms.of(instrument)
-    coupons = []
-    for flow in terms.leg:
-        if (coupon := ql.as_floating_rate_coupon(flow)) is None:
+    coupons = [ql.as_floating_rate_coupon(flow) for flow in terms.leg]
+    for flow, coupon in zip(terms.leg, coupons, strict=True):
+        if coupon is None:
             raise not_floating(flow)
-        if coupon.gearing() < 0:
-            raise refusal(
-                flow,
-                "has a negative gearing, for which QuantLib's cap engines price the opposite option with a minus "
-                "sign, whatever the vol. Use npv or results",
-            )
-        if not coupon.nominal() > 0:
-            cause = f"has a notional of {coupon.nominal():g}, but QuantLib's cap engines take only positive ones"
-            raise refusal(flow, f"{cause}. Use npv or results")
-        coupons.append(coupon)
+    positive = all(coupon.gearing() > 0 and coupon.nominal() > 0 for coupon in coupons)
 
     def compute() -> _State:
         priced = price([terms])
-        vols, shared = _node_vols(priced)
-        own_prices = coupon_values(priced, len(terms.leg)) if shared else None
-        return _State(vols, own_prices, today().serialNumber(), last_settled(model.discount_curve))
+        vols, obstacle = _node_vols(priced) if positive else ({}, "a negative gearing, or a notional of zero or less")
+        prices = coupon_values(priced, len(coupons))
+        return _State(vols, prices, obstacle, today().serialNumber(), last_settled(model.discount_curve))
 
     bridge = Bridge(model, [coupon.index() for coupon in coupons], compute)
     surface = _Surface(bridge)
 
     def discount(serial: int) -> float:
         state = surface.refresh()
+        if state.obstacle:
+            raise not_carried(state.obstacle)
         return model.discount_curve.discount(ql.Date(serial)) if serial > state.settled else 1e-200
 
     surface.refresh()
-    instrument.setPricingEngine(ql.BachelierCapFloorEngine(_curve_of(discount, bridge), surface.handle))
-    explain_errors(instrument, _SharedNodes)
-    instrument._bridge = bridge
+    set_engine(instrument, ql.BachelierCapFloorEngine(_curve_of(discount, bridge), surface.handle), bridge, _OwnPrices)
 
 
-def _node_vols(priced: Priced) -> tuple[dict[Node, float], bool]:
-    """The normal vol, with time running to the fixing date, that gives the time value at each node.
+def _node_vols(priced: Priced) -> tuple[dict[Node, float], str | None]:
+    """The normal vol, with time running to the fixing date, that gives the time value at each node; or why none does.
 
-    Options on different periods can meet at a node. They get the one vol that gives their total, and the flag is set.
+    Options on different periods can meet at a node. They get the one vol that gives their total.
     """
     now = today().serialNumber()
     parts = [[part.fixing, part.strike, part.weight, part.annuity, part.moneyness, got.value] for part, got in priced]
     table = np.concatenate([np.empty((6, 0)), *parts], axis=1)
     table = table[:, table[0] > now]
     if not table.size:
-        return {}, False
+        return {}, None
     fixing, strike, weight, annuity, moneyness, value = table[:, np.lexsort(table[1::-1])]
     first = np.append(True, (np.diff(fixing) != 0) | (np.diff(strike) != 0))
     node, time = np.cumsum(first) - 1, (fixing - now) / DAYS_PER_YEAR
@@ -96,29 +91,19 @@ def _node_vols(priced: Priced) -> tuple[dict[Node, float], bool]:
     vols, _ = bachelier.implied_vols(total, node, abs(share) * annuity, moneyness, time)
     missed = np.bincount(node, share * (annuity * bachelier.time_value(moneyness, vols[node] * np.sqrt(time)) - value))
     if not (abs(missed) <= _MATCH).all():
-        raise PricingError(
-            f"options bought and sold on different periods share a strike and the fixing date "
-            f"{from_serial(fixing[first][np.argmax(abs(missed))])}, for which QuantLib's engine takes one vol. "
-            "Use npv or results"
-        )
+        date = from_serial(fixing[first][np.argmax(abs(missed))])
+        return {}, f"options bought and sold on different periods with one strike and the fixing date {date}"
     nodes = zip(fixing[first].astype(int).tolist(), strike[first].tolist(), strict=True)
-    return dict(zip(nodes, vols.tolist(), strict=True)), not first.all()
+    return dict(zip(nodes, vols.tolist(), strict=True)), None
 
 
-class _SharedNodes:
-    """Mixed into an attached cap. One vol for several caplets gives their total, and this gives each its own part."""
-
-    _bridge: Bridge[_State] | None = None
-
-    def setPricingEngine(self, engine: ql.PricingEngine) -> None:
-        ql.Instrument.setPricingEngine(self, engine)
-        self._bridge = None
+class _OwnPrices(Attached):
+    """The stock engine gives only the total of caplets that share a vol, if anything. This gives each its part."""
 
     def optionletsPrice(self) -> tuple[float, ...]:
-        prices = ql.CapFloor.optionletsPrice(self)
-        if self._bridge is None or (own := self._bridge.result().own_prices) is None:
-            return prices
-        return tuple(own.tolist())
+        if self._bridge is None:
+            return ql.CapFloor.optionletsPrice(self)
+        return tuple(self._bridge.result().prices.tolist())
 
 
 class _Surface:

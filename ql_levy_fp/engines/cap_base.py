@@ -2,31 +2,23 @@
 
 from __future__ import annotations
 
-from abc import ABC, abstractmethod
-from collections.abc import Iterable, Sequence
+from abc import abstractmethod
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import QuantLib as ql
 
-from ..errors import InputError, LevyError, PricingError
-from ..model import LevyForwardPriceModel
-from ..table import Table
+from ..arrays import Floats
+from ..errors import LevyError
+from .base import Engine
 from .cap_attachment import attach_cap
-from .cap_resolution import CapBook, CapOptions, CapTerms, as_model
+from .cap_resolution import CapBook, CapOptions, CapTerms
 from .cap_results import CapFloorResults, Priced, TimeValues, cap_results, totals
 from .capped_coupons import attach_coupons
 
 
-class CapFloorEngine(ABC):
-    """Prices caps, floors and collars with a model, on whatever its curves and the evaluation date are when asked."""
-
-    def __init__(self, model: LevyForwardPriceModel) -> None:
-        self._model = as_model(model)
-
-    @property
-    def model(self) -> LevyForwardPriceModel:
-        """The engine keeps one model for good. To recalibrate, call ``model.update``."""
-        return self._model
+class CapFloorEngine(Engine):
+    """Prices caps, floors and collars."""
 
     @abstractmethod
     def _time_values(self, options: CapOptions) -> TimeValues:
@@ -40,20 +32,6 @@ class CapFloorEngine(ABC):
         """The value, an estimate of its numerical error, and one row for each caplet."""
         terms = CapTerms.of(instrument)
         return cap_results(terms, self._priced([terms]))
-
-    def price_book(self, instruments: Iterable[ql.CapFloor]) -> Table:
-        """Price many caps, floors and collars together, much faster than one by one.
-
-        The table has a row for each, in order, with ``npv``, ``error_estimate`` and ``error``. An instrument that
-        cannot be priced has its cause under ``error`` and ``None`` for its numbers.
-        """
-        if not isinstance(instruments, Iterable):
-            raise InputError(f"instruments must be a list of caps, not {type(instruments).__name__}")
-        rows = [
-            (None, None, str(outcome)) if isinstance(outcome, LevyError) else (*outcome, None)
-            for outcome in self._outcomes(list(instruments))
-        ]
-        return Table(["npv", "error_estimate", "error"], rows, {"npv": ",.10g", "error_estimate": ".1e"})
 
     def attach(self, instrument: Any) -> None:
         """Make QuantLib's own methods return this model's prices, until another engine or pricer is set.
@@ -84,18 +62,6 @@ class CapFloorEngine(ABC):
         """Read the curves for a resolved book, and price it."""
         return [(options, self._time_values(options)) for options in self._read(book)]
 
-    def _outcomes(self, instruments: Sequence[Any]) -> list[tuple[float, float] | LevyError]:
-        """The value and error of each instrument, or why it has none."""
+    def _values(self, instruments: Sequence[Any]) -> tuple[Floats, Floats, Mapping[int, LevyError]]:
         book = CapBook(instruments, self.model)
-        try:
-            total = totals(self._price(book), book.count)
-        except PricingError as error:
-            # Shared work failed. Halving finds whose fault it was.
-            if book.count == 1:
-                return [error]
-            return self._outcomes(instruments[: book.count // 2]) + self._outcomes(instruments[book.count // 2 :])
-        pairs = zip(total.npv.tolist(), total.error.tolist(), strict=True)
-        return [book.failures.get(number, pair) for number, pair in enumerate(pairs)]
-
-    def __repr__(self) -> str:
-        return f"<{type(self).__name__} on {self.model._title()}>"
+        return *totals(self._price(book), book.count), book.failures

@@ -5,8 +5,6 @@ from __future__ import annotations
 import numpy as np
 import QuantLib as ql
 
-from ..dynamics.base import Dynamics
-from ..dynamics.frame import Frame
 from ..dynamics.volatility import finite
 from ..numerics.caplets import caplet_prices
 from ..numerics.fourier import Prices
@@ -22,7 +20,15 @@ class LevyCapFloorEngine(CapFloorEngine):
     """
 
     def _time_values(self, options: CapOptions) -> TimeValues:
-        return fourier_time_values(self.model.dynamics, self.model._frame(), options)
+        prices = self._prices(options)
+        return TimeValues(prices.time_value, prices.error)
+
+    def _prices(self, options: CapOptions) -> Prices:
+        """Options with the same period and strike are priced once."""
+        distinct, place = np.unique(options.period + 1j * options.strike, return_inverse=True)
+        period, strike = distinct.real.astype(np.int64), distinct.imag
+        prices = caplet_prices(self.model.dynamics, self.model._frame(), options.periods, period, strike)
+        return Prices(prices.time_value[place], prices.error[place], prices.exercise[place], None)
 
     def digital(self, instrument: ql.CapFloor, cash_rate: float = 1.0) -> CapFloorResults:
         """The instrument with each option made cash-or-nothing.
@@ -36,7 +42,7 @@ class LevyCapFloorEngine(CapFloorEngine):
         npv, error, probability = np.zeros(count), np.zeros(count), np.full(count, None)
         parts = self._read(self._book([terms]))
         for options in parts:
-            prices = _prices(self.model.dynamics, self.model._frame(), options)
+            prices = self._prices(options)
             chance = np.where(options.side > 0, prices.exercise[:, 0], 1 - prices.exercise[:, 0])
             fixed = options.periods.expiry[options.period] <= 0
             chance = np.where(fixed, options.side * options.moneyness > 0, np.clip(chance, 0, 1))  # within the error
@@ -47,16 +53,3 @@ class LevyCapFloorEngine(CapFloorEngine):
                 probability[options.position] = chance
         table = caplet_table(terms, parts, {"probability": probability, "npv": npv, "error_estimate": error})
         return CapFloorResults(float(npv.sum()), float(error.sum()), table)
-
-
-def fourier_time_values(dynamics: Dynamics, frame: Frame, options: CapOptions) -> TimeValues:
-    """Time values under any dynamics."""
-    prices = _prices(dynamics, frame, options)
-    return TimeValues(prices.time_value, prices.error)
-
-
-def _prices(dynamics: Dynamics, frame: Frame, options: CapOptions) -> Prices:
-    """Options with the same period and strike are priced once."""
-    distinct, place = np.unique(options.period + 1j * options.strike, return_inverse=True)
-    prices = caplet_prices(dynamics, frame, options.periods, distinct.real.astype(np.int64), distinct.imag)
-    return Prices(prices.time_value[place], prices.error[place], prices.exercise[place], None)

@@ -24,7 +24,14 @@ from ..market.dates import DAYS_PER_YEAR, is_overnight, today
 from ..market.periods import DatedCoupons, coupon_row, last_settled, refusal
 from ..model import LevyForwardPriceModel
 from ..numerics.caplets import annuity
-from .coupon_kinds import ibor_index, not_floating, require_one_fixing, require_plain_rate
+from .coupon_kinds import (
+    first_regular,
+    has_stub_index,
+    ibor_index,
+    not_floating,
+    require_one_fixing,
+    require_plain_rate,
+)
 
 Result = TypeVar("Result")
 
@@ -116,15 +123,16 @@ class _Resolver:
             fixing, start = coupon.fixingDate().serialNumber(), coupon.accrualStartDate().serialNumber()
             key = (name, fixing, start, payment, coupon.accrualPeriod(), rate)
             if (period := self._period_numbers.get(key)) is None:
-                period = self._check(coupon, name, key)
+                period = self._check(coupon, terms.leg, key)
             numbers += period, owner, place, nominal, coupon.gearing(), coupon.spread()
             numbers += floor_sign, caps[place], floors[place]
         return numbers
 
-    def _check(self, coupon: ql.FloatingRateCoupon, name: str, key: tuple[Any, ...]) -> int:
+    def _check(self, coupon: ql.FloatingRateCoupon, leg: Sequence[ql.CashFlow], key: tuple[Any, ...]) -> int:
         require_one_fixing(coupon)
-        if name not in self._index_numbers:
-            index = ibor_index(coupon)
+        regular = (first_regular(leg) or coupon) if has_stub_index(coupon) else coupon
+        if (name := regular.index().name()) not in self._index_numbers:
+            index = ibor_index(regular)
             self._model._require_index(index)
             self._index_numbers[name] = len(self.indexes), is_overnight(index)
             self.indexes.append(index)
@@ -133,7 +141,7 @@ class _Resolver:
         if (time := (max(end, payment) - self._now) / DAYS_PER_YEAR) > self._horizon:
             self._model._require_within_horizon(time)
         require_plain_rate(coupon, overnight)
-        if not overnight:  # overnight coupons can differ in ways that the key does not show
+        if regular is coupon and not overnight:  # the others can differ in ways that the key does not show
             self._period_numbers[key] = len(self.rows)
         self.coupons.append(coupon)
         self.rows.append((number, *row))

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import html
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -16,6 +15,7 @@ from ..market.dates import from_serial
 from ..market.periods import quote_times
 from ..numerics import bachelier
 from ..table import Table
+from .base import Results
 from .cap_resolution import CapOptions, CapTerms
 
 
@@ -41,29 +41,17 @@ class Totals(NamedTuple):
 
 
 @dataclass(frozen=True, repr=False)
-class CapFloorResults:
+class CapFloorResults(Results):
     """The value of a cap, a floor or a collar, and ``caplets``: one row for each coupon of its leg.
 
     A coupon that has been paid keeps its row, with a value of zero. ``normal_vol`` is the Bachelier vol that gives a
     caplet's price; it is empty for a collar, after the fixing, and where the time value is within its own error.
     """
 
-    npv: float
-    error_estimate: float
     caplets: Table
 
-    def to_pandas(self) -> Any:
-        """The caplets as a ``pandas.DataFrame``."""
-        return self.caplets.to_pandas()
-
-    def _title(self) -> str:
-        return f"NPV {self.npv:,.10g}, error estimate {self.error_estimate:.2g}"
-
-    def __repr__(self) -> str:
-        return f"{self._title()}\n{self.caplets!r}"
-
-    def _repr_html_(self) -> str:
-        return f"<p>{html.escape(self._title())}</p>{self.caplets._repr_html_()}"
+    def _table(self) -> Table:
+        return self.caplets
 
 
 def cap_results(terms: CapTerms, priced: Priced) -> CapFloorResults:

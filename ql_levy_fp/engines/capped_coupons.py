@@ -21,7 +21,7 @@ from ..numerics import bachelier
 from .bridge import Bridge, explain_errors
 from .cap_resolution import CapTerms, on_curves
 from .cap_results import Priced
-from .coupon_kinds import ibor_index, plain_twin, require_one_fixing
+from .coupon_kinds import has_stub_index, ibor_index, plain_twin, require_one_fixing
 from .coupon_strikes import effective_strikes
 from .surfaces import constant, straight_smile
 
@@ -37,7 +37,8 @@ def attach_coupons(holder: Any, model: LevyForwardPriceModel, price: Callable[[S
     floating = [coupon for flow in _cash_flows(holder) if (coupon := ql.as_floating_rate_coupon(flow)) is not None]
     if not floating:
         raise InputError("there is no floating-rate coupon to attach the model to")
-    optional = [coupon for coupon in floating if ql.as_overnight_indexed_coupon(coupon) is None]
+    # The coupons that these two casts recognise have no cap or floor.
+    optional = [c for c in floating if ql.as_overnight_indexed_coupon(c) is None and not has_stub_index(c)]
     twins = [(coupon, on_curves(_checked_twin, coupon)) for coupon in optional]
     if isinstance(holder, ql.Instrument):
         explain_errors(holder)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterable
 
 import QuantLib as ql
 
@@ -20,6 +21,17 @@ def ibor_index(coupon: ql.FloatingRateCoupon) -> ql.IborIndex:
     if index is None:
         raise refusal(coupon, f"is on {coupon.index().name()}, which is neither an Ibor nor an overnight index")
     return index
+
+
+def has_stub_index(flow: ql.CashFlow) -> bool:
+    """Whether a coupon is a stub that fixes on other tenors than its leg, as ``ql.StubIndexSelection`` makes it."""
+    return hasattr(ql, "as_stub_ibor_coupon") and ql.as_stub_ibor_coupon(flow) is not None
+
+
+def first_regular(leg: Iterable[ql.CashFlow]) -> ql.FloatingRateCoupon | None:
+    """The first floating coupon that is on the leg's own index."""
+    coupons = (ql.as_floating_rate_coupon(flow) for flow in leg if not has_stub_index(flow))
+    return next((coupon for coupon in coupons if coupon is not None), None)
 
 
 def require_one_fixing(coupon: ql.FloatingRateCoupon) -> None:

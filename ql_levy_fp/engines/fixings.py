@@ -3,37 +3,31 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 import QuantLib as ql
 
 from ..arrays import Floats
-from ..dynamics.frame import Periods
-from ..errors import InputError, ModelWarning, PricingError
-from ..market.arguments import as_index
-from ..market.conventions import OVERNIGHT_CAP_PERIOD, _as_overnight
-from ..market.dates import index_name, is_overnight, model_time
-from ..market.periods import resolve_periods
+from ..errors import ModelWarning, PricingError
+from ..market.dates import index_name
 from ..model import LevyForwardPriceModel
 from ..numerics.caplets import caplet_claims
 from ..numerics.fourier import TOLERANCE, checked_cumulants, density, exercise_boundaries
-from .cap_resolution import as_model, on_curves
+from .cap_resolution import as_model
+from .rates import as_rates, checked_date, fixing_periods, model_index
 
 _DOUBTFUL = 1e-6  # an error, relative to the density or to one, that earns a warning
 
 
-def fixing_density(model: LevyForwardPriceModel, index: ql.IborIndex, date: ql.Date, rates: Any) -> Floats:
+def fixing_density(model: LevyForwardPriceModel, index: ql.IborIndex | str, date: ql.Date, rates: Any) -> Floats:
     """The density at ``rates`` of the index's fixing on ``date``, under the forward measure of its period's end.
 
     For an overnight index, the rate is compounded over the three months from ``date``. A date that is a holiday moves
     to the next business day. Rates are decimals, and the result has their shape and integrates to one over them.
     """
-    if not isinstance(date, ql.Date):
-        raise InputError(f"date must be a ql.Date, not {type(date).__name__}")
-    levels = as_rates("rates", rates)
-    period = fixing_periods(as_model(model), as_index(index), [as_index(index).fixingCalendar().adjust(date)])
+    index, levels = model_index(as_model(model), index), as_rates("rates", rates)
+    period = fixing_periods(model, index, [index.fixingCalendar().adjust(checked_date("date", date))])
     if period.expiry[0] <= 0:
         raise PricingError(f"the {index_name(index)} rate of {date.ISO()} has fixed, so it has no density")
     coupons = model.dynamics._coupons(model._frame(), period, TOLERANCE)
@@ -52,39 +46,3 @@ def fixing_density(model: LevyForwardPriceModel, index: ql.IborIndex, date: ql.D
         where = levels.ravel()[doubtful][0]
         warnings.warn(f"the density is not resolved near {where:.6g}, where it may be infinite", ModelWarning, 2)
     return np.maximum(values, 0.0).reshape(levels.shape)  # what the maximum removes is within the error
-
-
-def fixing_periods(model: LevyForwardPriceModel, index: ql.IborIndex, dates: Sequence[ql.Date]) -> Periods:
-    """The regular periods of an index that fix on these business days, checked against the model."""
-    model._require_index(index)
-
-    def resolve() -> Periods:
-        coupons = [_regular_coupon(index, date) for date in dates]
-        model._require_within_horizon(model_time(max(coupon.date() for coupon in coupons)), "the period's end")
-        return resolve_periods(coupons, index, model.discount_curve)
-
-    periods = on_curves(resolve)
-    model._warn_of_low_spreads(periods)
-    return periods
-
-
-def as_rates(name: str, values: Any) -> Floats:
-    """An array of finite numbers."""
-    try:
-        rates = np.asarray(values, float)
-    except (TypeError, ValueError):
-        rates = np.array(np.nan)
-    if not np.isfinite(rates).all():
-        raise InputError(f"{name} must be finite decimals, such as 0.01 for 1%")
-    return rates
-
-
-def _regular_coupon(index: ql.IborIndex, date: ql.Date) -> ql.FloatingRateCoupon:
-    start = index.valueDate(date)
-    if is_overnight(index):
-        end = index.fixingCalendar().advance(start, OVERNIGHT_CAP_PERIOD, ql.ModifiedFollowing)
-        return ql.OvernightIndexedCoupon(end, 1.0, start, end, _as_overnight(index))
-    end = index.maturityDate(start)
-    coupon = ql.IborCoupon(end, 1.0, start, end, index.fixingDays(), index)
-    coupon.setPricer(ql.BlackIborCouponPricer())
-    return coupon

@@ -9,40 +9,31 @@ import numpy as np
 import QuantLib as ql
 
 from ..arrays import Floats
-from ..dynamics.frame import Periods
 from ..errors import InputError
-from ..market.arguments import as_index
 from ..market.dates import index_name, is_overnight, today
 from ..model import LevyForwardPriceModel
-from ..numerics import bachelier
 from ..numerics.caplets import annuity, caplet_prices
 from .cap_resolution import as_model
-from .fixings import as_rates, fixing_periods
+from .exported import Measured, Smiles, with_midpoints
+from .rates import as_rates, fixing_periods, model_index
 from .surfaces import constant, normal_grid
 
-_RESOLVED = 1e3  # a time value implies a vol if it is this many times its error
-_MATERIAL = 1e-6  # the least time value, on unit notional, at which the error in vol is measured
 _LONGEST_STEP = 45  # days between dates; short expiries have steps of an eighth of their length
 _NEAR, _FINE, _COARSE = 0.005, 0.0005, 0.0025  # strikes are _FINE apart within _NEAR of the forwards
 _BELOW, _ABOVE = 0.05, 0.10  # how far the strikes reach beyond the forwards
 
 
-class OptionletVolatility(ql.StrippedOptionletAdapter):  # type: ignore[misc]
-    """Normal caplet vols, linear between nodes, with the largest errors found on a grid twice as fine."""
-
-    price_error_bp: float
-    """In the price of one caplet, in basis points of notional."""
-    vol_error_bp: float
-    """In its normal vol, among caplets with a time value of at least 0.01 bp of notional."""
+class OptionletVolatility(ql.StrippedOptionletAdapter, Measured):  # type: ignore[misc]
+    """Normal caplet vols, linear between nodes."""
 
     def __repr__(self) -> str:
-        return (
-            f"<OptionletVolatility to {self.maxDate().ISO()}, strikes {self.minStrike():.2%} to {self.maxStrike():.2%}"
-            f"; interpolation error {self.price_error_bp:.2g} bp of notional, {self.vol_error_bp:.2g} bp of vol>"
-        )
+        strikes = f"strikes {self.minStrike():.2%} to {self.maxStrike():.2%}"
+        return f"<OptionletVolatility to {self.maxDate().ISO()}, {strikes}; {self._errors()}>"
 
 
-def optionlet_volatility(model: LevyForwardPriceModel, index: ql.IborIndex, strikes: Any = None) -> OptionletVolatility:
+def optionlet_volatility(
+    model: LevyForwardPriceModel, index: ql.IborIndex | str, strikes: Any = None
+) -> OptionletVolatility:
     """Today's normal vols of the model's caplets on an Ibor index, as a ``ql.OptionletVolatilityStructure``.
 
     It is a snapshot: export again after the market, the date or the model has moved. It covers every fixing whose
@@ -50,8 +41,8 @@ def optionlet_volatility(model: LevyForwardPriceModel, index: ql.IborIndex, stri
     time value is too small to imply a vol, the nearest strike's is used. The result has ``price_error_bp`` and
     ``vol_error_bp``.
     """
-    as_model(model)
-    if is_overnight(as_index(index)):
+    index = model_index(as_model(model), index)
+    if is_overnight(index):
         raise InputError(
             f"{index_name(index)} is an overnight index, whose caplet vols depend on both ends of the period and so "
             "make no surface; attach the cap or the leg instead"
@@ -64,18 +55,17 @@ def optionlet_volatility(model: LevyForwardPriceModel, index: ql.IborIndex, stri
     strikes = _default_strikes(periods.forward) if strikes is None else np.unique(as_rates("strikes", strikes))
     if len(strikes) < 2:
         raise InputError("strikes must hold at least two different rates")
-    fine = np.interp(np.arange(2 * len(strikes) - 1) / 2, np.arange(len(strikes)), strikes)
-    values, vols = _time_values_and_vols(model, periods, fine)
+    fine = with_midpoints(strikes)
+    period, strike = np.repeat(np.arange(len(periods)), len(fine)), np.tile(fine, len(periods))
+    prices = caplet_prices(model.dynamics, model._frame(), periods, period, strike)
+    smiles = Smiles.of(prices, annuity(periods), periods.expiry, periods.forward[:, None] - fine)
 
     rows = np.flatnonzero(np.isin([date.serialNumber() for date in dates], [date.serialNumber() for date in nodes]))
-    grid = vols[rows, ::2]
+    grid = smiles.vol[rows, ::2]
     surface = OptionletVolatility(normal_grid(nodes, strikes.tolist(), [list(map(constant, r)) for r in grid.tolist()]))
     by_strike = np.array([np.interp(fine, strikes, row) for row in grid])
     linear = np.array([np.interp(periods.expiry, periods.expiry[rows], column) for column in by_strike.T]).T
-    deviation = np.maximum(linear, 1e-100) * np.sqrt(periods.expiry)[:, None]
-    implied = annuity(periods)[:, None] * bachelier.time_value(periods.forward[:, None] - fine, deviation)
-    surface.price_error_bp = 1e4 * float(abs(implied - values).max())
-    surface.vol_error_bp = 1e4 * float(abs(linear - vols)[values >= _MATERIAL].max(initial=0))
+    surface._measure(smiles, linear)
     return surface
 
 
@@ -100,15 +90,3 @@ def _default_strikes(forwards: Floats) -> Floats:
     low, high = forwards.min(), forwards.max()
     both = np.append(steps(low - _NEAR, high + _NEAR, _FINE), steps(low - _BELOW, high + _ABOVE, _COARSE))
     return np.unique(both.round(10))
-
-
-def _time_values_and_vols(model: LevyForwardPriceModel, periods: Periods, strikes: Floats) -> tuple[Floats, Floats]:
-    """Both with shape (periods, strikes)."""
-    period, strike = np.repeat(np.arange(len(periods)), len(strikes)), np.tile(strikes, len(periods))
-    prices = caplet_prices(model.dynamics, model._frame(), periods, period, strike)
-    inputs = (annuity(periods)[period], periods.forward[period] - strike, periods.expiry[period])
-    vols = bachelier.option_vols(prices.time_value, *inputs).reshape(len(periods), -1)
-    resolved = (prices.time_value > _RESOLVED * prices.error).reshape(vols.shape)
-    for row, known in zip(vols, resolved, strict=True):
-        row[:] = np.interp(strikes, strikes[known], row[known]) if known.any() else 0.0
-    return prices.time_value.reshape(vols.shape), vols

@@ -1,25 +1,33 @@
-"""Resolve one forward rate that a user names by its index and dates."""
+"""Resolve the forward rates that a user names by their index and dates, and check such arguments."""
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
 import QuantLib as ql
 
+from ..arrays import Floats
 from ..dynamics.frame import Periods
 from ..errors import InputError, PricingError
 from ..market.arguments import as_index
-from ..market.conventions import caplet_period
-from ..market.dates import index_name, is_overnight, model_time, today
+from ..market.conventions import _as_overnight, caplet_period
+from ..market.dates import is_overnight, model_time, today
 from ..market.periods import resolve_periods
 from ..model import LevyForwardPriceModel
+from .cap_resolution import on_curves
 
 
-def checked_model(model: LevyForwardPriceModel) -> LevyForwardPriceModel:
-    """A model, or an error."""
-    if not isinstance(model, LevyForwardPriceModel):
-        raise InputError(f"model must be a LevyForwardPriceModel, not {type(model).__name__}")
-    return model
+def as_rates(name: str, values: Any) -> Floats:
+    """An array of finite numbers."""
+    try:
+        rates = np.asarray(values, float)
+    except (TypeError, ValueError):
+        rates = np.array(np.nan)
+    if not np.isfinite(rates).all():
+        raise InputError(f"{name} must be finite decimals, such as 0.01 for 1%")
+    return rates
 
 
 def checked_date(name: str, date: Any) -> ql.Date:
@@ -37,31 +45,52 @@ def model_date(model: LevyForwardPriceModel, name: str, date: Any) -> ql.Date:
     return date
 
 
-def resolve_rate(
-    model: LevyForwardPriceModel, index: ql.IborIndex | str, start: ql.Date, end: ql.Date | None = None
-) -> Periods:
-    """The period of a coupon on ``index`` from ``start``. By default it lasts one tenor, or 3M if overnight."""
+def model_index(model: LevyForwardPriceModel, index: Any) -> ql.IborIndex:
+    """An index that the model prices, from itself, from its name, or as ``coupon.index()`` types it."""
     if isinstance(index, str):
         if index.upper() not in model.indexes:
             raise PricingError(f"the model has no index {index}; it has {', '.join(model.indexes) or 'none'}")
         index = model.indexes[index.upper()]
-    model._require_index(index := as_index(index))
-    if is_overnight(index) and not isinstance(index, ql.OvernightIndex):
-        raise InputError(f"give {index_name(index)} as a ql.OvernightIndex")
-    checked_date("start", start)
-    if end is None:
-        roll = ql.ModifiedFollowing if is_overnight(index) else index.businessDayConvention()
-        end = index.fixingCalendar().advance(start, caplet_period(index), roll, index.endOfMonth())
-    if model_date(model, "the end of the period", end) <= start:
+    if isinstance(index, ql.InterestRateIndex) and not isinstance(index, ql.IborIndex):
+        index = ql.as_iborindex(index) or index
+    model._require_index(as_index(index))
+    return _as_overnight(index) if is_overnight(index) else index
+
+
+def resolve_rate(
+    model: LevyForwardPriceModel, index: ql.IborIndex | str, start: ql.Date, end: ql.Date | None = None
+) -> Periods:
+    """The period of a coupon on ``index`` from ``start``. By default it lasts one tenor, or 3M if overnight."""
+    index, start = model_index(model, index), checked_date("start", start)
+    end = model_date(model, "the end of the period", _regular_end(index, start) if end is None else end)
+    if end <= start:
         raise InputError(f"the period from {start.ISO()} must end after it starts, not on {end.ISO()}")
-    try:
-        if is_overnight(index):
-            coupon = ql.OvernightIndexedCoupon(end, 1.0, start, end, index)
-        else:
-            coupon = ql.IborCoupon(end, 1.0, start, end, index.fixingDays(), index)
-            coupon.setPricer(ql.BlackIborCouponPricer())
-        return resolve_periods([coupon], index, model.discount_curve)
-    except PricingError:
-        raise
-    except RuntimeError as error:
-        raise PricingError(f"the {index_name(index)} period from {start.ISO()} to {end.ISO()}: {error}") from error
+    return on_curves(_periods, model, index, [start], [end])
+
+
+def fixing_periods(model: LevyForwardPriceModel, index: ql.IborIndex, dates: Sequence[ql.Date]) -> Periods:
+    """The regular periods that fix on these business days, for an index that ``model_index`` has given."""
+    starts = on_curves(lambda: [index.valueDate(date) for date in dates])
+    ends = [_regular_end(index, start) for start in starts]
+    model._require_within_horizon(model_time(max(ends)), "the period's end")
+    periods = on_curves(_periods, model, index, starts, ends)
+    model._warn_of_low_spreads(periods)
+    return periods
+
+
+def _regular_end(index: ql.IborIndex, start: ql.Date) -> ql.Date:
+    if is_overnight(index):
+        return index.fixingCalendar().advance(start, caplet_period(index), ql.ModifiedFollowing)
+    return index.maturityDate(start)
+
+
+def _periods(
+    model: LevyForwardPriceModel, index: ql.IborIndex, starts: Sequence[ql.Date], ends: Sequence[ql.Date]
+) -> Periods:
+    spans = zip(starts, ends, strict=True)
+    if is_overnight(index):
+        coupons = [ql.OvernightIndexedCoupon(end, 1.0, start, end, index) for start, end in spans]
+    else:
+        coupons = [ql.IborCoupon(end, 1.0, start, end, index.fixingDays(), index) for start, end in spans]
+        ql.setCouponPricer(coupons, ql.BlackIborCouponPricer())
+    return resolve_periods(coupons, index, model.discount_curve)

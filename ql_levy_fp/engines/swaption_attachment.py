@@ -9,16 +9,15 @@ from __future__ import annotations
 import math
 import operator
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import QuantLib as ql
 
-from ..errors import PricingError
 from ..market.dates import model_time
 from ..model import LevyForwardPriceModel
 from ..numerics import bachelier
-from .bridge import Bridge, explain_errors
+from .bridge import Bridge, not_carried, set_engine
 from .surfaces import constant
 from .swaption_resolution import Part, SwaptionTerms
 
@@ -29,24 +28,27 @@ _UNIT = 100.0  # the log of the scale is passed in this unit, so that the curves
 _NEGLIGIBLE = 1e-13  # per unit of notional
 
 
+class _State(NamedTuple):
+    npv: float
+    parts: Sequence[Part]
+
+
 def attach_swaption(swaption: ql.Swaption, terms: SwaptionTerms, model: LevyForwardPriceModel, price: Price) -> None:
     """Set a live engine on a swaption. One that cannot be priced today is refused, and keeps the engine that it had."""
     swap, exercise = swaption.underlying(), swaption.exercise()
     start = min(swap.fixedSchedule()[0], swap.floatingSchedule()[0])
+    bridge = Bridge(model, [terms.index], lambda: _State(*price()))
+    bridge.result()
     if exercise.type() == ql.Exercise.European and exercise.lastDate() <= start:
-        bridge = Bridge(model, [terms.index], lambda: _normal_vol(*price()))
-        engine = ql.BachelierSwaptionEngine(model.discount_curve, bridge.quote(float), ql.Actual365Fixed())
+        vol = bridge.quote(lambda state: _normal_vol(*state))
+        engine = ql.BachelierSwaptionEngine(model.discount_curve, vol, ql.Actual365Fixed())
     else:
-        if len({*swap.fixedNominals(), *swap.floatingNominals()}) > 1:
-            raise PricingError("QuantLib has no engine to carry this swaption's changing notional; use npv or results")
         years = max(model_time(swap.maturityDate()), 0) + 30  # the evaluation date may also move back
         twin = ql.Swaption(swap, exercise)
         twin.setPricingEngine(_gaussian_engine(constant(0.0), years))
-        bridge = Bridge(model, [terms.index], lambda: _log_scale(price()[0], twin, terms.notional))
-        engine = _gaussian_engine(bridge.quote(float), years)
-    bridge.result()
-    swaption.setPricingEngine(engine)
-    explain_errors(swaption)
+        scale = Bridge(model, [terms.index], lambda: _log_scale(bridge.result().npv, twin, terms.notional))
+        engine = _gaussian_engine(scale.quote(float), years)  # its own bridge, as the engine reads it at every node
+    set_engine(swaption, engine, bridge)
 
 
 def _normal_vol(npv: float, parts: Sequence[Part]) -> float:
@@ -59,17 +61,12 @@ def _normal_vol(npv: float, parts: Sequence[Part]) -> float:
 
 def _log_scale(npv: float, twin: ql.Swaption, notional: float) -> float:
     """Minus the log of the discount factor, in ``_UNIT``, at which the Gaussian engine gives ``npv``."""
-    try:
-        twin.recalculate()
-        undiscounted = twin.NPV()
-    except RuntimeError as error:
-        raise PricingError(f"QuantLib's engine cannot carry this price ({error}); use npv or results") from error
+    twin.recalculate()
+    undiscounted = twin.NPV()
     if undiscounted > 0 and npv > 0:
         return min(math.log(undiscounted / npv) / _UNIT, 2.0)
     if npv > _NEGLIGIBLE * notional:
-        raise PricingError(
-            "QuantLib's engine finds no value in this swaption, so cannot carry ours; use npv or results"
-        )
+        raise not_carried("a swaption in which they find no value")
     return 2.0
 
 

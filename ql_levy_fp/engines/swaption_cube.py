@@ -4,57 +4,39 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Iterable, Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import QuantLib as ql
 
 from ..arrays import Floats
 from ..errors import InputError
-from ..market.arguments import as_index, as_period
-from ..market.conventions import _as_overnight, spot_days, swaption_swap
+from ..market.arguments import as_period
+from ..market.conventions import spot_days, swaption_swap
 from ..market.dates import is_overnight, model_time, months
 from ..market.swaption_swaps import DatedSwaps, SwapDates
 from ..model import LevyForwardPriceModel
-from ..numerics import bachelier
-from ..numerics.swaptions import Swaps, swaption_prices
+from ..numerics.swaptions import swaption_prices
 from .cap_resolution import as_model, on_curves
-from .fixings import as_rates
+from .exported import Measured, Smiles, with_midpoints
+from .rates import as_rates, model_index
 from .surfaces import constant
 
 _EXPIRIES = (*range(1, 9), *range(9, 48, 3), *range(48, 144, 6), *range(144, 361, 12))  # months
 _TENORS = (12, 24, 36, 48, 60, 84, 120, 144, 180, 240, 300, 360)
 _OFFSETS_BP = (0, 5, 10, 15, 25, 35, 50, 75, 100, 125, 150, 200, 250, 300)  # on each side
-_RESOLVED = 1e3  # a time value implies a vol if it is this many times its error
-_MATERIAL = 1e-6  # the least time value, on unit notional, at which the error in vol is measured
 
 
-class SwaptionVolatility(ql.InterpolatedSwaptionVolatilityCube):  # type: ignore[misc]
-    """Normal swaption vols, linear between nodes, with the largest errors found on a grid twice as fine."""
-
-    price_error_bp: float
-    """In the price of a swaption, in basis points of notional."""
-    vol_error_bp: float
-    """In its normal vol, among swaptions with a time value of at least 0.01 bp of notional."""
+class SwaptionVolatility(ql.InterpolatedSwaptionVolatilityCube, Measured):  # type: ignore[misc]
+    """Normal swaption vols, linear between nodes."""
 
     def __repr__(self) -> str:
-        return (
-            f"<SwaptionVolatility to {self.maxDate().ISO()}; "
-            f"interpolation error {self.price_error_bp:.2g} bp of notional, {self.vol_error_bp:.2g} bp of vol>"
-        )
-
-
-class _Smiles(NamedTuple):
-    """Arrays have one row for each expiry and tenor, and one column for each offset."""
-
-    swaps: Swaps
-    time_value: Floats
-    vol: Floats
+        return f"<SwaptionVolatility to {self.maxDate().ISO()}; {self._errors()}>"
 
 
 def swaption_volatility(
     model: LevyForwardPriceModel,
-    index: ql.IborIndex,
+    index: ql.IborIndex | str,
     expiries: Iterable[ql.Period] | None = None,
     tenors: Iterable[ql.Period] | None = None,
     strike_offsets: Any = None,
@@ -66,7 +48,7 @@ def swaption_volatility(
     from the forward swap rate, by default out to 3%. Where a time value is too small to imply a vol, the nearest
     offset's is used. The result has ``price_error_bp`` and ``vol_error_bp``.
     """
-    as_model(model)._require_index(as_index(index))
+    index = model_index(as_model(model), index)
     horizon = months(model.horizon)
     given = None if expiries is None else _in_months("expiries", expiries)
     room = horizon / 2 if given is None else horizon - given[-1] - 1
@@ -79,9 +61,9 @@ def swaption_volatility(
 
     # One pricing serves the nodes and the points between them. Tenors stay whole years, so that there is no stub.
     pairs = list(itertools.product(_halved(waits, 0.5), _halved(lengths, 12)))
-    fine = np.interp(np.arange(2 * len(offsets) - 1) / 2, np.arange(len(offsets)), offsets)
-    swaps, time_value, vol = _smiles(model, index, pairs, fine)
-    nodes = vol[[wait in waits and length in lengths for wait, length in pairs], ::2]
+    fine = with_midpoints(offsets)
+    forward, smiles = _smiles(model, index, pairs, fine)
+    nodes = smiles.vol[[wait in waits and length in lengths for wait, length in pairs], ::2]
     at_money = nodes[:, np.searchsorted(offsets, 0.0)]
     axes = _periods(waits), _periods(lengths)
     levels = ql.Matrix(at_money.reshape(len(waits), -1).tolist())
@@ -95,12 +77,9 @@ def swaption_volatility(
     )
 
     sections = [cube.smileSection(*_periods(pair)) for pair in pairs]
-    strikes = (swaps.forward[:, None] + fine).tolist()
+    strikes = (forward[:, None] + fine).tolist()
     read = np.array([list(map(section.volatility, row)) for section, row in zip(sections, strikes, strict=True)])
-    deviation = np.maximum(read, 1e-100) * np.sqrt(swaps.expiry)[:, None]
-    implied = swaps.annuity[:, None] * bachelier.time_value(fine, deviation)
-    cube.price_error_bp = 1e4 * float(abs(implied - time_value).max())
-    cube.vol_error_bp = 1e4 * float(abs(read - vol)[time_value >= _MATERIAL].max(initial=0))
+    cube._measure(smiles, read)
     return cube
 
 
@@ -124,7 +103,8 @@ def _halved(counts: Sequence[int], unit: float) -> list[float]:
 
 def _smiles(
     model: LevyForwardPriceModel, index: ql.IborIndex, pairs: list[tuple[float, float]], offsets: Floats
-) -> _Smiles:
+) -> tuple[Floats, Smiles]:
+    """The forward swap rate and the smile of each expiry and tenor."""
     quoted = (swaption_swap(index, expiry, tenor, 0.0) for expiry, tenor in map(_periods, pairs))
     dated = DatedSwaps([(date.serialNumber(), SwapDates.resolve(swap)) for date, swap in quoted], index, alike=True)
     model._require_within_horizon(model_time(ql.Date(dated.last_payment)), "the cube's last payment")
@@ -132,19 +112,17 @@ def _smiles(
     model._warn_of_low_spreads(swaps.periods)
     swap, offset = np.repeat(np.arange(len(pairs)), len(offsets)), np.tile(offsets, len(pairs))
     prices = swaption_prices(model.dynamics, model._frame(), swaps, swap, swaps.forward[swap] + offset)
-    vols = bachelier.option_vols(prices.time_value, swaps.annuity[swap], offset, swaps.expiry[swap])
-    vols = vols.reshape(len(pairs), -1)
-    for row, known in zip(vols, (prices.time_value > _RESOLVED * prices.error).reshape(vols.shape), strict=True):
-        row[:] = np.interp(offsets, offsets[known], row[known]) if known.any() else 0.0
-    return _Smiles(swaps, prices.time_value.reshape(vols.shape), vols)
+    return swaps.forward, Smiles.of(prices, swaps.annuity, swaps.expiry, np.tile(-offsets, (len(pairs), 1)))
 
 
 def _swap_index(index: ql.IborIndex, discount_curve: ql.YieldTermStructureHandle, tenor: ql.Period) -> ql.SwapIndex:
     """The rate of the quoted swap of this tenor, from which the cube measures its offsets."""
     start = ("ql_levy_fp", tenor, spot_days(index), index.currency())
-    if is_overnight(index):
-        return ql.OvernightIndexedSwapIndex(*start, _as_overnight(index), True)
     swap = swaption_swap(index, tenor, tenor, 0.0)[1]
+    if is_overnight(index):
+        # The cube would build a coupon for each day. A year's rate on the same curve has the compounded forward.
+        terms = (index.fixingCalendar(), ql.ModifiedFollowing, False, index.dayCounter())
+        index = ql.IborIndex(start[0], ql.Period(ql.Annual), *start[2:], *terms, index.forwardingTermStructure())
     schedule = swap.fixedSchedule()
     fixed = (schedule.tenor(), schedule.businessDayConvention(), swap.fixedDayCount())
     return ql.SwapIndex(*start, index.fixingCalendar(), *fixed, index, discount_curve)

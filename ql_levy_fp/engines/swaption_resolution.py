@@ -24,6 +24,7 @@ from ..model import LevyForwardPriceModel
 from ..numerics import bermudans, fourier
 from ..numerics.swaptions import Swaps, one_factor, swaption_prices
 from .cap_resolution import on_curves
+from .rebates import has_rebate
 
 _LEG_SLACK = 7  # days by which holidays can part the start dates of the two legs
 _DOUBTFUL = 5e-6  # an error, per unit of notional, that earns a warning
@@ -47,6 +48,8 @@ class SwaptionTerms:
         exercise, method = swaption.exercise(), swaption.settlementMethod()
         if exercise.type() == ql.Exercise.American:
             raise PricingError("American exercise is not priced; list the dates in a ql.BermudanExercise")
+        if has_rebate(exercise):
+            raise PricingError("the rebate or fee of a ql.RebatedExercise is not priced")
         if method == ql.Settlement.ParYieldCurve:
             raise PricingError(
                 "par-yield cash settlement (ql.Settlement.ParYieldCurve) is not priced; physical settlement and "
