@@ -1,4 +1,5 @@
 import csv
+import functools
 import json
 import math
 import os
@@ -99,6 +100,22 @@ def test_a_start_of_another_day_and_other_indexes_sets_the_defaults(run, tmp_pat
     assert {"nu", "a_d"} <= json.loads(out)["parameters"].keys()
     assert json.loads(out)["horizon"] == "6Y"
     assert "was saved for" not in err
+
+
+@pytest.mark.parametrize(("flag", "robust"), [("", None), ("--robust", True), ("--no-robust", False)])
+def test_robust_is_the_family_s_choice_unless_given(run, monkeypatch, flag, robust):
+    seen = []
+
+    @functools.wraps(lfp.calibrate)
+    def stop(helpers, **options):
+        seen.append(options.get("robust"))
+        raise lfp.PricingError("stopped")
+
+    monkeypatch.setattr("ql_levy_fp.batch.recipe.calibrate", stop)
+    run(f"calibrate day {flag}", status=1)
+    with pytest.warns(lfp.CalibrationWarning):
+        lfp.calibrate_many(["day"], "models", robust=robust)
+    assert seen == [robust, robust]
 
 
 def test_every_option_reaches_the_fit(run, calls):

@@ -15,8 +15,7 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import InputError
-from ..io.atomic import write_text
-from ..io.destinations import check_writable
+from ..io.atomic import check_writable, write_text
 from ..io.json_text import read_json, to_json
 from .day import Outcome
 

@@ -10,8 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import InputError, LevyWarning
-from ..io.atomic import write_text
-from ..io.destinations import check_writable
+from ..io.atomic import check_writable, write_text
 from ..io.json_text import to_json
 from ..io.market_inputs import input_paths
 from ..table import Table
