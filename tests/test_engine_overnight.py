@@ -130,3 +130,14 @@ def test_a_quoted_flat_vol_means_what_it_does_to_quantlibs_overnight_pricer():
     for coupon in capped:
         coupon.setPricer(pricer)
     assert helper.market_value() == pytest.approx(desk.value(plain) - desk.value(capped), abs=1e-14)
+
+
+def test_a_payment_lag_may_pass_the_horizon():
+    ql.Settings.instance().evaluationDate = ql.Date(19, 3, 2024)
+    curve = ql.YieldTermStructureHandle(ql.FlatForward(0, ql.NullCalendar(), 0.04, ql.Actual365Fixed()))
+    index = ql.Sofr(curve)
+    schedule = ql.MakeSchedule(ql.Date(21, 3, 2024), ql.Date(21, 3, 2025), ql.Period("3M"), calendar=ql.TARGET())
+    cap = ql.Cap(ql.OvernightLeg([1.0], schedule, index, paymentCalendar=ql.TARGET(), paymentLag=2), [0.04])
+    models = (lfp.LevyForwardPriceModel(lfp.hull_white(0.03, 0.01), curve, [index], end) for end in ("1Y", "5Y"))
+    tight, ample = (lfp.LevyCapFloorEngine(model).npv(cap) for model in models)
+    assert tight == pytest.approx(ample, abs=1e-12)  # Hull-White does not depend on the horizon

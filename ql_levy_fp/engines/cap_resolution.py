@@ -138,8 +138,8 @@ class _Resolver:
             self.indexes.append(index)
         number, overnight = self._index_numbers[name]
         row = _, _, end, payment, _ = coupon_row(coupon, overnight, self._now)
-        if (time := (max(end, payment) - self._now) / DAYS_PER_YEAR) > self._horizon:
-            self._model._require_within_horizon(time)
+        if (end - self._now) / DAYS_PER_YEAR > self._horizon:  # a payment lag is discounted on today's curve
+            self._model._require_within_horizon((max(end, payment) - self._now) / DAYS_PER_YEAR)
         require_plain_rate(coupon, overnight)
         if regular is coupon and not overnight:  # the others can differ in ways that the key does not show
             self._period_numbers[key] = len(self.rows)
