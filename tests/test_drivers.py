@@ -80,7 +80,7 @@ def levy_triplet(driver):
             return 0, lambda x: np.where(x > 0, up, down) * np.exp(-np.where(x > 0, m, -g) * x) / abs(x) ** (1 + y)
         case lfp.Kou(sigma, rate, p, up, down):
             return (
-                sigma** 2,
+                sigma**2,
                 lambda x: rate * np.where(x > 0, p * up, (1 - p) * down) * np.exp(-np.where(x > 0, up, -down) * x),
             )
         case Merton(sigma, rate, mean, deviation):

@@ -2,12 +2,8 @@
 
 from __future__ import annotations
 
-import dataclasses
-import functools
 import math
 import numbers
-import warnings
-from collections import Counter
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
@@ -16,30 +12,25 @@ import QuantLib as ql
 
 from ..arrays import Floats
 from ..dynamics.base import checked_variant
-from ..dynamics.frame import Periods
 from ..dynamics.one_factor import OneFactorDynamics
 from ..dynamics.volatility import PaperVolatility, PiecewiseVolatility, finite
-from ..errors import CalibrationWarning, InputError
-from ..market.dates import months, period_label, today
+from ..errors import InputError
+from ..market.dates import months, period_label
 from ..model import LevyForwardPriceModel, Tenors
-from ..numerics.bachelier import SMALLEST
-from .arbitrage import arbitrage
+from .assessment import assess
 from .coordinates import Coordinates, Setting, VolatilityCoordinates
-from .diagnostics import at_bounds, named, unidentified
-from .families import ParametricCoordinates, PiecewiseCoordinates, spread_shares
+from .families import ParametricCoordinates, PiecewiseCoordinates
 from .helpers import Helper
 from .objectives import OBJECTIVES
-from .optimiser import Outcome
 from .problem import Problem, penalty
 from .quotes import Quotes
-from .result import CalibrationResult, Snapshot, error_table
+from .result import CalibrationResult
 from .search import robust_search
 from .structure import DriverChoice, driver_knots, driver_template, loading_knots
 
 FAMILIES = {"piecewise": ("kobol", 1), "parametric": ("nig", 8)}
 """Each family's default driver and number of starts."""
 
-_REPORTED_PRECISION = 1e-9  # a thousand times the optimiser's, so that it cannot pass off quadrature error as fit
 _NO_SPREAD = -800.0  # log-odds whose exponential is zero
 
 
@@ -125,7 +116,7 @@ def calibrate(
 
     dynamics = coordinates.dynamics(outcome.point.x)[0]
     model = LevyForwardPriceModel(dynamics, quotes.discount_curve, tenors.indexes, tenors.horizon, tenors.basic_tenor)
-    return _result(model, quotes, given, problem, outcome, [measure.fitted.helpers[n] for n in doubted])
+    return assess(model, quotes, given, problem, outcome, [measure.fitted.helpers[n] for n in doubted])
 
 
 def _check_choice(name: str, value: str, choices: Iterable[str]) -> None:
@@ -206,51 +197,3 @@ def _hold(coordinates: Coordinates, held: Mapping[str, float], spread_share: flo
             raise InputError(f"spread_share must be from 0 to below 1, not {spread_share}")
         for position in coordinates.where("share"):
             coordinates.fix(position, math.log(spread_share / (1 - spread_share)) if spread_share else _NO_SPREAD)
-
-
-def _result(
-    model: LevyForwardPriceModel,
-    quotes: Quotes,
-    weights: Floats,
-    problem: Problem,
-    outcome: Outcome,
-    suspects: Sequence[Helper],
-) -> CalibrationResult:
-    point, setting = outcome.point, problem.coordinates.setting
-    dynamics, chain = problem.coordinates.dynamics(point.x)
-    values = quotes.values(dynamics, setting.frame, _REPORTED_PRECISION)
-    found, robust = arbitrage(quotes), bool(np.isfinite(problem.cauchy).any())
-    findings = {
-        "the fit did not converge": [
-            f"it stopped after {outcome.evaluations} evaluations; raise max_evaluations or smoothness, or restart it"
-        ]
-        * (not outcome.converged),
-        f"suspect quotes, which the others contradict{', were kept from bending the fit' * robust}": [
-            f"{helper.label} at {helper.vol:.6g}{f' ({helper.source})' * bool(helper.source)}" for helper in suspects
-        ],
-        "the quotes allow arbitrage": [f"{count} {kind}" for kind, count in Counter(found["kind"]).items()],
-        "at a bound": at_bounds(problem, point),
-        "not identified by these quotes": unidentified(problem, point, dict(zip(model.parameters, chain, strict=True))),
-        "the model gives no time value, so its vol is an upper bound": [
-            helper.label for helper, value in zip(quotes.helpers, values.time_value, strict=True) if value <= SMALLEST
-        ],
-    }
-    notes = [f"{title}: {named(items)}" for title, items in findings.items() if items]
-    for index in setting.frame.tenors:
-        periods = Periods.merge([basket.periods for _, basket in quotes.baskets if basket.periods.index == index])[0]
-        notes += filter(None, [model._low_spreads(periods)])
-    for note in notes:
-        warnings.warn(note, CalibrationWarning, stacklevel=3)
-    return CalibrationResult(
-        model=model,
-        helpers=tuple(quotes.helpers),
-        errors=error_table(quotes, values.time_value, values.vol, weights),
-        converged=outcome.converged,
-        evaluations=problem.evaluations,
-        spread_share=spread_shares(setting, dynamics),
-        suspects=tuple(suspects),
-        arbitrage=found,
-        warnings=tuple(notes),
-        _snapshot=Snapshot(today(), dynamics, setting.frame, quotes),
-        _response=functools.cache(lambda: dataclasses.replace(problem, observer=None).response(point.x)),
-    )

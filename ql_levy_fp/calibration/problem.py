@@ -13,7 +13,7 @@ from ..errors import LevyError
 from .basket import Values
 from .coordinates import Coordinates
 from .objectives import Objective
-from .optimiser import Point, pinned
+from .optimiser import Point
 
 _PRECISION = 1e-6
 
@@ -74,7 +74,7 @@ class Problem:
 
     def point(self, x: Floats) -> Point:
         values, gradient, _ = self.values(x)
-        residuals, slope = self._residuals(values, self.objective.target)
+        residuals, slope = self.residuals(values, self.objective.target)
         if self.observer is not None:
             self.observer(self.evaluations, float(np.linalg.norm(residuals)))
         rows, goals = self.penalty[:, :-1], self.penalty[:, -1]
@@ -94,28 +94,9 @@ class Problem:
         """What multiplies each error in its residual."""
         return np.sqrt(self.objective.weights / self.objective.weights.sum())
 
-    def _residuals(self, values: Values, target: Floats) -> tuple[Floats, Floats]:
+    def residuals(self, values: Values, target: Floats) -> tuple[Floats, Floats]:
+        """The quotes' residuals, and the derivative of each in its time value."""
         errors, slope = self.objective.errors(values, target)
         ratio = np.maximum((errors / self.cauchy) ** 2, 1e-200)
         shrink = np.sqrt(np.log1p(ratio) / ratio)
         return self.scales * errors * shrink, self.scales * slope / (shrink * (1 + ratio))
-
-    def response(self, x: Floats) -> Floats:
-        """The derivatives of the optimum's parameters in the given quotes, by the implicit function theorem.
-
-        Residuals are not small beside the penalties, so the Hessian is the full one, ``JᵀJ + Σ rᵢ ∇²rᵢ``. Only
-        its second term is differenced: the error in the first would swamp the directions that only penalties hold.
-        """
-        point, (values, gradient, chain) = self.point(x), self.values(x)
-        low, high = self.coordinates.low, self.coordinates.high
-        free = np.flatnonzero(~pinned(point, low, high))
-        hessian = point.jacobian[:, free].T @ point.jacobian[:, free]
-        for column, step in enumerate(3e-4 * np.eye(len(x))[free]):
-            above, below = (self(np.clip(x + side * step, low, high)) or point for side in (1, -1))
-            bend = point.residuals @ (above.jacobian - below.jacobian)
-            hessian[:, column] += bend[free] / ((above.x - below.x).sum() or 1.0)
-        target = self.objective.target
-        up, down = (np.prod(self._residuals(values, target * (1 + side)), axis=0) for side in (1e-6, -1e-6))
-        by_target = ((up - down) / (2e-6 * target))[:, None] * gradient[:, free]
-        pull = by_target.T @ self.objective.target_response()
-        return -chain[:, free] @ np.linalg.pinv((hessian + hessian.T) / 2, 1e-10, hermitian=True) @ pull

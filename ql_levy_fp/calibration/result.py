@@ -48,8 +48,8 @@ class CalibrationResult:
     """The calendar, butterfly and spread arbitrage in the quotes."""
     warnings: Sequence[str]
     _snapshot: Snapshot
-    _response: Callable[[], Floats] = field(compare=False)
-    """The derivatives of the parameters (rows) in the helpers' own vols (columns), on the market of the fit."""
+    _response: Callable[[Floats], Floats] = field(compare=False)
+    """From a value's derivatives in the parameters to those in the helpers' own vols, on the market of the fit."""
 
     @property
     def rmse_bp(self) -> float:

@@ -21,7 +21,7 @@ from ..table import Table
 from .positions import Positions
 from .scenarios import Bucket, buckets, shifted
 from .theta import earnings, next_business_day
-from .vega import VOL_STEPS, parameter_response
+from .vega import VOL_STEPS, vegas
 
 _GAMMA_TOLERANCE = 1e-8  # a Bermudan's gamma for 1 bp is about as small as its price's usual tolerance
 
@@ -97,10 +97,10 @@ class Risk:
         The rise is 1 bp of a normal vol, or 1% (from 20% to 21%) of a lognormal one. The curves, the other vols and the
         fit's options stay, and so do parameters that are held or at a bound. No fit is run: the Jacobian gives it all.
         """
-        response = parameter_response(fit, self._model)
+        amounts = vegas(fit, self._model, self._gradient) + 0.0
         rows = [
             (helper.label, helper.vol, VOL_STEPS[helper.vol_type][1], vega)
-            for helper, vega in zip(fit.helpers, (self._gradient() @ response + 0.0).tolist(), strict=True)
+            for helper, vega in zip(fit.helpers, amounts.tolist(), strict=True)
         ]
         return _table(("quote", "vol", "per", "vega"), rows, 1)
 

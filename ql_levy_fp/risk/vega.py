@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -35,8 +36,8 @@ def explains(fit: CalibrationResult, model: LevyForwardPriceModel) -> bool:
     )
 
 
-def parameter_response(fit: Any, model: LevyForwardPriceModel) -> Floats:
-    """The change in each parameter (rows) for a step in each quoted vol (columns), if ``fit`` explains ``model``."""
+def vegas(fit: Any, model: LevyForwardPriceModel, gradient: Callable[[], Floats]) -> Floats:
+    """For a step in each quoted vol, the change in a value with this gradient, if ``fit`` explains ``model``."""
     if not isinstance(fit, CalibrationResult):
         raise InputError(f"vega needs the result of calibrate, which holds the Jacobian, not {type(fit).__name__}")
     made = fit._snapshot
@@ -51,4 +52,4 @@ def parameter_response(fit: Any, model: LevyForwardPriceModel) -> Floats:
     now, then = (np.array([q.vol, q.time_value, q.intrinsic]) for q in (Quotes(fit.helpers), made.quotes))
     if not (same := np.isclose(now, then, rtol=_UNMOVED, atol=_BOOTSTRAP_NOISE).all(axis=0)).all():
         raise InputError(f"the vol or a curve of {fit.helpers[same.argmin()].label} has moved since the fit; {_ADVICE}")
-    return fit._response() * [VOL_STEPS[helper.vol_type][0] for helper in fit.helpers]
+    return fit._response(gradient()) * [VOL_STEPS[helper.vol_type][0] for helper in fit.helpers]
