@@ -14,7 +14,7 @@ from ..arrays import Floats
 from ..dynamics.frame import Periods
 from ..errors import CalibrationWarning
 from ..market.dates import today
-from ..model import LevyForwardPriceModel
+from ..model import LevyForwardPriceModel, Tenors
 from ..numerics.bachelier import SMALLEST
 from .arbitrage import arbitrage
 from .families import spread_shares
@@ -25,7 +25,7 @@ from .quotes import Quotes
 from .response import response
 from .result import CalibrationResult, Snapshot, error_table
 
-_REPORTED_PRECISION = 1e-9  # a thousand times the optimiser's, so that it cannot pass off quadrature error as fit
+_REPORTED_PRECISION = 1e-8  # a hundred times the optimiser's, so that it cannot pass off quadrature error as fit
 _MOST_NAMED = 6
 _NEAR_BOUND = 1e-3
 _UNSEEN_SHARE = 0.01  # of the mean square error
@@ -33,7 +33,7 @@ _UNSEEN_ERROR = 1e-3  # bp, or percent
 
 
 def assess(
-    model: LevyForwardPriceModel,
+    tenors: Tenors,
     quotes: Quotes,
     weights: Floats,
     problem: Problem,
@@ -43,6 +43,7 @@ def assess(
     """Reprice the quotes tightly, and issue a warning for whatever needs a look."""
     point, setting = outcome.point, problem.coordinates.setting
     dynamics, chain = problem.coordinates.dynamics(point.x)
+    model = LevyForwardPriceModel(dynamics, quotes.discount_curve, tenors.indexes, tenors.horizon, tenors.basic_tenor)
     values = quotes.values(dynamics, setting.frame, _REPORTED_PRECISION)
     found, robust = arbitrage(quotes), bool(np.isfinite(problem.cauchy).any())
     findings = {

@@ -113,10 +113,7 @@ def calibrate(
     rows = penalty(coordinates, smoothness, family == "piecewise", first if inertia else None, inertia)
     problem = Problem(measure, coordinates, rows, np.full(len(measure.fitted), np.inf), progress)
     outcome, doubted = robust_search(problem, first, starts, seed, max_evaluations, robust)
-
-    dynamics = coordinates.dynamics(outcome.point.x)[0]
-    model = LevyForwardPriceModel(dynamics, quotes.discount_curve, tenors.indexes, tenors.horizon, tenors.basic_tenor)
-    return assess(model, quotes, given, problem, outcome, [measure.fitted.helpers[n] for n in doubted])
+    return assess(tenors, quotes, given, problem, outcome, [measure.fitted.helpers[n] for n in doubted])
 
 
 def _check_choice(name: str, value: str, choices: Iterable[str]) -> None:
