@@ -8,9 +8,9 @@ import numpy as np
 import QuantLib as ql
 
 from .arrays import Floats
+from .checks import checked_count, finite
 from .dynamics.factors import loadings_of
 from .dynamics.frame import Periods
-from .dynamics.volatility import finite
 from .engines.cap_resolution import as_model, on_curves
 from .engines.rates import checked_date, model_date, resolve_rate
 from .errors import InputError, PricingError
@@ -18,7 +18,7 @@ from .market.dates import DAYS_PER_YEAR, model_time, today
 from .model import LevyForwardPriceModel
 from .numerics.measure import MEASURES
 from .numerics.paths import Draws
-from .numerics.scheme import checked_count, coupon_terms, default_tolerance
+from .numerics.scheme import coupon_terms, default_tolerance
 
 
 class Paths:

@@ -12,8 +12,8 @@ from ..calibration.helpers import Helper
 from ..calibration.objectives import OBJECTIVES
 from ..calibration.result import CalibrationResult
 from ..calibration.structure import driver_template
+from ..checks import checked_choice, checked_size, finite
 from ..dynamics.one_factor import OneFactorDynamics
-from ..dynamics.volatility import finite
 from ..errors import InputError
 from ..io.market import Market
 from ..io.model_file import SavedModel, period_text, read_model
@@ -155,18 +155,6 @@ def _strike(name: str, value: Any) -> float:
     return strike
 
 
-def _choice(name: str, value: Any) -> Any:
-    if value not in list(_CHOICES[name]):
-        raise InputError(f"{name} must be {' or '.join(map(repr, _CHOICES[name]))}, not {value!r}")
-    return value
-
-
-def _size(name: str, value: Any) -> float:
-    if (size := finite(name, value)) < 0:
-        raise InputError(f"{name} cannot be negative, but is {value}")
-    return size
-
-
 def _list(value: Any) -> list[Any]:
     return list(value) if isinstance(value, Iterable) and not isinstance(value, str) else [value]
 
@@ -184,7 +172,7 @@ _PLAIN: dict[str, Callable[[str, Any], Any]] = {
     "knots": lambda name, value: [finite("a knot", knot) for knot in _list(value)],
     "start": _start,
     **dict.fromkeys(("min_strike", "max_strike"), _strike),
-    **dict.fromkeys(("swaption_weight", "spread_share", "smoothness", "inertia"), _size),
-    **dict.fromkeys(_CHOICES, _choice),
+    **dict.fromkeys(("swaption_weight", "spread_share", "smoothness", "inertia"), checked_size),
+    **dict.fromkeys(_CHOICES, lambda name, value: checked_choice(name, value, _CHOICES[name])),
     **dict.fromkeys(("horizon", "basic_tenor"), lambda name, value: period_text(as_period(name, value))),
 }

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import numbers
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
@@ -11,9 +10,10 @@ import numpy as np
 import QuantLib as ql
 
 from ..arrays import Floats
+from ..checks import checked_choice, checked_count, checked_size, finite
 from ..dynamics.base import checked_variant
 from ..dynamics.one_factor import OneFactorDynamics
-from ..dynamics.volatility import PaperVolatility, PiecewiseVolatility, finite
+from ..dynamics.volatility import PaperVolatility, PiecewiseVolatility
 from ..errors import InputError
 from ..market.dates import months, period_label
 from ..model import LevyForwardPriceModel, Tenors
@@ -88,12 +88,13 @@ def calibrate(
         raise InputError(f"start must be a model with one state variable, such as fit.model, not {start!r}")
     earlier: Any = start.dynamics if start else None
     family = family or ("parametric" if earlier and isinstance(earlier.volatility, PaperVolatility) else "piecewise")
-    _check_choice("family", family, FAMILIES)
-    _check_choice("objective", objective, OBJECTIVES)
+    checked_choice("family", family, FAMILIES)
+    checked_choice("objective", objective, OBJECTIVES)
     robust = family == "piecewise" if robust is None else robust
     starts = (1 if start else FAMILIES[family][1]) if starts is None else starts
-    _check_counts(starts=(starts, 1), max_evaluations=(max_evaluations, 1), seed=(seed, 0))
-    _check_sizes(smoothness=smoothness, inertia=inertia)
+    starts, seed = checked_count("starts", starts, 1), checked_count("seed", seed, 0)
+    max_evaluations = checked_count("max_evaluations", max_evaluations, 1)
+    smoothness, inertia = checked_size("smoothness", smoothness), checked_size("inertia", inertia)
     if inertia and start is None:
         raise InputError("inertia is a penalty toward the start model, so it needs start=")
 
@@ -114,23 +115,6 @@ def calibrate(
     problem = Problem(measure, coordinates, rows, np.full(len(measure.fitted), np.inf), progress)
     outcome, doubted = robust_search(problem, first, starts, seed, max_evaluations, robust)
     return assess(tenors, quotes, given, problem, outcome, [measure.fitted.helpers[n] for n in doubted])
-
-
-def _check_choice(name: str, value: str, choices: Iterable[str]) -> None:
-    if value not in list(choices):
-        raise InputError(f"{name} must be {' or '.join(map(repr, choices))}, not {value!r}")
-
-
-def _check_counts(**counts: tuple[int, int]) -> None:
-    for name, (value, least) in counts.items():
-        if not isinstance(value, numbers.Integral) or value < least:
-            raise InputError(f"{name} must be a whole number of at least {least}, not {value!r}")
-
-
-def _check_sizes(**sizes: float) -> None:
-    for name, value in sizes.items():
-        if finite(name, value) < 0:
-            raise InputError(f"{name} cannot be negative, but is {value}")
 
 
 def _weights(weights: Sequence[float] | None, count: int) -> Floats:

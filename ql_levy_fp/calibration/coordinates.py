@@ -16,11 +16,12 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 
 from ..arrays import Bools, Floats
+from ..checks import finite
 from ..dynamics.drivers.base import Driver, Piece, Process
 from ..dynamics.frame import Frame
 from ..dynamics.moment_condition import smooth_reaches
 from ..dynamics.one_factor import OneFactorDynamics
-from ..dynamics.volatility import Volatility, finite
+from ..dynamics.volatility import Volatility
 from ..errors import InputError
 from .optimiser import Point, minimise
 

@@ -12,7 +12,7 @@ import QuantLib as ql
 from scipy.optimize import brentq
 
 from ..arrays import Floats
-from ..dynamics.volatility import finite
+from ..checks import finite
 from ..errors import InputError, PricingError
 from ..market.arguments import as_curve, as_index, as_period
 from ..market.conventions import cap_leg, caplet_count

@@ -10,9 +10,9 @@ import numpy as np
 import QuantLib as ql
 
 from ..arrays import Floats, Ints
+from ..checks import finite
 from ..dynamics.base import Dynamics
 from ..dynamics.frame import Frame
-from ..dynamics.volatility import finite
 from ..market.arguments import as_period
 from ..market.conventions import swaption_swap
 from ..market.dates import model_time, months, period_label

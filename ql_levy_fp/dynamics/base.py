@@ -6,6 +6,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping
 from typing import Self
 
+from ..checks import checked_choice
 from ..errors import InputError
 from .frame import Coupons, Frame, Periods
 
@@ -41,6 +42,4 @@ class Dynamics(ABC):
 
 def checked_variant(variant: str) -> str:
     """The name of a spread variant, or an error."""
-    if variant not in ("a", "b"):
-        raise InputError(f"variant must be 'a' or 'b', not {variant!r}")
-    return variant
+    return checked_choice("variant", variant, ("a", "b"))

@@ -8,6 +8,7 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
+from ..checks import finite
 from ..errors import InputError, PricingError
 from .base import Dynamics, checked_variant
 from .drivers.base import Process
@@ -16,7 +17,6 @@ from .frame import Coupons, Frame, Periods
 from .functions import Formula, Function
 from .loadings import Claim, GeneralLoadings, Loadings, SeparableLoadings
 from .one_factor import OneFactorDynamics
-from .volatility import finite
 
 _CHECKS_PER_YEAR = 24
 _BESIDE = 1e-9  # how far to each side of a step the moment condition is checked

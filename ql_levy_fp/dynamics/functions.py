@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Floats
+from ..checks import finite
 from ..errors import InputError
-from .volatility import finite
 
 Function = Callable[[Any, Any], Any] | float
 """A function of ``(t, T)``, on arrays or on floats, or a constant."""

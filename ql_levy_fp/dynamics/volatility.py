@@ -7,7 +7,6 @@ loading ``γ(T)`` of the spread of a period that starts at ``T``. Gradients are 
 from __future__ import annotations
 
 import math
-import numbers
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
@@ -17,6 +16,7 @@ import numpy as np
 from scipy.special import exprel, hyp1f1
 
 from ..arrays import Floats
+from ..checks import finite
 from ..errors import InputError
 from .frame import Frame
 
@@ -200,13 +200,6 @@ class PiecewiseVolatility(Volatility):
 
     def kinks(self, frame: Frame) -> Floats:
         return np.array(self.knots)
-
-
-def finite(name: str, value: Any) -> float:
-    """``value`` as a float, or an error that names it."""
-    if not isinstance(value, float | numbers.Real) or isinstance(value, bool) or not math.isfinite(value):
-        raise InputError(f"{name} must be a finite number, not {value!r}")
-    return float(value)
 
 
 def _root_slope(value: float) -> float:

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import QuantLib as ql
 
-from ..dynamics.volatility import finite
+from ..checks import finite
 from ..errors import InputError, PricingError
 from ..model import LevyForwardPriceModel
 from ..table import Table

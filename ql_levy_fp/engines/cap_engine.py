@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 import QuantLib as ql
 
-from ..dynamics.volatility import finite
+from ..checks import finite
 from ..numerics.caplets import caplet_prices
 from ..numerics.fourier import Prices
 from .cap_base import CapFloorEngine

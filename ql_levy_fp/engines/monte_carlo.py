@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 
+from ..checks import checked_count
 from ..dynamics.factors import loadings_of
 from ..model import LevyForwardPriceModel
 from ..numerics.monte_carlo import simulated_caplets
-from ..numerics.scheme import checked_count
 from .cap_base import CapFloorEngine
 from .cap_resolution import CapOptions
 from .cap_results import TimeValues

@@ -7,7 +7,6 @@ claim is compensated by the cumulant of its held loading, so deflated prices are
 from __future__ import annotations
 
 import math
-import numbers
 from collections.abc import Sequence
 
 import numpy as np
@@ -17,7 +16,7 @@ from ..dynamics.breaks import distinct
 from ..dynamics.drivers.base import Driver
 from ..dynamics.frame import Periods
 from ..dynamics.loadings import Claim, Loadings
-from ..errors import InputError, PricingError
+from ..errors import PricingError
 from .inversion import QuantileTable
 from .measure import Rates, measure_tilts
 
@@ -110,13 +109,6 @@ def coupon_terms(variant: str, periods: Periods) -> list[tuple[Floats, Floats]]:
 def default_tolerance(paths: int) -> float:
     """A tolerance that keeps the bias of an at-the-money option near a tenth of its standard error, or below."""
     return min(0.3 / math.sqrt(paths), 1e-3)
-
-
-def checked_count(name: str, value: int, least: int) -> int:
-    """A whole number of at least ``least``, or an error that names it."""
-    if not isinstance(value, numbers.Integral) or isinstance(value, bool) or value < least:
-        raise InputError(f"{name} must be a whole number, {least} or more, not {value!r}")
-    return int(value)
 
 
 def _log_mean(logs: Floats) -> Floats:

@@ -12,9 +12,9 @@ import numpy as np
 
 from ..arrays import Floats
 from ..calibration.result import CalibrationResult
+from ..checks import finite
 from ..dynamics.drivers import Driver
 from ..dynamics.frame import Periods
-from ..dynamics.volatility import finite
 from ..errors import InputError
 from ..market.dates import DAYS_PER_YEAR, from_serial
 from ..market.periods import quote_times
