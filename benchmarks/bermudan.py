@@ -7,7 +7,6 @@ even if a finer one does not. Ours has no settings, and its time includes readin
 
 import functools
 import itertools
-import time
 
 import QuantLib as ql
 
@@ -15,19 +14,11 @@ import ql_levy_fp as lfp
 from ql_levy_fp.engines.swaption_resolution import SwaptionBook
 from ql_levy_fp.numerics.bermudans import bermudan_price
 
+from .common import least_time, timed
+
 ACCURACY = 5e-6
 RATE, REVERSION, SIGMA = 0.03, 0.03, 0.01
 PATIENCE = 1.0  # seconds for one price, beyond which an engine's finer settings are not tried
-
-
-def timed(price, repeats=5):
-    """The price, and the least processor time that it took."""
-    times = []
-    for _ in range(repeats):
-        start = time.process_time()
-        value = price()
-        times.append(time.process_time() - start)
-    return value, min(times)
 
 
 def quickest(swaption, make, ladders, reference):
@@ -40,15 +31,14 @@ def quickest(swaption, make, ladders, reference):
     trials, limit = [], PATIENCE
     for ladder in ladders:
         for settings in ladder:
-            value, seconds = timed(functools.partial(price, settings), 1)
+            value, seconds = timed(price, settings)
             trials.append((max(abs(value - reference), ACCURACY), seconds, settings))
             if abs(value - reference) <= ACCURACY:
                 limit = min(limit, seconds)
             if seconds >= limit:
                 break
     settings = min(trials)[2]
-    value, seconds = timed(functools.partial(price, settings), 3)
-    return settings, value - reference, seconds
+    return settings, price(settings) - reference, least_time(3, price, settings)
 
 
 def main():
@@ -68,8 +58,8 @@ def main():
         if converged is None:
             swaps = SwaptionBook([swaption], model).read()[0].swaps
             converged = bermudan_price(dynamics, model._frame(), swaps, swap.fixedRate(), 1, 1e-8).value
-        value, seconds = timed(lambda: lfp.LevySwaptionEngine(model).npv(swaption))
-        return "", value - converged, seconds
+        engine = lfp.LevySwaptionEngine(model)
+        return "", engine.npv(swaption) - converged, least_time(5, engine.npv, swaption)
 
     def nig(driver):
         return lfp.piecewise(driver=driver, knots=[1, 20], loadings=[1.0, 0.7], spread=0.1)

@@ -4,13 +4,14 @@ The trades are synthetic: caps of 2 to 20 years on Euribor 3M and 6M, each begun
 life or the last five years, with strikes from -0.5% to 4% in steps of 1 bp. The curves are the sample market's.
 """
 
-import time
 import tracemalloc
 
 import numpy as np
 import QuantLib as ql
 
 import ql_levy_fp as lfp
+
+from .common import least_time
 
 CASES = (("piecewise", 1_000), ("piecewise", 10_000), ("parametric", 10_000))
 KNOTS = (1.0, 2.0, 3.0, 5.0, 7.0, 10.0, 15.0)
@@ -60,16 +61,6 @@ def with_model(book, model):
     return table["npv"]
 
 
-def seconds(function, *arguments):
-    """The lesser processor time of two runs."""
-    times = []
-    for _ in range(2):
-        start = time.process_time()
-        function(*arguments)
-        times.append(time.process_time() - start)
-    return min(times)
-
-
 def peak_megabytes(function, *arguments):
     """The most memory that Python and NumPy hold at once. QuantLib's own objects are not traced."""
     tracemalloc.start()
@@ -89,7 +80,7 @@ def main():
     for family, size in CASES:
         model = lfp.LevyForwardPriceModel(dynamics()[family], market.discount_curve, indexes, ql.Period("21Y"))
         book = trades(size, indexes)
-        peer, ours = seconds(with_quantlib, book, market.discount_curve), seconds(with_model, book, model)
+        peer, ours = least_time(2, with_quantlib, book, market.discount_curve), least_time(2, with_model, book, model)
         memory = peak_megabytes(with_model, book, model) if family == "piecewise" else None  # tracing is slow
         rows.append((family, size, peer, ours, ours / peer, memory))
     columns = ("family", "caps", "Bachelier s", "model s", "ratio", "peak MB")

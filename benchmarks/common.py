@@ -32,3 +32,8 @@ def timed(function, *arguments, **options):
     began = time.process_time()
     result = function(*arguments, **options)
     return result, time.process_time() - began
+
+
+def least_time(runs, function, *arguments, **options):
+    """The least CPU seconds of several runs."""
+    return min(timed(function, *arguments, **options)[1] for _ in range(runs))

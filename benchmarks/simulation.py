@@ -3,7 +3,6 @@
 import multiprocessing
 import resource
 import sys
-import time
 from concurrent.futures import ProcessPoolExecutor
 
 import numpy as np
@@ -14,6 +13,8 @@ from ql_levy_fp.dynamics.factors import loadings_of
 from ql_levy_fp.market.periods import resolve_periods
 from ql_levy_fp.numerics.measure import Rates
 from ql_levy_fp.numerics.scheme import Scheme
+
+from .common import timed
 
 NIG = lfp.NormalInverseGaussian.from_tails(variance=3e-5, up=60, down=80)
 HUMP = lfp.HumpedVolatility(a=-0.2, b=0.2, c=0.4, d=0.4)
@@ -44,9 +45,7 @@ def setting(dynamics):
 
 def measure(name, paths):
     model, cap = setting(MODELS[name])
-    began = time.process_time()
-    found = lfp.MonteCarloCapFloorEngine(model, paths).results(cap)
-    seconds = time.process_time() - began
+    found, seconds = timed(lfp.MonteCarloCapFloorEngine(model, paths).results, cap)
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
     gap = (found.npv - lfp.LevyCapFloorEngine(model).npv(cap)) / found.error_estimate
     return name, paths, peak / 1e6, seconds, found.error_estimate / found.npv, gap

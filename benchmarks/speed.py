@@ -13,7 +13,7 @@ from scipy.interpolate import CubicSpline
 import ql_levy_fp as lfp
 from tests import plain, printed
 
-from .common import caps_between, shared_market, timed
+from .common import caps_between, least_time, shared_market, timed
 from .trust import requoted
 
 FRAME, PERIODS = plain.frame(30), plain.periods(np.arange(1, 60) / 2)
@@ -27,10 +27,6 @@ PAPER = {
     "a_l": 0.002,
 }  # a set of the reference prices
 ACCURACY = 1e-10
-
-
-def least_time(runs, function, *arguments, **options):
-    return min(timed(function, *arguments, **options)[1] for _ in range(runs))
 
 
 def surface(dynamics, tolerance=ACCURACY):
