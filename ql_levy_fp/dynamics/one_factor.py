@@ -116,13 +116,18 @@ def piecewise(
     knots: Sequence[float],
     loadings: Sequence[float],
     spread: float | Mapping[str, float] = 0.0,
+    mean_reversion: float | None = None,
 ) -> OneFactorDynamics:
     """``calibrate``'s default family: any driver, and forward-rate ``loadings`` that are linear between ``knots``.
 
     When the driver moves by ``x``, the instantaneous forward rate for a maturity moves by ``x`` times its loading. For
     each unit of that move, a tenor's spread moves by ``spread`` units in variant a; in variant b, its logarithm does.
+
+    With a ``mean_reversion`` ``κ``, a move at time ``t`` of the rate for ``T`` is smaller by ``exp(−κ (T − t))``. A
+    Brownian driver with constant loadings and no spread is then Hull-White.
     """
-    return OneFactorDynamics(driver, PiecewiseVolatility(knots, loadings, spread), variant)  # type: ignore[arg-type]
+    volatility = PiecewiseVolatility(knots, loadings, spread, mean_reversion)  # type: ignore[arg-type]
+    return OneFactorDynamics(driver, volatility, variant)
 
 
 def hull_white(mean_reversion: float, sigma: float) -> OneFactorDynamics:

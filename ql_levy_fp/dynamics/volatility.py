@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Self
 
@@ -19,6 +19,7 @@ from ..arrays import Floats
 from ..checks import finite
 from ..errors import InputError
 from .frame import Frame
+from .quadrature import gauss
 
 ByIndex = float | tuple[tuple[str, float], ...]
 """One number for every tenor curve, or (index name, number) pairs."""
@@ -40,7 +41,10 @@ class Volatility(ABC):
         """The rate of the time scale. If it is a parameter, it is the first."""
         return next(iter(self.parameters.values())) if self.has_growth else 0.0
 
-    has_growth = True
+    @property
+    def has_growth(self) -> bool:
+        """Whether the rate of the time scale is a parameter."""
+        return True
 
     @abstractmethod
     def bond(self, frame: Frame, times: Floats) -> Floats: ...
@@ -135,71 +139,125 @@ class HullWhiteVolatility(Volatility):
 
 @dataclass(frozen=True)
 class PiecewiseVolatility(Volatility):
-    """``λ(t) = 1`` and ``Σ(T) = ∫ ℓ`` from ``T`` to the horizon, with ``ℓ`` linear between knots and flat outside them.
+    """Hull-White's decay, times ``loadings`` ``g`` that are linear between knots and flat outside them.
 
-    ``ℓ(T)`` is how far the instantaneous forward rate for ``T`` moves per unit of the state. The spread follows it:
-    ``γ(T) = spread · tenor · ℓ(T)`` in variant a, and ``γ̄(T) = spread · ℓ(T)`` in variant b.
+    The instantaneous forward rate for ``T`` moves by ``ℓ(T) = exp(−κ T) g(T)`` per unit of the state. So ``Σ(T) = ∫ ℓ``
+    from ``T`` to the horizon, and ``λ(t) = exp(κ t)``. The spread follows the rate: ``γ(T) = spread · tenor · ℓ(T)`` in
+    variant a, and ``γ̄(T) = spread · ℓ(T)`` in variant b. With no ``mean_reversion``, ``κ`` is zero and no parameter.
     """
 
     knots: Sequence[float]
     loadings: Sequence[float]
     spreads: ByIndex
-
-    has_growth = False
+    mean_reversion: float | None = None
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "knots", tuple(finite("a knot", knot) for knot in self.knots))
         object.__setattr__(self, "loadings", tuple(finite("a loading", value) for value in self.loadings))
         object.__setattr__(self, "spreads", _by_index("spread", self.spreads))
+        if self.mean_reversion is not None:
+            object.__setattr__(self, "mean_reversion", checked_reversion(self.mean_reversion))
         if not self.knots or len(self.knots) != len(self.loadings):
             raise InputError(f"{len(self.knots)} knots and {len(self.loadings)} loadings: give one loading a knot")
         if self.knots[0] < 0 or any(np.diff(self.knots) <= 0):
             raise InputError(f"the knots must increase from zero or later, not {self.knots}")
-        if min(self.parameters.values()) < 0:
+        if min(*self.loadings, *_named("spread", self.spreads).values(), 0) < 0:
             raise InputError(f"loadings and spreads cannot be negative: {self.parameters}")
 
     @property
+    def has_growth(self) -> bool:
+        return self.mean_reversion is not None
+
+    @property
+    def growth(self) -> float:
+        return self.mean_reversion or 0.0
+
+    @property
     def parameters(self) -> dict[str, float]:
-        return {**{f"loading[{k}]": value for k, value in enumerate(self.loadings)}, **_named("spread", self.spreads)}
+        reversion = {"mean_reversion": self.growth} if self.has_growth else {}
+        loadings = {f"loading[{k}]": value for k, value in enumerate(self.loadings)}
+        return reversion | loadings | _named("spread", self.spreads)
 
     def with_values(self, values: Iterator[float]) -> PiecewiseVolatility:
-        return PiecewiseVolatility(self.knots, [next(values) for _ in self.loadings], _refilled(self.spreads, values))
+        reversion = next(values) if self.has_growth else None
+        loadings = [next(values) for _ in self.loadings]
+        return PiecewiseVolatility(self.knots, loadings, _refilled(self.spreads, values), reversion)
 
-    def _ramps(self, times: Floats) -> Floats:
-        """How far each time has come through each span between knots, from 0 to 1."""
-        return np.clip((np.asarray(times)[..., None] - np.array(self.knots[:-1])) / np.diff(self.knots), 0, 1)
-
-    def _ramp_areas(self, times: Floats) -> Floats:
-        beyond = np.maximum(np.asarray(times)[..., None] - np.array(self.knots[1:]), 0)
-        return self._ramps(times) ** 2 * np.diff(self.knots) / 2 + beyond
-
-    def _hats(self, level: Any, ramps: Floats) -> Floats:
-        """Weights of the loadings in ``ℓ₀ · level + Σₖ (ℓₖ₊₁ − ℓₖ) · rampsₖ``, padded to a gradient."""
-        weights = self._no_gradient(level)
-        weights[..., 0] = level
-        weights[..., 1 : len(self.knots)] = ramps
-        weights[..., : len(self.knots) - 1] -= ramps
-        return weights
+    def forward(self, times: Any) -> Floats:
+        """``ℓ(T)``."""
+        return np.exp(-self.growth * times) * np.interp(times, self.knots, self.loadings)
 
     def bond(self, frame: Frame, times: Floats) -> Floats:
-        # Summed, not multiplied as matrices, so that equal times give equal loadings to the last bit.
-        return (self.bond_gradient(frame, times)[..., : len(self.knots)] * self.loadings).sum(axis=-1)
+        return self._to_horizon(frame, times, self._span_value)[..., 0]
 
     def bond_gradient(self, frame: Frame, times: Floats) -> Floats:
-        return self._hats(frame.horizon - times, self._ramp_areas(np.array(frame.horizon)) - self._ramp_areas(times))
+        return self._to_horizon(frame, times, self._span_gradient)
 
     def spread(self, variant: str, index: str, tenor: float, times: Floats) -> Floats:
         ratio = _look_up("spread", self.spreads, index)[1]
-        return ratio * (tenor if variant == "a" else 1.0) * np.interp(times, self.knots, self.loadings)
+        return ratio * (tenor if variant == "a" else 1.0) * self.forward(times)
 
     def spread_gradient(self, variant: str, index: str, tenor: float, times: Floats) -> Floats:
         position, ratio = _look_up("spread", self.spreads, index)
-        gradient = ratio * self._hats(np.ones(np.shape(times)), self._ramps(times))
-        gradient[..., len(self.knots) + position] = np.interp(times, self.knots, self.loadings)
+        gradient, forward = self._no_gradient(times), self.forward(times)
+        if self.has_growth:
+            gradient[..., 0] = -ratio * times * forward
+        gradient[..., self._loading_columns] = ratio * np.exp(-self.growth * times)[..., None] * self._hats(times)
+        gradient[..., self._loading_columns.stop + position] = forward
         return gradient * (tenor if variant == "a" else 1.0)
 
     def kinks(self, frame: Frame) -> Floats:
         return np.array(self.knots)
+
+    @property
+    def _loading_columns(self) -> slice:
+        return slice(self.has_growth, self.has_growth + len(self.knots))
+
+    def _hats(self, times: Floats) -> Floats:
+        """The weight of each knot's loading in ``g(T)``, along a last axis."""
+        return np.stack([np.interp(times, self.knots, unit) for unit in np.eye(len(self.knots))], axis=-1)
+
+    def _to_horizon(self, frame: Frame, times: Floats, over_span: Callable[[Floats, Floats], Floats]) -> Floats:
+        """An integral from each time to the horizon: up to the next knot, and then over the whole spans that follow."""
+        edges = np.union1d(self.knots, frame.horizon)
+        following = np.minimum(np.searchsorted(edges, np.ravel(times)), len(edges) - 1)
+        starts = np.append(edges, times)
+        ends = np.concatenate([edges[1:], edges[-1:], edges[following]])
+        whole, partial = np.split(over_span(starts, ends), [len(edges)])
+        beyond = np.cumsum(whole[::-1], axis=0)[::-1]
+        beyond = beyond - beyond[np.searchsorted(edges, frame.horizon)]
+        return (beyond[following] + partial).reshape(*np.shape(times), whole.shape[1])
+
+    def _decay_rule(self, start: Floats, end: Floats) -> tuple[Floats, Floats]:
+        """Gauss nodes, as fractions of each span, and their weights times ``exp(−κ T)``. It is exact to rounding."""
+        longest = abs(self.growth) * abs(end - start).max()
+        nodes, weights = gauss(7 + math.ceil(longest) if longest else 2)
+        length = (end - start)[:, None]
+        return nodes, weights * length * np.exp(-self.growth * (start[:, None] + length * nodes))
+
+    def _span_value(self, start: Floats, end: Floats) -> Floats:
+        """``∫ ℓ`` over spans with no knot inside."""
+        nodes, weights = self._decay_rule(start, end)
+        first, last = np.interp([start, end], self.knots, self.loadings)[..., None]
+        # Summed, not multiplied as matrices, so that equal times give equal loadings to the last bit.
+        return (weights * (first + (last - first) * nodes)).sum(axis=1, keepdims=True)
+
+    def _span_gradient(self, start: Floats, end: Floats) -> Floats:
+        nodes, weights = self._decay_rule(start, end)
+        gradient = self._no_gradient(start)
+        on_start, on_end = weights @ (1 - nodes), weights @ nodes
+        gradient[:, self._loading_columns] = on_start[:, None] * self._hats(start) + on_end[:, None] * self._hats(end)
+        if self.has_growth:
+            times = start[:, None] + np.outer(end - start, nodes)
+            gradient[:, 0] = -(weights * times * np.interp(times, self.knots, self.loadings)).sum(axis=1)
+        return gradient
+
+
+def checked_reversion(value: Any) -> float:
+    """A mean reversion, in Hull-White's units: a decimal, per year."""
+    if abs(reversion := finite("mean_reversion", value)) >= 1:
+        raise InputError(f"mean_reversion must be a decimal between -1 and 1, not {value:g}; give 0.03 for 3%")
+    return reversion
 
 
 def _root_slope(value: float) -> float:

@@ -39,6 +39,7 @@ class _Key(NamedTuple):
     role: str = "number"
     shape: str = "one"
     attribute: str | None = None  # if it is not the key itself
+    optional: bool = False  # the key is absent where the attribute is None
 
 
 def _numbers(keys: str) -> dict[str, _Key]:
@@ -72,7 +73,12 @@ _TYPES: dict[str, tuple[type, dict[str, _Key]]] = {
     "parametric": (PaperVolatility, _numbers("a a_d") | {"a_l": _Key(shape="by index")}),
     "piecewise": (
         PiecewiseVolatility,
-        {"knots": _NUMBERS, "loadings": _NUMBERS, "spread": _Key(shape="by index", attribute="spreads")},
+        {
+            "knots": _NUMBERS,
+            "loadings": _NUMBERS,
+            "spread": _Key(shape="by index", attribute="spreads"),
+            "mean_reversion": _Key(optional=True),
+        },
     ),
     "hull-white": (HullWhiteVolatility, _numbers("mean_reversion")),
     "exponential": (ExponentialVolatility, _numbers("level decay growth power")),
@@ -121,11 +127,11 @@ def _encoded(value: Any, place: str, classes: list[type]) -> Any:
         return [_encoded(item, f"{place}[{number}]", classes) for number, item in enumerate(value)]
     if tag := _TAGS.get(type(value)):
         document: dict[str, Any] = {"type": tag}
-        for key, (_, shape, attribute) in _TYPES[tag][1].items():
+        for key, (_, shape, attribute, optional) in _TYPES[tag][1].items():
             part, where = getattr(value, attribute or key), f"{place}.{key}"
             if shape == "by index" and isinstance(part, tuple):
                 document[key] = {index: _encoded(item, f"{where}.{index}", classes) for index, item in part}
-            else:
+            elif part is not None or not optional:
                 document[key] = _encoded(part, where, classes)
         return document
     if dataclasses.is_dataclass(value) and not isinstance(value, type):
@@ -176,6 +182,7 @@ class _Decoder:
                 raise InputError(f"{place} must be a {role}, which the class {kind.__name__} is not")
         elif value["type"] in tags:
             kind, keys = _TYPES[value["type"]]
+            keys = {key: k for key, k in keys.items() if key in value or not k.optional}
             checked_object(value, ["type", *keys], place)
             arguments = {k.attribute or key: self._shaped(value[key], k, f"{place}.{key}") for key, k in keys.items()}
         else:
