@@ -19,7 +19,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     """Run one command, and return its exit status."""
     try:
         status = _run(sys.argv[1:] if argv is None else argv)
-        sys.stdout.flush()
+        if sys.stdout is not None:
+            sys.stdout.flush()
     except KeyboardInterrupt:
         return _INTERRUPTED
     except OSError as error:
@@ -33,7 +34,7 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 def _discard_unwritable_output() -> None:
     """Or Python's own last flush would fail again, loudly."""
-    for stream in (sys.stdout, sys.stderr):
+    for stream in filter(None, (sys.stdout, sys.stderr)):
         try:
             stream.flush()
         except OSError:
@@ -43,7 +44,7 @@ def _discard_unwritable_output() -> None:
 def _run(argv: Sequence[str]) -> int:
     parser = Parser(
         prog="ql-levy-fp",
-        description="Calibrate and use the multiple-curve Lévy forward price model.",
+        description="Calibrate and use the multiple-curve Levy forward price model.",
         epilog="Try: ql-levy-fp calibrate --sample. Each command has its own --help.",
     )
     parser.add_argument("--version", action="version", version=f"ql-levy-fp {package_version()}")
@@ -62,3 +63,10 @@ def _run(argv: Sequence[str]) -> int:
     except LevyError as error:
         note(f"error: {error}")
         return BAD_INPUT if isinstance(error, InputError) else FAILED
+    except OSError:
+        raise
+    except Exception as error:  # a fault of ours, or of QuantLib's, that no check foresaw
+        if sys.flags.dev_mode:
+            raise
+        note(f"error: unexpected {type(error).__name__}: {error}; python -X dev -m ql_levy_fp shows where")
+        return FAILED

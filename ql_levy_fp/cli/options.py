@@ -2,6 +2,7 @@
 
 import argparse
 import re
+import sys
 from collections.abc import Callable
 from typing import Any, NoReturn, TypeVar
 
@@ -9,6 +10,7 @@ from ..errors import InputError
 from ..io.market import Market
 from ..io.market_folder import SAMPLE, load_market
 from ..market.curves import INTERPOLATIONS
+from .output import write
 
 T = TypeVar("T")
 
@@ -19,6 +21,9 @@ class Parser(argparse.ArgumentParser):
     def __init__(self, **options: Any) -> None:
         super().__init__(allow_abbrev=False, **options)  # a later flag must not break a script's abbreviation
         self._negative_number_matcher = re.compile(r"-\.?\d")  # -0.5% and -1e-3 are values, not flags
+
+    def print_help(self, file: Any = None) -> None:
+        write(self.format_help(), file or sys.stdout)
 
     def error(self, message: str) -> NoReturn:
         raise InputError(f"{message}; see {self.prog} --help")

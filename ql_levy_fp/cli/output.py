@@ -21,13 +21,21 @@ FAILED, BAD_INPUT = 1, 2
 
 def note(text: str, end: str = "\n") -> None:
     """A line on standard error. On a terminal it replaces the line of progress."""
-    print("\r\x1b[K" * sys.stderr.isatty() + text, end=end, file=sys.stderr, flush=True)
+    if sys.stderr is not None:
+        write("\r\x1b[K" * sys.stderr.isatty() + text + end, sys.stderr)
+        sys.stderr.flush()
 
 
 def show(text: str) -> None:
-    """A result on standard output, whatever the stream's encoding can hold."""
-    encoding = sys.stdout.encoding or "utf-8"
-    print(text.removesuffix("\n").encode(encoding, "backslashreplace").decode(encoding))
+    """A result on standard output."""
+    write(text.removesuffix("\n") + "\n", sys.stdout)
+
+
+def write(text: str, stream: Any) -> None:
+    """Write whatever the stream's encoding can hold. A closed standard stream is ``None``, and takes nothing."""
+    if stream is not None:
+        encoding = getattr(stream, "encoding", None) or "utf-8"
+        stream.write(text.encode(encoding, "backslashreplace").decode(encoding))
 
 
 def show_tables(tables: Mapping[str, Table]) -> None:

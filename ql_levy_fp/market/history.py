@@ -8,7 +8,7 @@ from contextlib import ExitStack, contextmanager
 import QuantLib as ql
 
 from ..errors import MarketWarning
-from .dates import today
+from .dates import index_name, today
 from .indexes import INDEXES, make_index
 
 _loaded: dict[tuple[str, ql.Date], tuple[float, float | None]] = {}
@@ -28,6 +28,23 @@ def set_fixings(index: ql.IborIndex, rates: Mapping[ql.Date, float]) -> None:
         index.addFixings(list(rates), list(rates.values()))
 
 
+def own_fixings(index: ql.IborIndex) -> dict[ql.Date, float]:
+    """The fixings of an index that did not come from a market's file."""
+    name = index_name(index)
+    return {day: rate for day, rate in fixings(index).items() if _loaded.get((name, day), (None,))[0] != rate}
+
+
+@contextmanager
+def on_date(date: ql.Date) -> Iterator[None]:
+    """A block with this evaluation date. After it, a date that was never set follows the clock again."""
+    settings, before = ql.Settings.instance(), _date_as_set()
+    try:
+        settings.evaluationDate = date
+        yield
+    finally:
+        settings.evaluationDate = before
+
+
 @contextmanager
 def entering_market(date: ql.Date, given: Mapping[str, Mapping[ql.Date, float]]) -> Iterator[None]:
     """Set the evaluation date, and put a market's fixings in place of the last market's. A failure undoes both.
@@ -35,7 +52,7 @@ def entering_market(date: ql.Date, given: Mapping[str, Mapping[ql.Date, float]])
     The user's own fixings stay, except on the days that the market gives. Those come back with the next market.
     """
     with _undoing() as undo:
-        _set_date(date)
+        ql.Settings.instance().evaluationDate = date
         rates = {name: fixings(make_index(name)) for name in INDEXES}
         for (name, day), (rate, own) in _loaded.items():
             if rates[name].get(day) == rate:  # or else the user has changed it since
@@ -63,7 +80,7 @@ def without_fixings() -> Iterator[None]:
 
 def _undoing() -> ExitStack:
     undo = ExitStack()
-    undo.callback(_set_date, today())
+    undo.callback(setattr, ql.Settings.instance(), "evaluationDate", _date_as_set())
     undo.callback(_loaded.update, dict(_loaded))
     undo.callback(_loaded.clear)
     for index in map(make_index, INDEXES):
@@ -71,9 +88,20 @@ def _undoing() -> ExitStack:
     return undo
 
 
-def _set_date(date: ql.Date) -> None:
-    if date != today():
-        ql.Settings.instance().evaluationDate = date
+def _date_as_set() -> ql.Date:
+    """The evaluation date, or the null date if it was never set and so follows the clock.
+
+    QuantLib shows today's date in both cases. But anchoring the date notifies its observers only if it was not set.
+    """
+    settings, notified = ql.Settings.instance(), []
+    moving_curve = ql.FlatForward(0, ql.NullCalendar(), 0.0, ql.Actual365Fixed())
+    observer = ql.Observer(lambda: notified.append(True))
+    observer.registerWith(moving_curve)
+    settings.anchorEvaluationDate()
+    if not notified:
+        return today()
+    settings.resetEvaluationDate()
+    return ql.Date()
 
 
 def _warn_of_replacements() -> None:
