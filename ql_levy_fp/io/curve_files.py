@@ -8,7 +8,6 @@ import QuantLib as ql
 
 from ..market.curves import DiscountNode
 from ..market.dates import DAYS_PER_YEAR, is_overnight
-from ..market.indexes import make_index
 from ..market.rate_helpers import CurveInstrument
 from . import cells
 from .records import Columns, Duplicates, Record, find_records, listing, note_ignored_columns, shown_percent
@@ -38,10 +37,10 @@ def read_quotes(settings: Settings) -> list[CurveInstrument]:
     sheet = settings.open("quotes")
     instruments, duplicates = [], Duplicates()
     for record in _records(sheet, _QUOTE_COLUMNS, settings.files["quotes"], optional=("start", "versus")):
-        curve, kind = record.index_name("curve"), record.choice("instrument", _KINDS)
+        curve, kind = record.parse("curve", settings.indexes.parse), record.choice("instrument", _KINDS)
         record = _with_start(record) if kind == "fra" else record
         tenor = record.tenor("tenor")
-        if kind == "swap" and is_overnight(make_index(curve)):
+        if kind == "swap" and is_overnight(settings.indexes[curve].prototype):
             kind = "ois"
         if tenor.length() <= 0:
             raise record.error("tenor must be positive")
@@ -57,7 +56,7 @@ def read_quotes(settings: Settings) -> list[CurveInstrument]:
             record.sheet.assume(
                 f"a {curve} basis is over {shown_percent(_WIDE_BASIS)}; if it is in bp, write bp after it"
             )
-        versus = _versus(record, curve) if kind == "basis" else None
+        versus = _versus(record, curve, settings) if kind == "basis" else None
         instruments.append(CurveInstrument(curve, kind, rate, record.source, tenor, start, versus=versus))
         duplicates.check(record, f"{curve} {instruments[-1].name}")
     _report(sheet)
@@ -68,7 +67,11 @@ def read_futures(settings: Settings) -> list[CurveInstrument]:
     sheet = settings.open("futures")
     instruments, duplicates = [], Duplicates()
     for record in _records(sheet, _FUTURE_COLUMNS):
-        curve, start, end = record.index_name("curve"), record.date("start_date"), record.date("end_date")
+        curve, start, end = (
+            record.parse("curve", settings.indexes.parse),
+            record.date("start_date"),
+            record.date("end_date"),
+        )
         price = record.number("price").figure
         if not RATE_LIMITS[0] <= 1 - price / 100 <= RATE_LIMITS[1]:
             raise record.error(f"price {price:g} is not a futures price, which is 100 less the rate in percent")
@@ -76,7 +79,7 @@ def read_futures(settings: Settings) -> list[CurveInstrument]:
             raise record.error(f"end_date {end.ISO()} is not after start_date {start.ISO()}")
         future = CurveInstrument(curve, "future", price, record.source, dates=(start, end))
         duplicates.check(record, f"{curve} {future.name}")
-        if end <= settings.date or (start < settings.date and not is_overnight(make_index(curve))):
+        if end <= settings.date or (start < settings.date and not is_overnight(settings.indexes[curve].prototype)):
             record.sheet.assume(f"left out the future on line {record.line}, which has expired")
         else:
             instruments.append(future)
@@ -89,7 +92,11 @@ def read_nodes(settings: Settings) -> list[DiscountNode]:
     sheet = settings.open("curves")
     nodes, duplicates = [], Duplicates()
     for record in _records(sheet, _NODE_COLUMNS):
-        curve, date, discount = record.index_name("curve"), record.date("date"), record.number("discount").value()
+        curve, date, discount = (
+            record.parse("curve", settings.indexes.parse),
+            record.date("date"),
+            record.number("discount").value(),
+        )
         duplicates.check(record, f"{curve} {date.ISO()}")
         years = (date - settings.date) / DAYS_PER_YEAR
         if years < 0 or (years == 0 and abs(discount - 1) > 1e-12):
@@ -113,9 +120,9 @@ def read_fixings(settings: Settings) -> dict[str, dict[ql.Date, float]]:
     left_out: dict[str, list[int]] = {}
     duplicates = Duplicates()
     for record in _records(sheet, _FIXING_COLUMNS, settings.files["fixings"]):
-        name, date = record.index_name("index"), record.date("date")
+        name, date = record.parse("index", settings.indexes.parse), record.date("date")
         if name not in calendars:
-            calendars[name] = make_index(name).fixingCalendar()
+            calendars[name] = settings.indexes[name].prototype.fixingCalendar()
         duplicates.check(record, f"{name} {date.ISO()}")
         if date > settings.date:
             left_out.setdefault("after the market's date", []).append(record.line)
@@ -164,14 +171,14 @@ def _rate(record: Record, settings: Settings, file: str, limits: tuple[float, fl
     return record.rate("rate", *limits, section.rate_unit or "decimal", section.place("rate_unit"))
 
 
-def _versus(record: Record, curve: str) -> str:
+def _versus(record: Record, curve: str, settings: Settings) -> str:
     """The other curve of a basis quote: Euribor 6M, and for that curve itself, 3M."""
     if record.has("versus"):
-        other = record.index_name("versus")
+        other = record.parse("versus", settings.indexes.parse)
     else:
         other = "EURIBOR3M" if curve == "EURIBOR6M" else "EURIBOR6M"
         if curve not in ("EURIBOR3M", "EURIBOR6M"):
             record.sheet.assume(f"the {curve} basis is against {other}; a column versus can name another curve")
-    if other == curve or any(is_overnight(make_index(name)) for name in (curve, other)):
+    if other == curve or any(is_overnight(settings.indexes[name].prototype) for name in (curve, other)):
         raise record.error(f"a basis is between two Euribor tenors, not {curve} and {other}")
     return other

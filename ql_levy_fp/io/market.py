@@ -13,6 +13,7 @@ from ..calibration.helpers import CapHelper, CapletHelper
 from ..errors import InputError, MarketWarning
 from ..market.curves import Curve, curve_table
 from ..market.dates import months
+from ..market.indexes import KnownIndexes
 from ..market.rate_helpers import CurveQuote
 from ..market.stripping import strip_caplets
 from ..table import Table
@@ -26,6 +27,16 @@ if TYPE_CHECKING:
 Helper = TypeVar("Helper")
 
 _EXTRAPOLATION_MONTHS = 6  # how far past a curve's last pillar a quote may reach without a warning
+
+
+class _Indexes(dict[str, ql.IborIndex]):
+    """Indexes by name, which can also be looked up as the files spell them."""
+
+    def __missing__(self, text: str) -> ql.IborIndex:
+        name = KnownIndexes.of(self).match(text) if isinstance(text, str) else None
+        if name is None or name not in self:
+            raise KeyError(f"{text!r}; the market has {', '.join(self)}")
+        return self[name]
 
 
 class Market:
@@ -50,12 +61,18 @@ class Market:
         caps: Sequence[CapQuote],
         caplets: Sequence[CapQuote],
         swaptions: Sequence[SwaptionQuote],
+        known: KnownIndexes | None = None,
     ) -> None:
         self._curves, self._discount, self._swaptions = curves, discount, swaptions
         self._swaption_helpers: dict[int, SwaptionHelper] = {}
         self.date = date
         self.discount_curve: ql.YieldTermStructureHandle = curves[discount].handle
-        self.indexes: dict[str, ql.IborIndex] = {name: curve.index for name, curve in curves.items()}
+        self.indexes: dict[str, ql.IborIndex] = _Indexes({name: curve.index for name, curve in curves.items()})
+        known = known or KnownIndexes.of(self.indexes)
+        self._curve_of = {name: name for name in curves}
+        for name in sorted({quote.index for quotes in (caps, caplets, swaptions) for quote in quotes} - {*curves}):
+            self._curve_of[name] = str(known[name].projected_on)
+            self.indexes[name] = known[name].index(curves[self._curve_of[name]].handle)
         self.quotes: dict[str, CurveQuote] = {
             pillar.quote.label: pillar.quote for curve in curves.values() for pillar in curve.pillars
         }
@@ -126,7 +143,11 @@ class Market:
     def _warn_of_extrapolation(self, quotes: Sequence[tuple[str, float, str]]) -> None:
         for name, curve in self._curves.items():
             reach = months(ql.Period(curve.last_date - self.date, ql.Days)) + _EXTRAPOLATION_MONTHS
-            beyond = [source for index, end, source in quotes if name in (index, self._discount) and end > reach]
+            beyond = [
+                source
+                for index, end, source in quotes
+                if name in (self._curve_of[index], self._discount) and end > reach
+            ]
             if beyond:
                 warnings.warn(
                     f"the {name} curve ends on {curve.last_date.ISO()}, and is extrapolated for the "

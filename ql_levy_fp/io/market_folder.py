@@ -10,7 +10,6 @@ import QuantLib as ql
 from ..errors import InputError, MarketWarning
 from ..market.curves import INTERPOLATIONS, Curve, build_curves
 from ..market.history import entering_market
-from ..market.indexes import make_index
 from .atomic import write_text
 from .curve_files import read_fixings, read_futures, read_nodes, read_quotes
 from .market import Market
@@ -55,9 +54,9 @@ def _load(path: str | os.PathLike[str], interpolation: str, with_fixings: bool) 
     if not (caps or caplets or swaptions):
         warnings.warn(f"{path} has no caps.csv or caps.xlsx, so nothing to calibrate to", MarketWarning, stacklevel=3)
     with entering_market(settings.date, fixings):
-        curves = build_curves(instruments, nodes, settings.discount, interpolation)
+        curves = build_curves(instruments, nodes, settings.discount, interpolation, settings.indexes)
         _check_fixings(settings, fixings, curves)
-        return Market(settings.date, curves, settings.discount, caps, caplets, swaptions)
+        return Market(settings.date, curves, settings.discount, caps, caplets, swaptions, settings.indexes)
 
 
 def write_sample(directory: str | os.PathLike[str]) -> None:
@@ -79,9 +78,9 @@ def _check_curves(settings: Settings, sources: Mapping[str, str]) -> None:
         raise InputError(f"{settings.folder}: no curves; they come from quotes.csv or curves.csv")
     if settings.discount not in sources:
         raise InputError(f"market.toml: discount is {settings.discount}, but the curves are {', '.join(sources)}")
-    currency = make_index(settings.discount).currency().code()
+    currency = settings.indexes[settings.discount].currency
     for name, source in sources.items():
-        if make_index(name).currency().code() != currency:
+        if settings.indexes[name].currency != currency:
             raise InputError(f"{source}: {name} is not in {currency}, the currency of the discount curve")
 
 

@@ -1,4 +1,4 @@
-"""``market.toml``: the date, the discount curve, and how to read each file of the folder."""
+"""``market.toml``: the date, the discount curve, the market's own indexes, and how to read each file of the folder."""
 
 import datetime
 import difflib
@@ -12,8 +12,10 @@ from typing import Any, TypeVar
 import QuantLib as ql
 
 from ..errors import InputError
-from ..market.indexes import parse_index_name
+from ..market.index_record import IndexRecord
+from ..market.indexes import KnownIndexes
 from . import cells
+from .index_sections import INDEX_PARSERS, define_index
 from .labels import MAX_SHIFT, VOL_TYPES, IndexRule, parse_index_rule
 from .records import choose
 from .sheet import Sheet, decode, read_bytes, read_sheet
@@ -59,6 +61,7 @@ class Settings:
     discount: str
     date_order: str | None
     files: Mapping[str, FileSettings]
+    indexes: KnownIndexes
 
     def open(self, name: str) -> Sheet | None:
         """The table of this name: the file that its section gives, else ``NAME.csv`` or ``NAME.xlsx``, if any."""
@@ -90,24 +93,40 @@ def read_settings(folder: Path) -> Settings:
         raise InputError(
             f"market.toml:{place}: {error}; text, and any date not as 2016-09-15, goes in quotes"
         ) from None
-    top = _Section(text, "", document, (*_TOP_KEYS, *_SECTIONS))
+    top = _Section(text, "", document, (*_TOP_KEYS, "indexes", *_SECTIONS))
     order = top.get("date_order", lambda value: choose(_text(value), {"dmy": (), "mdy": ()}))
     date = top.get("date", lambda value: _date(value, order))
-    discount = top.get("discount", lambda value: parse_index_name(_text(value)))
+    defined = _read_indexes(text, top.get("indexes", _index_tables) or {})
+    discount = top.get("discount", lambda value: KnownIndexes(defined).parse(_text(value)))
     if date is None or discount is None:
         raise InputError(f"market.toml: missing {'date' if date is None else 'discount'}, above the first [section]")
+    indexes = KnownIndexes(defined, KnownIndexes(defined)[discount].currency)
     files = {}
     for name, keys in _SECTIONS.items():
         section = _Section(text, name, top.get(name, _table) or {}, keys)
         files[name] = FileSettings(name, **{key: section.get(key, _PARSERS[key]) for key in keys})
-    return Settings(folder, date, discount, order, files)
+    return Settings(folder, date, discount, order, files, indexes)
+
+
+def _read_indexes(text: str, tables: Mapping[str, Mapping[str, Any]]) -> list[IndexRecord]:
+    records: dict[str, IndexRecord] = {}
+    for heading, values in tables.items():
+        section = _Section(text, f"indexes.{heading}", values, INDEX_PARSERS)
+        given = {key: value for key in INDEX_PARSERS if (value := section.get(key, INDEX_PARSERS[key])) is not None}
+        try:
+            record = define_index(heading, given)
+        except InputError as error:
+            raise section.error(error) from None
+        if records.setdefault(record.name, record) is not record:
+            raise section.error(f"{record.name} is defined twice")
+    return list(records.values())
 
 
 class _Section:
     """The values under one heading, with errors that find their line."""
 
     def __init__(self, text: str, name: str, values: Mapping[str, Any], keys: Collection[str]) -> None:
-        self._text, self._name = text, name
+        self._text, self._name = text.lower(), name
         self._values: dict[str, Any] = {}
         for written, value in values.items():
             key = written.strip().lower()
@@ -123,6 +142,10 @@ class _Section:
         except InputError as error:
             raise self._error(key, f"{key}: {error}") from None
 
+    def error(self, cause: object) -> InputError:
+        """An error in the section as a whole."""
+        return self._at(self._start(), f"[{self._name}]: {cause}")
+
     def _advice(self, key: str, keys: Collection[str]) -> str:
         if self._name and key in _TOP_KEYS:
             return "it belongs above the first [section]"
@@ -133,10 +156,17 @@ class _Section:
         return f"did you mean {close[0]}?" if close else f"the keys here are {', '.join(keys)}"
 
     def _error(self, key: str, cause: str) -> InputError:
-        text = self._text.lower()
         pattern = re.compile(rf"^[ \t\[\"']*{re.escape(key)}\b", re.MULTILINE)
-        match = pattern.search(text, max(text.find(f"[{self._name}]"), 0))
-        line = text.count("\n", 0, match.start()) + 1 if match else None
+        match = pattern.search(self._text, self._start() or 0)
+        return self._at(match.start() if match else None, cause)
+
+    def _start(self) -> int | None:
+        parts = r"[\"' ]*\.[\"' ]*".join(map(re.escape, self._name.lower().split(".")))
+        heading = re.search(rf"\[[\"' ]*{parts}[\"' ]*\]", self._text) if self._name else None
+        return heading.start() if heading else None
+
+    def _at(self, position: int | None, cause: str) -> InputError:
+        line = None if position is None else self._text.count("\n", 0, position) + 1
         return InputError(f"market.toml:{line}: {cause}" if line else f"market.toml: {cause}")
 
 
@@ -156,6 +186,12 @@ def _text(value: Any) -> str:
 def _table(value: Any) -> Mapping[str, Any]:
     if not isinstance(value, dict):
         raise InputError('expected a [section], with keys such as file = "name.csv" under it')
+    return value
+
+
+def _index_tables(value: Any) -> Mapping[str, Mapping[str, Any]]:
+    if not isinstance(value, dict) or not all(isinstance(table, dict) for table in value.values()):
+        raise InputError("each index has its own section, such as [indexes.STIBOR3M]")
     return value
 
 

@@ -1,24 +1,25 @@
-"""What a quoted cap or swaption is: its dates and legs, on the market's conventions, for any QuantLib index."""
+"""What a quoted cap or swaption is: its dates and legs, from the record of any QuantLib index."""
 
+from __future__ import annotations
+
+import math
+import warnings
+from dataclasses import dataclass
 from typing import Any
 
 import QuantLib as ql
 
-from ..errors import InputError
-from .dates import index_name, is_overnight, months, period_label, today
+from ..errors import InputError, MarketWarning
+from .dates import advance, in_weeks, index_name, is_overnight, months, period_label, today
+from .index_record import OVERNIGHT_CAP_PERIOD as OVERNIGHT_CAP_PERIOD
+from .indexes import INDEXES, record_of
 
-OVERNIGHT_CAP_PERIOD = ql.Period(3, ql.Months)
-"""The period over which a quoted overnight-rate cap compounds."""
-
-_OVERNIGHT_SPOT_DAYS = {"GBP": 0, "CAD": 1, "AUD": 1}
+_SHORTEST_STUB = 7  # days; less than this is a date moved by holidays, and joins the period beside it
 
 
 def spot_days(index: ql.IborIndex) -> int:
-    """Business days from trade to start: an Ibor index's fixing lag, and for an overnight index its currency's lag."""
-    if not is_overnight(index):
-        return index.fixingDays()
-    currency = index.currency()
-    return 2 if currency.empty() else _OVERNIGHT_SPOT_DAYS.get(currency.code(), 2)
+    """Business days from trade to start: an Ibor index's fixing lag, and for an overnight index its market's lag."""
+    return record_of(index).overnight_spot_days if is_overnight(index) else index.fixingDays()
 
 
 def spot_date(index: ql.IborIndex) -> ql.Date:
@@ -28,13 +29,21 @@ def spot_date(index: ql.IborIndex) -> ql.Date:
 
 def caplet_period(index: ql.IborIndex) -> ql.Period:
     """The length of one period of a quoted cap on ``index``."""
-    return OVERNIGHT_CAP_PERIOD if is_overnight(index) else index.tenor()
+    return in_weeks(record_of(index).overnight_cap_period if is_overnight(index) else index.tenor())
+
+
+def whole_periods(length: ql.Period, period: ql.Period) -> ql.Period:
+    """The ``length`` that a market means whose ``period`` counts days or weeks: on 28 days, a year is 13 periods."""
+    if period.units() in (ql.Months, ql.Years) or length.units() in (ql.Days, ql.Weeks):
+        return in_weeks(length)
+    count = math.floor(months(length) * round(12 / months(period)) / 12)
+    return in_weeks(period) * count
 
 
 def caplet_count(index: ql.IborIndex, maturity: ql.Period) -> int:
     """The number of caplets in the quoted cap of this maturity, which must be a whole number of periods."""
     period = caplet_period(index)
-    periods = months(maturity) / months(period)
+    periods = months(whole_periods(maturity, period)) / months(period)
     count = round(periods) - (not is_overnight(index))
     cap = f"a {period_label(maturity)} cap on {index_name(index)}"
     if count < 1:
@@ -49,55 +58,123 @@ def cap_leg(index: ql.IborIndex, maturity: ql.Period) -> tuple[ql.CashFlow, ...]
     """The coupons of the quoted cap of this maturity, on unit notional.
 
     The cap starts at spot. An Ibor cap leaves out its first period, which fixes today. An overnight-rate cap
-    compounds in arrears over periods of three months, and keeps the first. Dates roll forward from spot, so the leg
-    of a shorter cap is always the beginning of the leg of a longer one.
+    compounds in arrears, and keeps the first. Dates roll forward from spot, so the leg of a shorter cap is always the
+    beginning of the leg of a longer one.
     """
-    count = caplet_count(index, maturity)
+    count, period = caplet_count(index, maturity), caplet_period(index)
     start, calendar, overnight = spot_date(index), index.fixingCalendar(), is_overnight(index)
-    roll = ql.ModifiedFollowing if overnight else index.businessDayConvention()
-    schedule = ql.Schedule(
-        start, start + maturity, caplet_period(index), calendar, roll, roll, ql.DateGeneration.Forward, False
-    )
+    roll, end = floating_roll(index), start + whole_periods(maturity, period)
+    dates = ql.Schedule(start, end, period, calendar, roll, roll, ql.DateGeneration.Forward, False)
     if overnight:
-        return ql.OvernightLeg([1.0], schedule, _as_overnight(index), index.dayCounter(), roll)
-    return ql.IborLeg([1.0], schedule, index, index.dayCounter(), roll)[-count:]
+        return ql.OvernightLeg([1.0], dates, _as_overnight(index), index.dayCounter(), roll)
+    return ql.IborLeg([1.0], dates, index, index.dayCounter(), roll)[-count:]
+
+
+def floating_roll(index: ql.IborIndex) -> int:
+    """How the dates of a floating leg move off holidays."""
+    return ql.ModifiedFollowing if is_overnight(index) else index.businessDayConvention()
+
+
+def schedule(
+    start: ql.Date, end: ql.Date, period: ql.Period, calendar: ql.Calendar, roll: int, rule: int
+) -> ql.Schedule:
+    """QuantLib's schedule, except that a stub of a few days joins the period beside it."""
+    if calendar.adjust(end, roll) <= calendar.adjust(start, roll):
+        raise InputError(f"the end, {end.ISO()}, must be after the start, {start.ISO()}")
+    whole = ql.Schedule(start, end, period, calendar, roll, roll, rule, False)
+    stub = len(whole) - 2 if rule == ql.DateGeneration.Forward else 0
+    if len(whole) == 2 or whole[stub + 1] - whole[stub] >= _SHORTEST_STUB or whole.isRegular(stub + 1):
+        return whole
+    dates = list(whole)
+    del dates[max(stub, 1)]
+    return ql.Schedule(dates, calendar, roll, roll, period, rule, False, [True] * (len(dates) - 1))
+
+
+@dataclass(frozen=True, eq=False)
+class SwapConventions:
+    """The terms of a quoted swap, apart from its dates and its rate."""
+
+    index: ql.IborIndex
+    fixed_tenor: ql.Period
+    fixed_day_counter: ql.DayCounter
+    fixed_roll: int
+    dating: ql.InterestRateIndex
+    """The index whose calendar and spot lag date the swap: a ``ql.SwapIndex`` if one was given."""
+
+    @property
+    def calendar(self) -> ql.Calendar:
+        return self.dating.fixingCalendar()
+
+    @property
+    def spot_days(self) -> int:
+        return spot_days(self.index) if self.dating is self.index else self.dating.fixingDays()
+
+    def exercise_date(self, expiry: ql.Period) -> ql.Date:
+        """When a swaption expires that is traded on the evaluation date."""
+        return advance(self.calendar, today(), expiry, ql.ModifiedFollowing)
+
+    def start_date(self, trade_date: ql.Date) -> ql.Date:
+        """The spot date of a trade or an exercise."""
+        day = self.calendar.adjust(trade_date)
+        return _start_date(self.index, day) if self.dating is self.index else self.dating.valueDate(day)
+
+    def swap(self, start: ql.Date, end: ql.Date | ql.Period, strike: float, payer: bool = True) -> Any:
+        """The swap on unit notional, with no payment lag, discounted on its index's curve. A stub comes first.
+
+        It is a ``ql.VanillaSwap``, or a ``ql.OvernightIndexedSwap`` whose legs have the same periods.
+        """
+        index, backward = self.index, ql.DateGeneration.Backward
+        last = start + whole_periods(end, self.fixed_tenor) if isinstance(end, ql.Period) else end
+        fixed = schedule(start, last, self.fixed_tenor, self.calendar, self.fixed_roll, backward)
+        terms = (ql.Swap.Payer if payer else ql.Swap.Receiver, 1.0, fixed, strike, self.fixed_day_counter)
+        if is_overnight(index):
+            telescopic = True  # skips the daily dates, which only matter once the swap has started
+            payment = (0, self.fixed_roll, self.calendar)
+            swap = ql.OvernightIndexedSwap(*terms, _as_overnight(index), 0.0, *payment, telescopic)
+        else:
+            floating = schedule(start, last, index.tenor(), index.fixingCalendar(), floating_roll(index), backward)
+            swap = ql.VanillaSwap(*terms, floating, index, 0.0, index.dayCounter())
+        swap.setPricingEngine(ql.DiscountingSwapEngine(index.forwardingTermStructure()))
+        return swap
+
+    def swaption(
+        self, expiry: ql.Period | ql.Date, end: ql.Period | ql.Date, strike: float, payer: bool = True
+    ) -> tuple[ql.Date, Any]:
+        """The exercise date of a swaption, and its swap, which starts at the spot date of the exercise."""
+        try:
+            exercise = expiry if isinstance(expiry, ql.Date) else self.exercise_date(expiry)
+            return exercise, self.swap(self.start_date(exercise), end, strike, payer)
+        except (InputError, RuntimeError) as error:
+            first, last = (when.ISO() if isinstance(when, ql.Date) else period_label(when) for when in (expiry, end))
+            name = f"a {first} into {last} swaption on {index_name(self.index)}"
+            raise InputError(f"cannot build {name}: {error}") from error
+
+
+def swap_conventions(
+    index: ql.IborIndex | ql.SwapIndex,
+    tenor: ql.Period,
+    fixed_tenor: ql.Period | None = None,
+    fixed_day_counter: ql.DayCounter | None = None,
+) -> SwapConventions:
+    """The conventions of the swap of length ``tenor``: those given, else a swap index's, else the index's record's."""
+    if isinstance(index, ql.SwapIndex):
+        floating, roll = index.iborIndex(), index.fixedLegConvention()
+        period, day_counter = fixed_tenor or index.fixedLegTenor(), fixed_day_counter or index.dayCounter()
+    else:
+        floating, record = index, record_of(index)
+        roll = record.fixed_roll
+        period, day_counter = fixed_tenor or record.fixed_tenor, fixed_day_counter or record.fixed_day_counter
+    if period is None or day_counter is None:
+        usual = _usual_fixed_leg(floating, tenor)
+        period, day_counter = period or usual[0], day_counter or usual[1]
+    return SwapConventions(floating, in_weeks(period), day_counter, roll, index)
 
 
 def swaption_swap(
     index: ql.IborIndex, expiry: ql.Period, tenor: ql.Period, strike: float, payer: bool = True
 ) -> tuple[ql.Date, Any]:
-    """The exercise date of a quoted swaption and its swap, on unit notional.
-
-    The swap starts at the spot date of the exercise. On an Ibor index it is a ``ql.VanillaSwap`` with QuantLib's
-    fixed leg for the currency (in EUR annual 30/360). On an overnight index it is a ``ql.OvernightIndexedSwap``,
-    annual on both legs, with the index's day count and no payment lag.
-    """
-    name = f"a {period_label(expiry)} into {period_label(tenor)} swaption on {index_name(index)}"
-    if expiry.length() <= 0 or tenor.length() <= 0:
-        raise InputError(f"{name} needs a positive expiry and tenor")
-    calendar = index.fixingCalendar()
-    exercise = calendar.advance(today(), expiry, ql.ModifiedFollowing)
-    start = _start_date(index, exercise)
-    side = ql.Swap.Payer if payer else ql.Swap.Receiver
-    try:
-        if not is_overnight(index):
-            return exercise, ql.MakeVanillaSwap(tenor, index, strike, effectiveDate=start, swapType=side)
-        roll = ql.ModifiedFollowing
-        schedule = ql.Schedule(
-            start, start + tenor, ql.Period(ql.Annual), calendar, roll, roll, ql.DateGeneration.Backward, False
-        )
-        telescopic = True  # skips the daily dates, which only matter once the swap has started
-        return exercise, ql.OvernightIndexedSwap(
-            side, 1.0, schedule, strike, index.dayCounter(), _as_overnight(index), 0.0, 0, roll, calendar, telescopic
-        )
-    except RuntimeError as error:
-        raise InputError(f"cannot build {name}: {error}") from error
-
-
-def _start_date(index: ql.IborIndex, trade_date: ql.Date) -> ql.Date:
-    if is_overnight(index):
-        return index.fixingCalendar().advance(trade_date, spot_days(index), ql.Days)
-    return index.valueDate(trade_date)
+    """The exercise date of a quoted swaption and its swap, on the conventions of the index's record."""
+    return swap_conventions(index, tenor).swaption(expiry, tenor, strike, payer)
 
 
 def _as_overnight(index: ql.IborIndex) -> ql.OvernightIndex:
@@ -112,3 +189,35 @@ def _as_overnight(index: ql.IborIndex) -> ql.OvernightIndex:
         index.dayCounter(),
         index.forwardingTermStructure(),
     )
+
+
+def _usual_fixed_leg(index: ql.IborIndex, tenor: ql.Period) -> tuple[ql.Period, ql.DayCounter]:
+    """The fixed leg where the record gives none: QuantLib's for the currency, else a shipped one's, else a guess."""
+    annual, record = ql.Period(1, ql.Years), record_of(index)
+    if is_overnight(index):
+        return annual, index.dayCounter()
+    try:
+        swap = ql.MakeVanillaSwap(tenor, index, 0.0, effectiveDate=today())
+        return swap.fixedSchedule().tenor(), swap.fixedDayCount()
+    except RuntimeError:
+        pass
+    for other in INDEXES.values():
+        if other.has_swaptions and other.currency == record.currency and other.fixed_tenor:
+            return other.fixed_tenor, other.fixed_day_counter
+    period = index.tenor() if index.tenor().units() in (ql.Days, ql.Weeks) else annual
+    remedy = "give fixed_tenor= and fixed_day_counter=, or a ql.SwapIndex"
+    if record.written:
+        remedy = f"set fixed_tenor and fixed_day_count under [indexes.{record.written}] in market.toml"
+    warnings.warn(
+        f"the fixed leg of swaps on {index_name(index)} is not known in full, and is taken to be "
+        f"{period_label(period)}, {index.dayCounter().name()} where not given; {remedy}",
+        MarketWarning,
+        stacklevel=4,
+    )
+    return period, index.dayCounter()
+
+
+def _start_date(index: ql.IborIndex, trade_date: ql.Date) -> ql.Date:
+    if is_overnight(index):
+        return index.fixingCalendar().advance(trade_date, spot_days(index), ql.Days)
+    return index.valueDate(trade_date)

@@ -16,7 +16,7 @@ import QuantLib as ql
 from ..errors import InputError, MarketWarning
 from ..table import Table
 from .dates import from_serial, model_time, today
-from .indexes import make_index
+from .index_record import IndexRecord
 from .rate_helpers import INSTRUMENTS, CurveInstrument, CurveQuote, rate_helper, swap_rate_from_basis
 
 INTERPOLATIONS = ("cubic", "log-linear")
@@ -71,11 +71,15 @@ class Curve:
 
 
 def build_curves(
-    instruments: Sequence[CurveInstrument], nodes: Sequence[DiscountNode], discount: str, interpolation: str
+    instruments: Sequence[CurveInstrument],
+    nodes: Sequence[DiscountNode],
+    discount: str,
+    interpolation: str,
+    records: Mapping[str, IndexRecord],
 ) -> dict[str, Curve]:
     """Every curve by name, each built after those that it depends on. Swaps are discounted on ``discount``."""
     curves = {
-        name: _zero_curve(name, [node for node in nodes if node.curve == name])
+        name: _zero_curve(records[name], [node for node in nodes if node.curve == name])
         for name in dict.fromkeys(node.curve for node in nodes)
     }
     quoted: dict[str, list[CurveInstrument]] = {}
@@ -97,7 +101,7 @@ def build_curves(
             "the curve that they build, which cannot be the discount curve"
         ) from None
     for name in order:
-        curves[name] = _bootstrap(name, quoted[name], curves, discount, interpolation)
+        curves[name] = _bootstrap(records[name], quoted[name], curves, discount, interpolation)
     for curve in curves.values():
         _warn_of_spikes(curve)
     return curves
@@ -147,27 +151,32 @@ def _warn_of_spikes(curve: Curve) -> None:
         )
 
 
-def _zero_curve(name: str, nodes: Sequence[DiscountNode]) -> Curve:
+def _zero_curve(record: IndexRecord, nodes: Sequence[DiscountNode]) -> Curve:
     """Linear in the continuous Act/365F zero rate, and flat in it outside the nodes: live spreads over a zero rate."""
     pillars = []
     for node in sorted(nodes, key=lambda node: node.date):
         rate = -math.log(node.discount) / model_time(node.date)
-        pillars.append(_Pillar(CurveQuote(rate, name, f"zero {node.date.ISO()}", node.source), node.date))
+        pillars.append(_Pillar(CurveQuote(rate, record.name, f"zero {node.date.ISO()}", node.source), node.date))
     zero = ql.YieldTermStructureHandle(ql.FlatForward(0, ql.NullCalendar(), 0.0, ql.Actual365Fixed()))
     rates = [ql.QuoteHandle(pillar.quote) for pillar in (pillars[0], *pillars)]
     curve = ql.SpreadedLinearZeroInterpolatedTermStructure(zero, rates, [today(), *(p.date() for p in pillars)])
     curve.enableExtrapolation()
-    return Curve(make_index(name, ql.YieldTermStructureHandle(curve)), pillars)
+    return Curve(record.index(ql.YieldTermStructureHandle(curve)), pillars)
 
 
 def _bootstrap(
-    name: str, instruments: Sequence[CurveInstrument], built: Mapping[str, Curve], discount: str, interpolation: str
+    record: IndexRecord,
+    instruments: Sequence[CurveInstrument],
+    built: Mapping[str, Curve],
+    discount: str,
+    interpolation: str,
 ) -> Curve:
+    name = record.name
     if len(instruments) > MAX_QUOTES_PER_CURVE:
         source = instruments[MAX_QUOTES_PER_CURVE].source
         raise InputError(f"{source}: {name} has more than {MAX_QUOTES_PER_CURVE} quotes, which is the limit")
     discounting = ql.YieldTermStructureHandle() if name == discount else built[discount].handle
-    pillars = _choose_pillars(instruments, make_index(name), built, discounting)
+    pillars = _choose_pillars(instruments, record.index(), built, discounting)
     curve = _piecewise_curve(pillars, interpolation)
     curve.enableExtrapolation()
     handle = ql.YieldTermStructureHandle(curve)
@@ -181,7 +190,7 @@ def _bootstrap(
     for pillar in pillars:
         if not abs(error_in_rate := pillar.error(handle)) <= _REPRICING_TOLERANCE:
             raise InputError(f"{pillar.quote.source}: the curve misses {pillar.quote.label} by {error_in_rate:.1e}")
-    return Curve(make_index(name, handle), pillars)
+    return Curve(record.index(handle), pillars)
 
 
 def _piecewise_curve(pillars: Sequence[_Pillar], interpolation: str) -> ql.YieldTermStructure:

@@ -30,6 +30,20 @@ def months(period: ql.Period) -> float:
     return period.length() * {ql.Days: 12 / 365.25, ql.Weeks: 84 / 365.25, ql.Months: 1, ql.Years: 12}[period.units()]
 
 
+def in_weeks(period: ql.Period) -> ql.Period:
+    """``28D`` as ``4W``, and any other period as it is. QuantLib's calendars would count 28 business days."""
+    if period.units() == ql.Days and period.length() and period.length() % 7 == 0:
+        return ql.Period(period.length() // 7, ql.Weeks)
+    return period
+
+
+def advance(calendar: ql.Calendar, date: ql.Date, period: ql.Period, roll: int, end_of_month: bool = False) -> ql.Date:
+    """``calendar.advance``, except that seven days or more are calendar days, as markets quote them."""
+    if period.units() == ql.Days and period.length() >= 7:
+        return calendar.adjust(date + period, roll)
+    return calendar.advance(date, period, roll, end_of_month)
+
+
 def period_label(period: ql.Period) -> str:
     """A period as desks write it: ``6M``, ``18M``, ``2Y``."""
     if period.units() not in (ql.Months, ql.Years):
@@ -44,7 +58,8 @@ def index_name(index: ql.IborIndex) -> str:
     tenor = index.tenor()
     if tenor.units() in (ql.Months, ql.Years):
         return f"{family}{round(months(tenor))}M"
-    return family if is_overnight(index) else f"{family}{tenor}"
+    named_in_days = tenor.units() == ql.Weeks and family.endswith(f"{7 * tenor.length()}D")
+    return family if is_overnight(index) or named_in_days else f"{family}{tenor}"
 
 
 def is_overnight(index: ql.IborIndex) -> bool:

@@ -6,14 +6,13 @@ from dataclasses import dataclass, field
 import QuantLib as ql
 
 from ..errors import InputError
-from .conventions import spot_days
-from .dates import is_overnight, months, period_label, today
+from .conventions import spot_date, spot_days, swap_conventions, whole_periods
+from .dates import advance, in_weeks, index_name, is_overnight, months, period_label, today
 
 INSTRUMENTS = ("deposit", "future", "fra", "ois", "swap", "basis")
 """The kinds of curve instrument. Of two that share a pillar, the earlier in this list is kept."""
 
-_FIXED_DAY_COUNT = ql.Thirty360(ql.Thirty360.BondBasis)
-_LONGEST_AVERAGED_FUTURE = 45  # days: one-month overnight futures average their fixings, and longer ones compound
+_MONTH_END_SLACK = 4  # days by which a weekend and a holiday can move the ends of a calendar month
 
 
 class CurveQuote(ql.SimpleQuote):  # type: ignore[misc]
@@ -58,6 +57,8 @@ class CurveInstrument:
         if self.kind == "future":
             return f"future {self.dates[0].ISO()} to {self.dates[1].ISO()}"
         if self.kind == "fra":
+            if self.nominal_months is None or (self.start.length() and self.start.units() in (ql.Days, ql.Weeks)):
+                return f"fra {period_label(self.start)}+{period_label(self.tenor)}"
             return f"fra {months(self.start):g}x{self.nominal_months:g}"
         return f"{self.kind} {period_label(self.tenor)}"
 
@@ -82,29 +83,63 @@ def rate_helper(
 
     For a basis quote, ``quote`` is the swap rate that it implies: see `swap_rate_from_basis`.
     """
-    kind, tenor, handle = instrument.kind, instrument.tenor, ql.QuoteHandle(quote)
-    calendar, day_count, overnight = index.fixingCalendar(), index.dayCounter(), is_overnight(index)
+    kind, tenor, handle = instrument.kind, in_weeks(instrument.tenor), ql.QuoteHandle(quote)
+    overnight = is_overnight(index)
     if kind == "future":
         return _future_helper(handle, index, *instrument.dates)
     if kind == "deposit":
-        lag = 0 if tenor == ql.Period(1, ql.Days) else spot_days(index)
-        in_months = instrument.nominal_months is not None
-        roll = ql.ModifiedFollowing if in_months else ql.Following
-        deposit = ql.IborIndex("deposit", tenor, lag, index.currency(), calendar, roll, in_months, day_count)
-        # A FRA from spot is the same thing, and unlike QuantLib's deposit it asks for no past fixing on a holiday.
-        return ql.FraRateHelper(handle, 0, deposit, ql.Pillar.LastRelevantDate, ql.Date(), False)
+        return _deposit_helper(handle, index, tenor)
     if overnight and kind in ("ois", "swap"):
-        return ql.OISRateHelper(spot_days(index), tenor, handle, index, discount, telescopicValueDates=True)
+        return _ois_helper(handle, index, tenor, discount)
     if overnight or kind == "ois":
         raise InputError(f"{kind} quotes cannot build {instrument.curve}")
     if kind == "fra":
-        if tenor != index.tenor():
-            raise InputError(f"a FRA on {instrument.curve} has the tenor {period_label(index.tenor())}")
-        return ql.FraRateHelper(handle, instrument.start, index)
+        return _fra_helper(handle, index, instrument.start, tenor)
+    swap = swap_conventions(index, tenor)
+    fixed_leg = (swap.calendar, swap.fixed_tenor.frequency(), swap.fixed_roll, swap.fixed_day_counter)
     no_spread, spot = ql.QuoteHandle(), ql.Period(0, ql.Days)
-    return ql.SwapRateHelper(
-        handle, tenor, calendar, ql.Annual, ql.ModifiedFollowing, _FIXED_DAY_COUNT, index, no_spread, spot, discount
-    )
+    length = whole_periods(tenor, swap.fixed_tenor)
+    return ql.SwapRateHelper(handle, length, *fixed_leg, index, no_spread, spot, discount)
+
+
+def _deposit_helper(rate: ql.QuoteHandle, index: ql.IborIndex, tenor: ql.Period) -> ql.RateHelper:
+    lag = 0 if tenor == ql.Period(1, ql.Days) else spot_days(index)
+    if not is_overnight(index) and tenor == index.tenor():
+        deposit = index
+    else:
+        in_months = tenor.units() in (ql.Months, ql.Years)
+        dating = (index.fixingCalendar(), ql.ModifiedFollowing if in_months else ql.Following, in_months)
+        length = _for_calendar(tenor, index)
+        deposit = ql.IborIndex("deposit", length, lag, index.currency(), *dating, index.dayCounter())
+    # A FRA from spot is the same thing, and unlike QuantLib's deposit it asks for no past fixing on a holiday.
+    return ql.FraRateHelper(rate, 0, deposit, ql.Pillar.LastRelevantDate, ql.Date(), False)
+
+
+def _fra_helper(rate: ql.QuoteHandle, index: ql.IborIndex, start: ql.Period, tenor: ql.Period) -> ql.RateHelper:
+    if months(whole_periods(tenor, index.tenor())) != months(index.tenor()):
+        raise InputError(f"a FRA on {index_name(index)} has the tenor {period_label(index.tenor())}")
+    return ql.FraRateHelper(rate, whole_periods(start, index.tenor()), index)
+
+
+def _ois_helper(
+    rate: ql.QuoteHandle, index: ql.IborIndex, tenor: ql.Period, discount: ql.YieldTermStructureHandle
+) -> ql.RateHelper:
+    swap = swap_conventions(index, tenor)
+    terms = {"telescopicValueDates": True, "paymentFrequency": swap.fixed_tenor.frequency()}
+    if swap.fixed_day_counter != index.dayCounter():
+        terms["fixedDayCount"] = swap.fixed_day_counter
+    try:
+        return ql.OISRateHelper(swap.spot_days, whole_periods(tenor, swap.fixed_tenor), rate, index, discount, **terms)
+    except TypeError:
+        raise InputError(f"an OIS with its own fixed_day_count needs a QuantLib later than {ql.__version__}") from None
+
+
+def _for_calendar(tenor: ql.Period, index: ql.IborIndex) -> ql.Period:
+    """Calendar days from spot as the business days that an index would count."""
+    if tenor.units() != ql.Days:
+        return tenor
+    calendar, spot = index.fixingCalendar(), spot_date(index)
+    return ql.Period(calendar.businessDaysBetween(spot, advance(calendar, spot, tenor, ql.Following)), ql.Days)
 
 
 def _future_helper(price: ql.QuoteHandle, index: ql.IborIndex, start: ql.Date, end: ql.Date) -> ql.RateHelper:
@@ -119,8 +154,15 @@ def _future_helper(price: ql.QuoteHandle, index: ql.IborIndex, start: ql.Date, e
         if not index.hasHistoricalFixing(day):
             raise InputError(f"it has started, and fixings.csv lacks the fixing of {day.ISO()}")
         day = calendar.advance(day, 1, ql.Days)
-    averaging = ql.RateAveraging.Simple if end - start <= _LONGEST_AVERAGED_FUTURE else ql.RateAveraging.Compound
+    averaging = ql.RateAveraging.Simple if _is_calendar_month(start, end) else ql.RateAveraging.Compound
     return ql.OvernightIndexFutureRateHelper(price, start, end, index, no_convexity, averaging)
+
+
+def _is_calendar_month(start: ql.Date, end: ql.Date) -> bool:
+    """One-month futures average their fixings. Those between IMM dates or central bank meetings compound."""
+    middle = start + (end - start) // 2
+    first = ql.Date(1, middle.month(), middle.year())
+    return max(abs(start - first), abs(end - (first + ql.Period(1, ql.Months)))) <= _MONTH_END_SLACK
 
 
 def swap_rate_from_basis(
@@ -131,7 +173,7 @@ def swap_rate_from_basis(
     The basis is the longer tenor's swap rate minus the shorter's. QuantLib's own basis helper quotes a spread on a
     floating leg, which is another number.
     """
-    sign = 1.0 if index.tenor() > other.tenor() else -1.0
+    sign = 1.0 if months(index.tenor()) > months(other.tenor()) else -1.0
     changes = ql.SimpleQuote(0.0)
     observer = ql.Observer(lambda: changes.setValue(changes.value() + 1))  # curves must not be read in here
     observer.registerWith(other)
@@ -145,13 +187,15 @@ def swap_rate_from_basis(
 
 
 def _par_rate(tenor: ql.Period, index: ql.IborIndex, discount: ql.YieldTermStructureHandle) -> Callable[[], float]:
+    conventions, engine = swap_conventions(index, tenor), ql.DiscountingSwapEngine(discount)
     swaps: dict[int, ql.VanillaSwap] = {}
 
     def par_rate() -> float:
         day = today().serialNumber()
         if day not in swaps:
             swaps.clear()
-            swaps[day] = ql.MakeVanillaSwap(tenor, index, 0.0, discountingTermStructure=discount)
+            swaps[day] = conventions.swap(spot_date(index), tenor, 0.0)
+            swaps[day].setPricingEngine(engine)
         return swaps[day].fairRate()
 
     return par_rate
