@@ -3,6 +3,7 @@
 from . import plot
 from .batch.many import calibrate_many
 from .calibration.calibrate import calibrate
+from .calibration.from_surfaces import helpers_from
 from .calibration.helpers import CapHelper, CapletHelper
 from .calibration.result import CalibrationResult
 from .calibration.swaption_helper import SwaptionHelper
@@ -74,6 +75,7 @@ __all__ = [
     "calibrate",
     "calibrate_many",
     "fixing_density",
+    "helpers_from",
     "hull_white",
     "load_book",
     "load_market",

@@ -59,7 +59,7 @@ class Helper(ABC):
         return f"{self._index_name} {self._term} {self._strike_label} {self.kind}"
 
     @property
-    def _smile(self) -> tuple[str, str, str]:
+    def _smile(self) -> tuple[Any, ...]:
         """What the quotes that differ from this one in strike alone have in common."""
         return self.kind, self._index_name, self._term
 

@@ -24,20 +24,20 @@ class Quotes:
         self.helpers = list(helpers)
         if not self.helpers:
             raise InputError("there are no quotes to calibrate to")
-        members: dict[tuple[type[Helper], str], list[int]] = {}
+        members: dict[tuple[str, str], list[int]] = {}
         for number, helper in enumerate(self.helpers):
             if not isinstance(helper, Helper):
                 raise InputError(f"helper {number} is {helper!r}, not a CapHelper, CapletHelper or SwaptionHelper")
-            members.setdefault((type(helper), helper._index_name), []).append(number)
+            members.setdefault((helper.kind, helper._index_name), []).append(number)
         self.indexes = {helper._index_name: helper.index for helper in reversed(self.helpers)}
         self.discount_curve = self.helpers[0].discount_curve
         self._require_one_market()
 
         self.baskets: list[tuple[Ints, Basket]] = []
         self.time_value, self.vol, self.intrinsic, self.annuity, self.strike = np.empty((5, len(self.helpers)))
-        for (kind, _), numbers in members.items():
+        for numbers in members.values():
             own = [self.helpers[number] for number in numbers]
-            basket = kind._basket(own)
+            basket = own[0]._basket(own)
             self.time_value[numbers], self.vol[numbers] = market_values(own, basket)
             self.intrinsic[numbers] = basket.intrinsic()
             self.annuity[numbers] = basket.totals @ basket.annuity
@@ -56,7 +56,7 @@ class Quotes:
                 ("discount curve", helper.discount_curve, self.discount_curve),
                 ("index curve", helper.index, first),
             ):
-                if own is not common and id(own) not in seen and _fingerprint(own) != _fingerprint(common):
+                if own is not common and id(own) not in seen and fingerprint(own) != fingerprint(common):
                     raise helper._error(f"its {what} differs from that of the other helpers")
                 seen.add(id(own))
 
@@ -90,7 +90,8 @@ class Quotes:
         return Values(time_value, vol, vega, slopes)
 
 
-def _fingerprint(source: ql.IborIndex | ql.YieldTermStructureHandle) -> list[float]:
+def fingerprint(source: ql.IborIndex | ql.YieldTermStructureHandle) -> list[float]:
+    """A few discount factors, which tell curves apart where QuantLib's handles cannot be compared."""
     curve = source.forwardingTermStructure() if isinstance(source, ql.IborIndex) else source
     try:
         return [curve.discount(today() + days, True) for days in (100, 1000, 10000)]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar, Self
@@ -13,9 +14,9 @@ from ..arrays import Floats, Ints
 from ..checks import finite
 from ..dynamics.base import Dynamics
 from ..dynamics.frame import Frame
-from ..market.arguments import as_period
-from ..market.conventions import swaption_swap
-from ..market.dates import model_time, months, period_label
+from ..errors import InputError
+from ..market.arguments import as_period_or_date, as_swap_conventions
+from ..market.dates import model_time, months, nominal_period, today, when_label
 from ..market.swaption_swaps import DatedSwaps, SwapDates
 from ..numerics.fourier import Prices
 from ..numerics.swaptions import Swaps, swaption_prices
@@ -35,77 +36,145 @@ class SwaptionBasket(Basket):
 
 
 class SwaptionHelper(Helper):
-    """A vol for the payer swaption that expires after ``expiry``, on the swap of length ``tenor`` from its spot date.
+    """A vol for the payer swaption that expires at ``expiry``, on the swap from its spot date to ``tenor``.
 
-    ``strike_offset`` is the strike less the forward swap rate, as a decimal: 0 is at the money. ``maturity`` is the
-    expiry plus the tenor. The other arguments are ``CapHelper``'s.
+    ``expiry`` is a period from the evaluation date, or a ``ql.Date``. ``tenor`` is the swap's length, or the date on
+    which it ends. ``strike_offset`` is the strike less the forward swap rate, as a decimal: 0 is at the money. For an
+    absolute ``strike``, give ``None`` there.
+
+    ``index`` is an Ibor or overnight index, whose market's fixed leg is used, or a ``ql.SwapIndex``, which has its own.
+    ``fixed_tenor`` and ``fixed_day_counter`` override either. The other arguments are ``CapHelper``'s.
     """
 
     kind: ClassVar[str] = "swaption"
+    _accrues_as_index: ClassVar[bool] = True
 
     def __init__(
         self,
-        expiry: ql.Period,
-        tenor: ql.Period,
-        strike_offset: float,
+        expiry: ql.Period | ql.Date,
+        tenor: ql.Period | ql.Date,
+        strike_offset: float | None,
         vol: float | ql.Quote | ql.QuoteHandle,
-        index: ql.IborIndex,
+        index: ql.IborIndex | ql.SwapIndex,
         discount_curve: ql.YieldTermStructureHandle,
         *,
+        strike: float | None = None,
+        fixed_tenor: ql.Period | None = None,
+        fixed_day_counter: ql.DayCounter | None = None,
         vol_type: str = "normal",
         shift: float = 0.0,
         source: str | None = None,
     ) -> None:
-        self.expiry, self.tenor = as_period("expiry", expiry), as_period("tenor", tenor)
-        self.strike_offset = finite("strike_offset", strike_offset)
+        self._expiry, self._end = as_period_or_date("expiry", expiry), as_period_or_date("tenor", tenor)
+        if strike is not None and strike_offset:
+            raise InputError("give strike or strike_offset, not both")
+        self._strike = None if strike is None else finite("strike", strike)
+        self._offset = finite("strike_offset, unless strike is given,", strike_offset) if strike is None else 0.0
+        self._conventions = as_swap_conventions(index, self.tenor, fixed_tenor, fixed_day_counter)
+        super().__init__(vol, self._conventions.index, discount_curve, vol_type, shift, source)
+        if abs(self._offset) >= 0.25:
+            raise self._error(f"a strike offset of {self._offset} is not a decimal; give 0.0025 for 25 bp")
+        if self._strike is not None and abs(self._strike) >= 1:
+            raise self._error(f"a strike of {self._strike} is not a decimal; give 0.01 for 1%")
+        if isinstance(self._end, ql.Date):
+            self._swaption(0.0)
+
+    @property
+    def expiry(self) -> ql.Period:
+        """The time to expiry. From a date it is the nearest whole months, or days if under a month."""
+        expiry, _ = self._dates()
+        return nominal_period(expiry - today()) if isinstance(expiry, ql.Date) else expiry
+
+    @property
+    def tenor(self) -> ql.Period:
+        """The swap's length, from a date likewise."""
+        expiry, end = self._dates()
+        if isinstance(end, ql.Period):
+            return end
+        return nominal_period(end - (expiry if isinstance(expiry, ql.Date) else today() + expiry))
+
+    @property
+    def maturity(self) -> ql.Period:
+        """The expiry plus the tenor."""
+        expiry, end = self._dates()
+        if isinstance(end, ql.Date) or isinstance(expiry, ql.Date):
+            return nominal_period((end if isinstance(end, ql.Date) else expiry + end) - today())
         # QuantLib cannot add days to months, so an expiry in days or weeks counts as whole months.
-        self.maturity = ql.Period(int(np.ceil(months(self.expiry) + months(self.tenor))), ql.Months)
-        super().__init__(vol, index, discount_curve, vol_type, shift, source)
-        if abs(self.strike_offset) >= 0.25:
-            raise self._error(f"a strike offset of {self.strike_offset} is not a decimal; give 0.0025 for 25 bp")
+        return ql.Period(math.ceil(months(expiry) + months(end)), ql.Months)
+
+    @property
+    def strike(self) -> float:
+        """The absolute strike, or today's forward swap rate plus the offset."""
+        return float(self._basket([self]).strike[0])
+
+    @property
+    def strike_offset(self) -> float:
+        """The strike less the forward swap rate. For an absolute strike it follows the curves."""
+        strike = self._absolute_strike()
+        return self._offset if strike is None else strike - float(self._basket([self]).forward[0])
+
+    def instrument(self) -> Any:
+        """The quoted payer ``ql.Swaption`` on unit notional, as of today."""
+        exercise, swap = self._swaption(self.strike)
+        return ql.Swaption(swap, ql.EuropeanExercise(exercise))
+
+    def _dates(self) -> tuple[Any, Any]:
+        """The expiry and the swap's end, each a period or a date."""
+        return self._expiry, self._end
+
+    def _absolute_strike(self) -> float | None:
+        return self._strike
+
+    def _swaption(self, strike: float) -> tuple[ql.Date, Any]:
+        """The exercise date, and the payer swap on unit notional."""
+        return self._conventions.swaption(*self._dates(), strike)
+
+    @property
+    def _swap_key(self) -> tuple[Any, ...]:
+        """What the helpers on one swap and exercise date have in common."""
+        return self._term, *self._conventions.key
+
+    @property
+    def _smile(self) -> tuple[Any, ...]:
+        return self.kind, self._index_name, *self._swap_key
 
     @property
     def _term(self) -> str:
-        return f"{period_label(self.expiry)}x{period_label(self.tenor)}"
+        return "x".join(map(when_label, self._dates()))
 
     @property
     def _strike_label(self) -> str:
-        return f"ATM{self.strike_offset * 1e4:+.6g}bp" if self.strike_offset else "ATM"
+        if (strike := self._absolute_strike()) is not None:
+            return f"{strike * 100:.6g}%"
+        return f"ATM{self._offset * 1e4:+.6g}bp" if self._offset else "ATM"
 
     @property
     def _order(self) -> tuple[float, ...]:
         return months(self.expiry), months(self.tenor), self.strike_offset
 
-    @property
-    def strike(self) -> float:
-        """Today's forward swap rate plus the offset."""
-        return float(self._basket([self]).strike[0])
-
-    def instrument(self) -> Any:
-        """The quoted payer ``ql.Swaption`` on unit notional, as of today."""
-        exercise, swap = swaption_swap(self.index, self.expiry, self.tenor, self.strike)
-        return ql.Swaption(swap, ql.EuropeanExercise(exercise))
-
     @classmethod
     def _basket(cls, helpers: Sequence[Self]) -> SwaptionBasket:
-        numbers: dict[tuple[float, float], int] = {}
+        numbers: dict[tuple[Any, ...], int] = {}
         entries: list[tuple[int, SwapDates]] = []
         swap = np.empty(len(helpers), int)
         for position, helper in enumerate(helpers):
-            swap[position] = numbers.setdefault((months(helper.expiry), months(helper.tenor)), len(numbers))
+            swap[position] = numbers.setdefault(helper._swap_key, len(numbers))
             if len(entries) < len(numbers):
-                exercise, underlying = swaption_swap(helper.index, helper.expiry, helper.tenor, 0.0)
+                exercise, underlying = helper._swaption(0.0)
+                if exercise <= today():
+                    raise helper._error(
+                        f"it {'expires today' if exercise == today() else 'has expired'}, so it has no vol"
+                    )
                 entries.append((exercise.serialNumber(), SwapDates.resolve(underlying)))
         longest = max(helpers, key=lambda helper: months(helper.maturity))
         try:
-            dated = DatedSwaps(entries, longest.index, alike=True)
+            dated = DatedSwaps(entries, longest.index, alike=all(helper._accrues_as_index for helper in helpers))
             swaps = dated.read(longest.discount_curve)
         except RuntimeError as error:
             raise longest._error(f"cannot be set up on its curves: {error}") from error
-        if (expired := swaps.expiry[swap] <= 0).any():
-            raise helpers[int(expired.argmax())]._error("it expires today, so it has no vol")
         each, forward = np.arange(len(helpers)), swaps.forward[swap]
-        strike = forward + [helper.strike_offset for helper in helpers]
+        absolute = np.array([helper._absolute_strike() for helper in helpers], float)  # NaN where relative
+        strike = np.where(np.isnan(absolute), forward + [helper._offset for helper in helpers], absolute)
         last = model_time(ql.Date(dated.last_payment))
         return SwaptionBasket(
             each, each, swaps.annuity[swap], forward, strike, swaps.expiry[swap], last, swaps.periods, swaps, swap

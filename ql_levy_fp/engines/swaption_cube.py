@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import functools
 import itertools
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -11,9 +12,9 @@ import QuantLib as ql
 
 from ..arrays import Floats
 from ..errors import InputError
-from ..market.arguments import as_period
-from ..market.conventions import spot_days, swaption_swap
-from ..market.dates import is_overnight, model_time, months
+from ..market.arguments import as_period, as_swap_conventions
+from ..market.conventions import SwapConventions
+from ..market.dates import in_weeks, is_overnight, model_time, months
 from ..market.swaption_swaps import DatedSwaps, SwapDates
 from ..model import LevyForwardPriceModel
 from ..numerics.swaptions import swaption_prices
@@ -36,10 +37,13 @@ class SwaptionVolatility(ql.InterpolatedSwaptionVolatilityCube, Measured):  # ty
 
 def swaption_volatility(
     model: LevyForwardPriceModel,
-    index: ql.IborIndex | str,
+    index: ql.IborIndex | ql.SwapIndex | str,
     expiries: Iterable[ql.Period] | None = None,
     tenors: Iterable[ql.Period] | None = None,
     strike_offsets: Any = None,
+    *,
+    fixed_tenor: ql.Period | None = None,
+    fixed_day_counter: ql.DayCounter | None = None,
 ) -> SwaptionVolatility:
     """Today's normal vols of the model's swaptions on an index, as a ``ql.SwaptionVolatilityStructure``.
 
@@ -47,10 +51,19 @@ def swaption_volatility(
     longest tenor must lie within the horizon, which by default they share equally. ``strike_offsets`` are decimals
     from the forward swap rate, by default out to 3%. Where a time value is too small to imply a vol, the nearest
     offset's is used. The result has ``price_error_bp`` and ``vol_error_bp``.
+
+    The swaps have the fixed leg of the index's market, or of a ``ql.SwapIndex`` given as ``index``. ``fixed_tenor``
+    and ``fixed_day_counter`` override either.
     """
-    index = model_index(as_model(model), index)
+    floating = model_index(as_model(model), index.iborIndex() if isinstance(index, ql.SwapIndex) else index)
+
+    @functools.cache
+    def conventions(length: float) -> SwapConventions:
+        quoted = index if isinstance(index, ql.SwapIndex) else floating
+        return as_swap_conventions(quoted, _periods([length])[0], fixed_tenor, fixed_day_counter)
+
     horizon = months(model.horizon)
-    given = None if expiries is None else _in_months("expiries", expiries)
+    given = None if expiries is None else _in_months("expiries", expiries, weeks=True)
     room = horizon / 2 if given is None else horizon - given[-1] - 1
     lengths = _in_months("tenors", _periods(n for n in _TENORS if n <= room) if tenors is None else tenors)
     waits = given or _in_months("expiries", _periods(n for n in _EXPIRIES if n + lengths[-1] < horizon))
@@ -62,16 +75,16 @@ def swaption_volatility(
     # One pricing serves the nodes and the points between them. Tenors stay whole years, so that there is no stub.
     pairs = list(itertools.product(_halved(waits, 0.5), _halved(lengths, 12)))
     fine = with_midpoints(offsets)
-    forward, smiles = _smiles(model, index, pairs, fine)
+    forward, smiles = _smiles(model, conventions, pairs, fine)
     nodes = smiles.vol[[wait in waits and length in lengths for wait, length in pairs], ::2]
     at_money = nodes[:, np.searchsorted(offsets, 0.0)]
     axes = _periods(waits), _periods(lengths)
     levels = ql.Matrix(at_money.reshape(len(waits), -1).tolist())
     matrix = ql.SwaptionVolatilityMatrix(
-        index.fixingCalendar(), ql.ModifiedFollowing, *axes, levels, ql.Actual365Fixed(), True, ql.Normal
+        conventions(lengths[-1]).calendar, ql.ModifiedFollowing, *axes, levels, ql.Actual365Fixed(), True, ql.Normal
     )
     spreads = [list(map(constant, row)) for row in (nodes - at_money[:, None]).tolist()]
-    rates = [_swap_index(index, model.discount_curve, axes[1][end]) for end in (-1, 0)]
+    rates = [_swap_index(conventions(lengths[end]), model.discount_curve, axes[1][end]) for end in (-1, 0)]
     cube = SwaptionVolatility(
         ql.SwaptionVolatilityStructureHandle(matrix), *axes, offsets.tolist(), spreads, *rates, False
     )
@@ -88,24 +101,31 @@ def _periods(counts: Iterable[float]) -> list[ql.Period]:
     return [ql.Period(round(n / 12 * 365.25 / 7), ql.Weeks) if n % 1 else ql.Period(int(n), ql.Months) for n in counts]
 
 
-def _in_months(name: str, periods: Any) -> list[int]:
-    """Two or more different periods, as rising numbers of months."""
+def _in_months(name: str, periods: Any, weeks: bool = False) -> list[float]:
+    """Two or more different periods, as rising numbers of months. With ``weeks``, whole weeks are allowed too."""
     given = periods if isinstance(periods, Iterable) and not isinstance(periods, str) else [periods]
-    counts = sorted({months(as_period(f"each of {name}", period)) for period in given})
-    if len(counts) < 2 or any(count % 1 for count in counts):
-        raise InputError(f"a cube needs two or more {name}, in whole months or years, that fit in the model's horizon")
-    return list(map(round, counts))
+    given = [in_weeks(as_period(f"each of {name}", period)) for period in given]
+    units = (ql.Weeks, ql.Months, ql.Years) if weeks else (ql.Months, ql.Years)
+    counts = sorted(set(map(months, given)))
+    if len(counts) < 2 or any(period.units() not in units for period in given):
+        whole = "weeks, months or years" if weeks else "months or years"
+        raise InputError(f"a cube needs two or more {name}, in whole {whole}, that fit in the model's horizon")
+    return counts
 
 
-def _halved(counts: Sequence[int], unit: float) -> list[float]:
+def _halved(counts: Sequence[float], unit: float) -> list[float]:
     return sorted({*counts, *(low + (high - low) // (2 * unit) * unit for low, high in itertools.pairwise(counts))})
 
 
 def _smiles(
-    model: LevyForwardPriceModel, index: ql.IborIndex, pairs: list[tuple[float, float]], offsets: Floats
+    model: LevyForwardPriceModel,
+    conventions: Callable[[float], SwapConventions],
+    pairs: list[tuple[float, float]],
+    offsets: Floats,
 ) -> tuple[Floats, Smiles]:
     """The forward swap rate and the smile of each expiry and tenor."""
-    quoted = (swaption_swap(index, expiry, tenor, 0.0) for expiry, tenor in map(_periods, pairs))
+    quoted = (conventions(length).swaption(_periods([wait])[0], _periods([length])[0], 0.0) for wait, length in pairs)
+    index = conventions(pairs[0][1]).index
     dated = DatedSwaps([(date.serialNumber(), SwapDates.resolve(swap)) for date, swap in quoted], index, alike=True)
     model._require_within_horizon(model_time(ql.Date(dated.last_payment)), "the cube's last payment")
     swaps = on_curves(dated.read, model.discount_curve)
@@ -115,14 +135,13 @@ def _smiles(
     return swaps.forward, Smiles.of(prices, swaps.annuity, swaps.expiry, np.tile(-offsets, (len(pairs), 1)))
 
 
-def _swap_index(index: ql.IborIndex, discount_curve: ql.YieldTermStructureHandle, tenor: ql.Period) -> ql.SwapIndex:
+def _swap_index(swap: SwapConventions, discount_curve: ql.YieldTermStructureHandle, tenor: ql.Period) -> ql.SwapIndex:
     """The rate of the quoted swap of this tenor, from which the cube measures its offsets."""
-    start = ("ql_levy_fp", tenor, spot_days(index), index.currency())
-    swap = swaption_swap(index, tenor, tenor, 0.0)[1]
+    index = swap.index
+    start = ("ql_levy_fp", tenor, swap.spot_days, index.currency())
     if is_overnight(index):
-        # The cube would build a coupon for each day. A year's rate on the same curve has the compounded forward.
+        # The cube would build a coupon for each day. A term rate on the same curve has the compounded forward.
         terms = (index.fixingCalendar(), ql.ModifiedFollowing, False, index.dayCounter())
-        index = ql.IborIndex(start[0], ql.Period(ql.Annual), *start[2:], *terms, index.forwardingTermStructure())
-    schedule = swap.fixedSchedule()
-    fixed = (schedule.tenor(), schedule.businessDayConvention(), swap.fixedDayCount())
-    return ql.SwapIndex(*start, index.fixingCalendar(), *fixed, index, discount_curve)
+        index = ql.IborIndex(start[0], swap.fixed_tenor, *start[2:], *terms, index.forwardingTermStructure())
+    fixed = (swap.fixed_tenor, swap.fixed_roll, swap.fixed_day_counter)
+    return ql.SwapIndex(*start, swap.calendar, *fixed, index, discount_curve)

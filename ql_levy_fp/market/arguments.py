@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+import datetime
 from typing import Any
 
 import QuantLib as ql
 
 from ..errors import InputError
+from .conventions import SwapConventions, swap_conventions
 
 
 def as_period(name: str, value: Any) -> ql.Period:
@@ -18,6 +20,18 @@ def as_period(name: str, value: Any) -> ql.Period:
     if not isinstance(period, ql.Period) or period.length() <= 0:
         raise InputError(f"{name} must be a positive period such as ql.Period('5Y'), not {value!r}")
     return period
+
+
+def as_period_or_date(name: str, value: Any) -> ql.Period | ql.Date:
+    """A ``ql.Date``, from one or from Python's, or else a positive period."""
+    try:
+        if isinstance(value, datetime.date):
+            return ql.Date(value.day, value.month, value.year)
+        return value if isinstance(value, ql.Date) and value != ql.Date() else as_period(name, value)
+    except (InputError, RuntimeError):
+        raise InputError(
+            f"{name} must be a positive period such as ql.Period('5Y'), or a ql.Date, not {value!r}"
+        ) from None
 
 
 def as_curve(name: str, value: Any) -> ql.YieldTermStructureHandle:
@@ -34,3 +48,13 @@ def as_index(value: Any) -> ql.IborIndex:
     if not isinstance(value, ql.IborIndex):
         raise InputError(f"an index must be a ql.IborIndex or a ql.OvernightIndex, not {type(value).__name__}")
     return value
+
+
+def as_swap_conventions(index: Any, tenor: ql.Period, fixed_tenor: Any, fixed_day_counter: Any) -> SwapConventions:
+    """The conventions of a swap on an index or a swap index, with the fixed leg's where they are not ``None``."""
+    if not isinstance(index, ql.SwapIndex):
+        as_index(index)
+    if fixed_day_counter is not None and not isinstance(fixed_day_counter, ql.DayCounter):
+        raise InputError(f"fixed_day_counter must be a ql.DayCounter such as ql.Actual360(), not {fixed_day_counter!r}")
+    period = None if fixed_tenor is None else as_period("fixed_tenor", fixed_tenor)
+    return swap_conventions(index, tenor, period, fixed_day_counter)

@@ -5,12 +5,13 @@ from __future__ import annotations
 import math
 import warnings
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import QuantLib as ql
 
 from ..errors import InputError, MarketWarning
-from .dates import advance, in_weeks, index_name, is_overnight, months, period_label, today
+from .dates import advance, in_weeks, index_name, is_overnight, months, period_label, today, when_label
 from .index_record import OVERNIGHT_CAP_PERIOD as OVERNIGHT_CAP_PERIOD
 from .indexes import INDEXES, record_of
 
@@ -101,6 +102,12 @@ class SwapConventions:
     dating: ql.InterestRateIndex
     """The index whose calendar and spot lag date the swap: a ``ql.SwapIndex`` if one was given."""
 
+    @cached_property
+    def key(self) -> tuple[Any, ...]:
+        """Equal for two conventions that give the same swaps on one index."""
+        fixed_leg = (months(self.fixed_tenor), self.fixed_day_counter.name(), self.fixed_roll)
+        return *fixed_leg, self.calendar.name(), self.spot_days
+
     @property
     def calendar(self) -> ql.Calendar:
         return self.dating.fixingCalendar()
@@ -119,23 +126,14 @@ class SwapConventions:
         return _start_date(self.index, day) if self.dating is self.index else self.dating.valueDate(day)
 
     def swap(self, start: ql.Date, end: ql.Date | ql.Period, strike: float, payer: bool = True) -> Any:
-        """The swap on unit notional, with no payment lag, discounted on its index's curve. A stub comes first.
-
-        It is a ``ql.VanillaSwap``, or a ``ql.OvernightIndexedSwap`` whose legs have the same periods.
-        """
+        """The swap on unit notional, as `swap_on_schedules` builds it. A stub comes first."""
         index, backward = self.index, ql.DateGeneration.Backward
         last = start + whole_periods(end, self.fixed_tenor) if isinstance(end, ql.Period) else end
         fixed = schedule(start, last, self.fixed_tenor, self.calendar, self.fixed_roll, backward)
-        terms = (ql.Swap.Payer if payer else ql.Swap.Receiver, 1.0, fixed, strike, self.fixed_day_counter)
-        if is_overnight(index):
-            telescopic = True  # skips the daily dates, which only matter once the swap has started
-            payment = (0, self.fixed_roll, self.calendar)
-            swap = ql.OvernightIndexedSwap(*terms, _as_overnight(index), 0.0, *payment, telescopic)
-        else:
+        floating = None
+        if not is_overnight(index):
             floating = schedule(start, last, index.tenor(), index.fixingCalendar(), floating_roll(index), backward)
-            swap = ql.VanillaSwap(*terms, floating, index, 0.0, index.dayCounter())
-        swap.setPricingEngine(ql.DiscountingSwapEngine(index.forwardingTermStructure()))
-        return swap
+        return swap_on_schedules(payer, index, fixed, strike, self.fixed_day_counter, floating)
 
     def swaption(
         self, expiry: ql.Period | ql.Date, end: ql.Period | ql.Date, strike: float, payer: bool = True
@@ -145,9 +143,32 @@ class SwapConventions:
             exercise = expiry if isinstance(expiry, ql.Date) else self.exercise_date(expiry)
             return exercise, self.swap(self.start_date(exercise), end, strike, payer)
         except (InputError, RuntimeError) as error:
-            first, last = (when.ISO() if isinstance(when, ql.Date) else period_label(when) for when in (expiry, end))
-            name = f"a {first} into {last} swaption on {index_name(self.index)}"
+            name = f"a {when_label(expiry)} into {when_label(end)} swaption on {index_name(self.index)}"
             raise InputError(f"cannot build {name}: {error}") from error
+
+
+def swap_on_schedules(
+    payer: bool,
+    index: ql.IborIndex,
+    fixed: ql.Schedule,
+    strike: float,
+    fixed_day_counter: ql.DayCounter,
+    floating: ql.Schedule | None = None,
+    floating_day_counter: ql.DayCounter | None = None,
+) -> Any:
+    """A swap on unit notional, with no payment lag, discounted on its index's curve.
+
+    It is a ``ql.VanillaSwap``, or without a ``floating`` schedule a ``ql.OvernightIndexedSwap`` on the fixed one.
+    """
+    terms = (ql.Swap.Payer if payer else ql.Swap.Receiver, 1.0, fixed, strike, fixed_day_counter)
+    if floating is None:
+        telescopic = True  # skips the daily dates, which only matter once the swap has started
+        payment = (0, fixed.businessDayConvention(), fixed.calendar())
+        swap = ql.OvernightIndexedSwap(*terms, _as_overnight(index), 0.0, *payment, telescopic)
+    else:
+        swap = ql.VanillaSwap(*terms, floating, index, 0.0, floating_day_counter or index.dayCounter())
+    swap.setPricingEngine(ql.DiscountingSwapEngine(index.forwardingTermStructure()))
+    return swap
 
 
 def swap_conventions(

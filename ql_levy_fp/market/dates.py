@@ -52,6 +52,16 @@ def period_label(period: ql.Period) -> str:
     return f"{count}M" if count % 12 or not count else f"{count // 12}Y"
 
 
+def when_label(when: ql.Period | ql.Date) -> str:
+    """A period's label, or a date in ISO form."""
+    return when.ISO() if isinstance(when, ql.Date) else period_label(when)
+
+
+def nominal_period(days: int) -> ql.Period:
+    """So many days as the nearest whole months, or as days if under a month."""
+    return ql.Period(days, ql.Days) if days < 28 else ql.Period(round(months(ql.Period(days, ql.Days))), ql.Months)
+
+
 def index_name(index: ql.IborIndex) -> str:
     """The name by which models and markets know an index: ``EURIBOR6M``, ``EURIBOR12M``, ``ESTR``, ``SOFR``."""
     family = index.familyName().upper()
