@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import html
 import warnings
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Literal, TypeVar
 
 import QuantLib as ql
@@ -80,6 +80,8 @@ class Market:
         self.caplet_helpers = [self._cap_helper(CapletHelper, quote) for quote in caplets]
         self._cap_horizon = max((months(quote.maturity) for quote in (*caps, *caplets)), default=None)
         self._warn_of_extrapolation([(q.index, months(q.maturity), q.source) for q in (*caps, *caplets)])
+        self._overshoots = {name: curve.overshoot for name, curve in curves.items()}
+        self._warn_of_overshoots([discount, *({quote.index for quote in (*caps, *caplets)} or curves)])
 
     def swaption_helpers(self, selection: Literal["diagonal", "atm", "cube"] = "atm") -> list[SwaptionHelper]:
         """Helpers for a selection of the quoted swaptions. The same quote always gives the same helper.
@@ -139,6 +141,12 @@ class Market:
             return kind(*terms, vol, *curves, vol_type=vol_type, shift=shift, source=quote.source)
         except (InputError, RuntimeError) as error:
             raise InputError(str(error) if quote.source in str(error) else f"{quote.source}: {error}") from error
+
+    def _warn_of_overshoots(self, indexes: Iterable[str]) -> None:
+        """Once for each curve, when options first rest on its forward rates."""
+        for name in sorted({self._curve_of.get(index, index) for index in indexes}):
+            if warning := self._overshoots.pop(name, None):
+                warnings.warn(warning, MarketWarning, stacklevel=4)
 
     def _warn_of_extrapolation(self, quotes: Sequence[tuple[str, float, str]]) -> None:
         for name, curve in self._curves.items():

@@ -25,8 +25,9 @@ def load_market(path: str | os.PathLike[str], *, interpolation: str = "cubic") -
     """Read a market folder, bootstrap its curves, and set QuantLib's evaluation date and past fixings to its own.
 
     The fixings of the market loaded before are taken back. ``interpolation`` is ``"cubic"``, a natural spline of the
-    zero rate, or ``"log-linear"`` in the discount factor. Bad input raises `InputError` with file, line and cause, and
-    leaves the date and the fixings as they were. Whatever was assumed or left out is said in a `MarketWarning`.
+    zero rate; ``"log-linear"`` in the discount factor; or ``"monotone"``, a smooth curve that keeps the quotes' shape.
+    Bad input raises `InputError` with file, line and cause, and leaves the date and the fixings as they were. Whatever
+    was assumed or left out is said in a `MarketWarning`.
     """
     return _load(path, interpolation, with_fixings=True)
 

@@ -17,10 +17,11 @@ from ..errors import InputError, MarketWarning
 from ..table import Table
 from .dates import from_serial, model_time, today
 from .index_record import IndexRecord
+from .overshoot import overshoot
 from .rate_helpers import INSTRUMENTS, CurveInstrument, CurveQuote, rate_helper, swap_rate_from_basis
 
-INTERPOLATIONS = ("cubic", "log-linear")
-"""A natural cubic spline of the zero rate, or straight lines in the log discount factor."""
+INTERPOLATIONS = ("cubic", "log-linear", "monotone")
+"""A natural cubic spline of the zero rate; or in the log discount factor, straight lines or Kruger's monotone cubic."""
 
 MAX_QUOTES_PER_CURVE = 500
 _SOLVER_ACCURACY = 1e-13
@@ -60,6 +61,8 @@ class Curve:
 
     index: ql.IborIndex
     pillars: Sequence[_Pillar]
+    overshoot: str | None = None
+    """A warning for whoever prices options on this curve, if its spline swung between the pillars when it was built."""
 
     @property
     def handle(self) -> ql.YieldTermStructureHandle:
@@ -190,7 +193,8 @@ def _bootstrap(
     for pillar in pillars:
         if not abs(error_in_rate := pillar.error(handle)) <= _REPRICING_TOLERANCE:
             raise InputError(f"{pillar.quote.source}: the curve misses {pillar.quote.label} by {error_in_rate:.1e}")
-    return Curve(record.index(handle), pillars)
+    index, quotes = record.index(handle), {pillar.date(): pillar.quote for pillar in pillars}
+    return Curve(index, pillars, overshoot(index, quotes) if interpolation == "cubic" else None)
 
 
 def _piecewise_curve(pillars: Sequence[_Pillar], interpolation: str) -> ql.YieldTermStructure:
@@ -202,11 +206,16 @@ def _piecewise_curve(pillars: Sequence[_Pillar], interpolation: str) -> ql.Yield
     terms = (0, ql.NullCalendar(), helpers, ql.Actual365Fixed())
     if interpolation == "log-linear":
         return ql.PiecewiseLogLinearDiscount(*terms, ql.IterativeBootstrap(_SOLVER_ACCURACY))
+    if interpolation == "monotone":
+        # Its passes over close pillars can cycle just above any accuracy asked for. The caller checks the quotes.
+        solver = ql.IterativeBootstrap(_SOLVER_ACCURACY, dontThrow=True)
+        return ql.PiecewiseKrugerLogDiscount(*terms, solver)
     rates = [
         1 - helper.quote().value() / 100 if pillar.quote.basis_point < 0 else helper.quote().value()
         for pillar, helper in zip(pillars, helpers, strict=True)
     ]
-    low, high = min(rates) - _BRACKET_MARGIN, max(rates) + _BRACKET_MARGIN
+    margin = max(_BRACKET_MARGIN, max(rates) / 2)  # at high rates, a zero rate is far from a simple one
+    low, high = min(rates) - margin, max(rates) + margin
     return ql.PiecewiseNaturalCubicZero(*terms, ql.IterativeBootstrap(_SOLVER_ACCURACY, low, high, _BRACKET_WIDENINGS))
 
 

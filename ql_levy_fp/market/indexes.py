@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import difflib
 import re
 import unicodedata
 from collections.abc import Collection, Iterable, Iterator, Mapping
@@ -88,10 +89,10 @@ class KnownIndexes(Mapping[str, IndexRecord]):
         if name := self.match(text):
             return name
         letters = [family for family, _ in split_tenor(squeeze(text))] or [squeeze(text)]
-        kin = [name for name in self if any(len(family) > 3 and family[-4:] in name for family in letters)]
+        kin = [name for name in self if any(len(family) > 3 and family in name for family in letters)]
         own = [name for name, record in self.items() if record.currency == self._currency]
-        known = [name for name in own if name in kin] or kin or own
-        advice = f"the nearest known ones are {', '.join(known[:12])}. " if known else ""
+        known = own or kin or difflib.get_close_matches(squeeze(text[:40]), self, cutoff=0.8)
+        advice = f"the known ones include {', '.join(known[:12])}. " if known else ""
         raise InputError(
             f"unknown index {text[:40]!r}; {advice}A section [indexes.NAME] in market.toml defines another"
         )

@@ -104,7 +104,7 @@ def rate_helper(
 
 def _deposit_helper(rate: ql.QuoteHandle, index: ql.IborIndex, tenor: ql.Period) -> ql.RateHelper:
     lag = 0 if tenor == ql.Period(1, ql.Days) else spot_days(index)
-    if not is_overnight(index) and tenor == index.tenor():
+    if not is_overnight(index) and months(tenor) == months(index.tenor()):
         deposit = index
     else:
         in_months = tenor.units() in (ql.Months, ql.Years)

@@ -97,7 +97,8 @@ class _Surface:
         self.fixing_dates = [from_serial(coupon.fixingDate().serialNumber()) for coupon in coupons]
         self.forward, self.annuity, self.time = periods.forward, annuity(periods), quote_times(periods, coupons)
         # Its stripper lacks the variance of a compounded rate, and rolls dates backward, which shows at a month's end.
-        self.quantlib_has_our_caps = not is_overnight(self.index) and spot_date(self.index).dayOfMonth() <= 28
+        plain = not is_overnight(self.index) and self.index.tenor().units() in (ql.Months, ql.Years)
+        self.quantlib_has_our_caps = plain and spot_date(self.index).dayOfMonth() <= 28
         first = 1 if is_overnight(self.index) else 2
         self.lengths = [caplet_period(self.index) * (first + n) for n in range(len(coupons))]
 
