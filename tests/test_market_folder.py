@@ -178,7 +178,7 @@ def test_selections_of_swaptions(tmp_path):
     atm, diagonal = market.swaption_helpers(), market.swaption_helpers("diagonal")
     assert [helper.source for helper in atm] == [f"swaptions.csv:{line}" for line in range(2, 18)]
     assert diagonal == [atm[2], atm[6], atm[9]]  # 3M into 4Y, 1Y into 4Y, 3Y into 2Y
-    assert atm[0].index.name() == market.indexes["EURIBOR6M"].name()
+    assert [helper.index for helper in atm[:2]] == [market.indexes["EURIBOR3M"], market.indexes["EURIBOR6M"]]
     with pytest.warns(MarketWarning, match="left out 2 of 21 .* swaptions.csv:19, swaptions.csv:22"):
         assert len(market.swaption_helpers("cube")) == 19
     with pytest.raises(InputError, match="one of diagonal, atm, cube"):

@@ -5,9 +5,10 @@ import QuantLib as ql
 
 from ql_levy_fp.errors import InputError
 from ql_levy_fp.io import cells
+from ql_levy_fp.io.index_labels import IndexNames
 from ql_levy_fp.io.labels import read_labels
 from ql_levy_fp.market.dates import period_label
-from ql_levy_fp.market.indexes import parse_index_name
+from ql_levy_fp.market.indexes import KnownIndexes, parse_index_name
 
 
 @pytest.mark.parametrize(
@@ -159,7 +160,7 @@ def test_index_names(name, spellings):
         ("Caps: 3M up to 2Y, 6M thereafter", {"index EURIBOR3M up to 2Y, EURIBOR6M after"}),
         ("Euribor 3M / 6M", {"index EURIBOR3M", "index EURIBOR6M"}),
         ("SOFR 3M caps, Bachelier", {"index SOFR", "vol_type normal"}),
-        ("USD Libor 3M", {"index libor"}),
+        ("USD Libor 3M", {"index USDLIBOR3M"}),
         ("Log-normal vols (%)", {"vol_type lognormal", "vol_unit %"}),
         ("3% shifted Black", {"vol_type shifted lognormal", "shift 0.03"}),
         ("Shifted lognormal 6M caps", {"vol_type shifted lognormal", "index EURIBOR6M"}),
@@ -172,4 +173,5 @@ def test_index_names(name, spellings):
     ],
 )
 def test_labels(text, expected):
-    assert {f"{label.setting} {label.value}" for label in read_labels(1, text)} == expected
+    labels = read_labels(1, text, IndexNames(KnownIndexes(currency="EUR"), "EUR"))
+    assert {f"{label.setting} {label.value}" for label in labels} == expected

@@ -4,7 +4,7 @@ import datetime
 import math
 import re
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -84,6 +84,12 @@ def fold(text: str) -> str:
     if text.isascii():
         return text.lower()
     return "".join(c for c in unicodedata.normalize("NFD", text.lower()) if not unicodedata.combining(c))
+
+
+def listing(noun: str, items: Sequence[object], most: int = 8) -> str:
+    """``line 3``, ``lines 3, 4`` or ``lines 3, 4 and 20 more``."""
+    more = f" and {len(items) - most} more" if len(items) > most else ""
+    return f"{noun}{'s' * (len(items) > 1)} {', '.join(map(str, items[:most]))}{more}"
 
 
 def shown(text: str) -> str:
@@ -173,7 +179,9 @@ def parse_tenor(text: str, bare_unit: str | None = "y") -> ql.Period:
         raise InputError(f"{shown(text)} is not a tenor such as 18M or 2Y")
     parts = [(float(count.replace(",", ".")), unit[0]) for count, unit in re.findall(_TENOR_PART, spelling)]
     units = "".join(unit for _, unit in parts)
-    if units in ("d", "w") and parts[0][0].is_integer() and parts[0][0] <= 1000:
+    if units in ("d", "w") and parts[0][0].is_integer():
+        if parts[0][0] > MAX_YEARS * (366 if units == "d" else 52):
+            raise InputError(f"{shown(text)} is longer than the limit of {MAX_YEARS} years")
         return ql.Period(int(parts[0][0]), ql.Days if units == "d" else ql.Weeks)
     count = sum(12 * count if unit == "y" else count for count, unit in parts)
     if units not in ("y", "m", "ym") or abs(count - round(count)) > 0.05:  # two decimals of a year are enough

@@ -14,6 +14,7 @@ from ..errors import InputError, MarketWarning
 from ..market.curves import Curve, curve_table
 from ..market.dates import months
 from ..market.indexes import KnownIndexes
+from ..market.plausibility import mark_judged
 from ..market.rate_helpers import CurveQuote
 from ..market.stripping import strip_caplets
 from ..table import Table
@@ -138,9 +139,11 @@ class Market:
         vol, vol_type, shift = quote.vol
         curves = (self.indexes[quote.index], self.discount_curve)
         try:
-            return kind(*terms, vol, *curves, vol_type=vol_type, shift=shift, source=quote.source)
+            helper = kind(*terms, vol, *curves, vol_type=vol_type, shift=shift, source=quote.source)
         except (InputError, RuntimeError) as error:
             raise InputError(str(error) if quote.source in str(error) else f"{quote.source}: {error}") from error
+        mark_judged(helper)
+        return helper
 
     def _warn_of_overshoots(self, indexes: Iterable[str]) -> None:
         """Once for each curve, when options first rest on its forward rates."""

@@ -5,20 +5,18 @@ import warnings
 from collections.abc import Mapping
 from pathlib import Path
 
-import QuantLib as ql
-
 from ..errors import InputError, MarketWarning
-from ..market.curves import INTERPOLATIONS, Curve, build_curves
+from ..market.curves import INTERPOLATIONS, build_curves
 from ..market.history import entering_market
+from ..market.plausibility import rate_level, rate_scale
 from .atomic import write_text
 from .curve_files import read_fixings, read_futures, read_nodes, read_quotes
 from .market import Market
-from .records import shown_percent
+from .quote_checks import check_fixings, check_vols
 from .settings import Settings, read_settings
 from .vol_files import read_caps, read_swaptions
 
 SAMPLE = Path(__file__).resolve().parents[1] / "sample"
-_RECENT_DAYS, _FIXING_GAP = 10, 0.01  # a fixing this recent should be this near the curve
 
 
 def load_market(path: str | os.PathLike[str], *, interpolation: str = "cubic") -> Market:
@@ -50,14 +48,17 @@ def _load(path: str | os.PathLike[str], interpolation: str, with_fixings: bool) 
         sources.setdefault(name, source)
     _check_curves(settings, sources)
     fixings, names = read_fixings(settings) if with_fixings else {}, list(sources)
-    caps, caplets = read_caps(settings, "caps", names), read_caps(settings, "caplets", names)
-    swaptions = read_swaptions(settings, names)
-    if not (caps or caplets or swaptions):
-        warnings.warn(f"{path} has no caps.csv or caps.xlsx, so nothing to calibrate to", MarketWarning, stacklevel=3)
-    with entering_market(settings.date, fixings):
+    with entering_market(settings.date, fixings, settings.indexes):
         curves = build_curves(instruments, nodes, settings.discount, interpolation, settings.indexes)
-        _check_fixings(settings, fixings, curves)
-        return Market(settings.date, curves, settings.discount, caps, caplets, swaptions, settings.indexes)
+        scale = rate_scale(rate_level(curve.index for curve in curves.values()))
+        caps, caplets = (read_caps(settings, name, names, scale) for name in ("caps", "caplets"))
+        swaptions = read_swaptions(settings, names, scale)
+        if not (caps or caplets or swaptions):
+            warnings.warn(f"{path} has no caps.csv or caps.xlsx, so nothing to calibrate to", MarketWarning, 3)
+        market = Market(settings.date, curves, settings.discount, caps, caplets, swaptions, settings.indexes)
+        check_vols(market, caps, caplets, swaptions)
+        check_fixings(market, fixings, {})
+        return market
 
 
 def write_sample(directory: str | os.PathLike[str]) -> None:
@@ -83,19 +84,3 @@ def _check_curves(settings: Settings, sources: Mapping[str, str]) -> None:
     for name, source in sources.items():
         if settings.indexes[name].currency != currency:
             raise InputError(f"{source}: {name} is not in {currency}, the currency of the discount curve")
-
-
-def _check_fixings(
-    settings: Settings, fixings: Mapping[str, Mapping[ql.Date, float]], curves: Mapping[str, Curve]
-) -> None:
-    """Near zero, a fixing in percent is a possible decimal too. Only the curve can tell."""
-    for name in sorted(fixings.keys() & curves.keys()):
-        index, last = curves[name].index, max(fixings[name])
-        forward = index.fixing(index.fixingCalendar().adjust(settings.date), True)
-        if settings.date - last <= _RECENT_DAYS and abs(fixings[name][last] - forward) > _FIXING_GAP:
-            warnings.warn(
-                f"the {name} fixing of {last.ISO()} reads as {shown_percent(fixings[name][last])}, but the curve "
-                f"starts at {shown_percent(forward)}; check it, and {settings.files['fixings'].place('rate_unit')}",
-                MarketWarning,
-                stacklevel=4,
-            )

@@ -8,19 +8,23 @@ file and line.
 
 import re
 from collections.abc import Callable, Collection, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from decimal import Decimal
 from functools import lru_cache
 from typing import NamedTuple, TypeVar
 
 import QuantLib as ql
 
 from ..errors import InputError
-from ..market.indexes import parse_index_name
 from . import cells
+from .cells import listing as listing
 from .sheet import Row, Sheet, holds_a_row
 
 Columns = Mapping[str, Sequence[str]]
-"""The name of each column that a reader knows, with its other spellings."""
+"""The name of each column that a reader knows, with its other spellings.
+
+The column that may be spelt ``mid`` may also come as a bid and an ask, with or without a mid.
+"""
 
 T = TypeVar("T")
 
@@ -31,8 +35,14 @@ _FOOTER = re.compile(
     r"(totals?|count|rows|records|source|notes?|page|as of|date|end of|copyright"
     r"|generated|exported|printed|created|updated|last updated?|shift)\b(?![-_]| ?\d+$)"
 )
+_NO_QUOTE = re.compile(r"-*|#?n[/.]?a\.?( n/a)?|null|none", re.IGNORECASE)
+_SIDE = re.compile(r"bid|ask|offer|mid", re.IGNORECASE)
 _PERIOD_UNIT = re.compile(r"(?<![a-z])(m(onths?|ths)?|y(ears?|rs)?)\W*$")
 _HEADING_UNITS = re.compile(rf"\(.*?\)|\[.*?\]|(\bin )?({cells.UNIT_WORDS}|\b(years|months)$)")
+
+
+class Loose(str):
+    """A spelling so general that it counts only where no other column has a closer one."""
 
 
 @dataclass(frozen=True)
@@ -57,6 +67,14 @@ class Record:
         """Whether the column exists and this row's cell is filled."""
         return self.fields.get(name, "") not in ("", "-")
 
+    def is_quoted(self, name: str) -> bool:
+        """Whether the cell holds more than a dash or a mark such as ``n/a``."""
+        return not _NO_QUOTE.fullmatch(self.fields.get(name, ""))
+
+    def having(self, **fields: str) -> "Record":
+        """The same record with these cells added or replaced."""
+        return replace(self, fields={**self.fields, **fields})
+
     def parse(self, name: str, parser: Callable[[str], T]) -> T:
         """Apply ``parser`` to a cell that must be filled, and add the place to its error."""
         if self.defect:
@@ -70,9 +88,6 @@ class Record:
 
     def choice(self, name: str, options: Columns) -> str:
         return self.parse(name, lambda text: choose(text, options))
-
-    def index_name(self, name: str) -> str:
-        return self.parse(name, parse_index_name)
 
     def number(self, name: str, *, large: bool = False) -> cells.Number:
         """A number with the unit of its cell or else of its heading. Pass ``large`` for amounts such as notionals."""
@@ -115,16 +130,13 @@ class Records(NamedTuple):
     header: Row
     records: list[Record]
     notes: list[Row]
+    used: Collection[int]
+    """The positions of the columns that the records hold."""
+    is_grid: bool = False
 
 
 def shown_percent(value: float) -> str:
     return f"{100 * value:.6g}%"
-
-
-def listing(noun: str, items: Sequence[object], most: int = 8) -> str:
-    """``line 3``, ``lines 3, 4`` or ``lines 3, 4 and 20 more``."""
-    more = f" and {len(items) - most} more" if len(items) > most else ""
-    return f"{noun}{'s' * (len(items) > 1)} {', '.join(map(str, items[:most]))}{more}"
 
 
 @lru_cache(maxsize=4096)
@@ -145,14 +157,51 @@ def choose(text: str, options: Columns) -> str:
     return name
 
 
+def side_in(text: str) -> tuple[str | None, str]:
+    """``bid``, ``ask`` or ``mid`` if the text has such a word, and the rest of the text."""
+    if not (match := _SIDE.search(text)):
+        return None, text
+    rest = text[: match.start()] + text[match.end() :]
+    return match[0].lower().replace("offer", "ask"), rest.replace("()", "").strip(" _")
+
+
+def at_mid(sides: Mapping[str, Record], name: str) -> Record:
+    """One record for a quote's sides: its mid, or else the mean of its bid and its ask."""
+    quoted = {side: record for side, record in sides.items() if record.is_quoted(name)}
+    first = next(iter((quoted or sides).values()))
+    if "mid" in quoted or not quoted:
+        return quoted.get("mid", first)
+    if len(quoted) == 1:
+        first.sheet.assume(f"took the {next(iter(quoted))} for the mid, as it is alone", first.line)
+        return first
+    numbers = [quoted[side].number(name) for side in ("bid", "ask")]
+    unit = numbers[0].unit or numbers[1].unit
+    power = cells.UNITS[unit or "decimal"]
+    bid, ask = (Decimal(repr(number.value(unit or "decimal"))).scaleb(-power) for number in numbers)
+    if bid > ask or (name == "vol" and 2 * bid < ask):
+        first.sheet.assume("took the mean, though the bid is above the ask or far below it,", first.line)
+    return first.having(**{name: cells.Exact(f"{(bid + ask) / 2:f}{unit or ''}")})
+
+
+def column_name(heading: str, columns: Columns) -> str | None:
+    """The column that a heading spells. The sides of a quote are named as in ``vol bid``."""
+    side, rest = side_in(heading)
+    quote = side and next((name for name, spellings in columns.items() if "mid" in spellings), None)
+    if quote and (key(rest) in ("", "px") or lookup(rest, columns) == quote):
+        return f"{quote} {side}"
+    return lookup(heading, columns)
+
+
 def named_columns(sheet: Sheet, header: Row, columns: Columns) -> dict[str, int]:
     """The position of each known column. A column under its own name beats one under another spelling."""
     found: dict[str, list[int]] = {}
     for position, cell in enumerate(header.cells):
-        if name := lookup(cell, columns):
+        if name := column_name(cell, columns):
             found.setdefault(name, []).append(position)
     for name, positions in found.items():
-        best = [p for p in positions if key(header.cells[p]) == key(name)] or positions
+        loose = {key(spelling) for spelling in columns.get(name, ()) if isinstance(spelling, Loose)}
+        close = [p for p in positions if key(header.cells[p]) not in loose]
+        best = [p for p in close if key(header.cells[p]) == key(name)] or close or positions
         if len(best) > 1:
             raise sheet.error(header.line, f"columns {best[0] + 1} and {best[1] + 1} are both {name}; keep one")
         found[name] = best
@@ -161,9 +210,9 @@ def named_columns(sheet: Sheet, header: Row, columns: Columns) -> dict[str, int]
 
 def best_header(sheet: Sheet, columns: Columns, required: Collection[str]) -> tuple[Row, list[str]]:
     """The first row that names every required column, or else the nearest miss, and the columns that it lacks."""
-    best, most = sheet.rows[0], set[str | None]()
+    best, most = sheet.rows[0], set[str]()
     for row in sheet.rows[:HEADER_SEARCH_ROWS]:
-        names = {lookup(cell, columns) for cell in row.cells if cell} - {None}
+        names = {name.split()[0] for cell in row.cells if cell and (name := column_name(cell, columns))}
         if names.issuperset(required):
             return row, []
         if len(names) > len(most):
@@ -197,9 +246,10 @@ def records_under(sheet: Sheet, header: Row, positions: Mapping[str, int]) -> Re
     """Divide the rows into records and notes. A row that holds a value is a record, unless it reads as a footer."""
     headings = {name: header.at(position) for name, position in positions.items()}
     width = max(*positions.values(), *(position for position, cell in enumerate(header.cells) if cell)) + 1
-    result = Records(header, [], [])
+    quote = next((name.split()[0] for name in positions if " " in name), None)
+    result = Records(header, [], [], set(positions.values()))
     for row in sheet.rows:
-        if row.text == header.text:  # it may be repeated on every page
+        if row.line == header.line or row.text == header.text:  # it may be repeated on every page
             continue
         if row.line > header.line and not result.records and _gives_units(row):
             headings |= {name: f"{headings[name]} ({row.at(p)})" for name, p in positions.items() if row.at(p)}
@@ -207,12 +257,26 @@ def records_under(sheet: Sheet, header: Row, positions: Mapping[str, int]) -> Re
             result.notes.append(row)
         else:
             fields = {name: row.at(position) for name, position in positions.items()}
-            result.records.append(Record(sheet, row.line, fields, headings, _defect(row, header, width)))
+            result.records.append(
+                _with_mid(Record(sheet, row.line, fields, headings, _defect(row, header, width)), quote)
+            )
     if skipped := [row.line for row in result.notes if row.line > header.line and not _COMMENT.match(row.text)]:
         sheet.assume(f"skipped the text on {listing('line', skipped)}")
     if not result.records:
         raise sheet.error(header.line, "there are no rows under this header")
     return result
+
+
+def _with_mid(record: Record, quote: str | None) -> Record:
+    """The record with one cell for the ``quote`` whose sides have columns. A plain column for it is the mid."""
+    if quote is None:
+        return record
+    sides = {}
+    for side, name in (("bid", f"{quote} bid"), ("ask", f"{quote} ask"), ("mid", f"{quote} mid"), ("mid", quote)):
+        if name in record.fields:
+            headings = {**record.headings, quote: record.headings[name]}
+            sides[side] = replace(record.having(**{quote: record.fields[name]}), headings=headings)
+    return at_mid(sides, quote)
 
 
 def _defect(row: Row, header: Row, width: int) -> str | None:
@@ -226,7 +290,9 @@ def _defect(row: Row, header: Row, width: int) -> str | None:
 
 
 def _gives_units(row: Row) -> bool:
-    """Whether every cell is a unit or a dash."""
+    """Whether every cell is a unit or a dash, or the row names the sides of quotes."""
+    if sum(side_in(cell)[1] == "" != cell for cell in row.cells) > 1:
+        return not any(map(cells.is_value, row.cells))
     return not any(key(cell) not in ("", "decimal", "y", "m") for cell in row.cells)
 
 

@@ -15,10 +15,11 @@ from ..errors import InputError
 from ..market.index_record import IndexRecord
 from ..market.indexes import KnownIndexes
 from . import cells
+from .index_labels import IndexNames, IndexRule
 from .index_sections import INDEX_PARSERS, define_index
-from .labels import MAX_SHIFT, VOL_TYPES, IndexRule, parse_index_rule
+from .labels import MAX_SHIFT, VOL_TYPES
 from .records import choose
-from .sheet import Sheet, decode, read_bytes, read_sheet
+from .sheet import Sheet, decode, read_bytes, read_sheet, warn_of_other_saves
 
 T = TypeVar("T")
 
@@ -75,6 +76,8 @@ class Settings:
             raise InputError(f"{self.folder} holds {both}; remove one, or set {section.place('file')}")
         if not found and section.sheet is not None:
             raise InputError(f"market.toml names a sheet, but there is no {name}.xlsx; set {section.place('file')}")
+        if not found:
+            warn_of_other_saves(self.folder / f"{name}.csv")
         return read_sheet(found[0], section.sheet, date_order=self.date_order) if found else None
 
 
@@ -101,10 +104,12 @@ def read_settings(folder: Path) -> Settings:
     if date is None or discount is None:
         raise InputError(f"market.toml: missing {'date' if date is None else 'discount'}, above the first [section]")
     indexes = KnownIndexes(defined, KnownIndexes(defined)[discount].currency)
+    names = IndexNames(indexes, indexes[discount].currency)
+    parsers: dict[str, Callable[[Any], Any]] = {**_PARSERS, "index": lambda value: names.rule(_text(value))}
     files = {}
     for name, keys in _SECTIONS.items():
         section = _Section(text, name, top.get(name, _table) or {}, keys)
-        files[name] = FileSettings(name, **{key: section.get(key, _PARSERS[key]) for key in keys})
+        files[name] = FileSettings(name, **{key: section.get(key, parsers[key]) for key in keys})
     return Settings(folder, date, discount, order, files, indexes)
 
 
@@ -219,7 +224,6 @@ def _shift(value: Any) -> float:
 _PARSERS: dict[str, Callable[[Any], Any]] = {
     "file": _text,
     "sheet": _text,
-    "index": lambda value: parse_index_rule(_text(value)),
     "vol_type": lambda value: choose(_text(value), VOL_TYPES),
     "shift": _shift,
     "vol_unit": _unit,

@@ -3,6 +3,7 @@
 import codecs
 import csv
 import io
+import math
 import os
 import re
 import warnings
@@ -22,6 +23,8 @@ MAX_ROWS = 200_000
 MAX_COLUMNS = 1_000
 MAX_CELLS = 3_000_000
 
+_SPREADSHEETS = (".xls", ".xlsx", ".xlsm", ".xlsb", ".ods", ".fods", ".numbers", ".gnumeric", ".tsv")
+_CLOCK_STEP = 2.0  # seconds; some file systems keep times no finer
 _DELIMITERS = "\t;|,"
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -53,7 +56,9 @@ class Sheet:
     path: Path
     rows: list[Row]
     given_date_order: str | None = None
-    assumptions: list[str] = field(default_factory=list)
+    tab: str = ""
+    """The name of the workbook's sheet, which may be its only title."""
+    assumptions: dict[str, set[int]] = field(default_factory=dict)
 
     @cached_property
     def decimal_mark(self) -> str | None:
@@ -73,14 +78,18 @@ class Sheet:
     def error(self, line: int, cause: object) -> InputError:
         return InputError(f"{self.source(line)}: {cause}")
 
-    def assume(self, assumption: str) -> None:
-        if assumption not in self.assumptions:
-            self.assumptions.append(assumption)
+    def assume(self, assumption: str, *lines: int) -> None:
+        """Note what was assumed or left out, and on which lines if not for the whole file."""
+        self.assumptions.setdefault(assumption, set()).update(lines)
 
     def report_assumptions(self) -> None:
         """Say in one warning what was assumed or left out."""
-        if self.assumptions:
-            warnings.warn(f"{self.path.name}: {'; '.join(self.assumptions)}", MarketWarning, stacklevel=2)
+        said = [
+            f"{text} on {cells.listing('line', sorted(lines))}" if lines else text
+            for text, lines in self.assumptions.items()
+        ]
+        if said:
+            warnings.warn(f"{self.path.name}: {'; '.join(said)}", MarketWarning, stacklevel=2)
 
     def _distinct_cells(self) -> set[str]:
         return {cell for row in self.rows for cell in row.cells if not isinstance(cell, cells.Exact)}
@@ -91,7 +100,7 @@ def read_sheet(path: str | os.PathLike[str], sheet: str | None = None, *, date_o
     result = Sheet(Path(path), [], date_order)
     data, name = read_bytes(result.path), result.path.name
     if data.startswith(b"PK\x03\x04"):
-        lines = read_worksheet(data, result.path, sheet, result.assume, MAX_ROWS, MAX_CELLS)
+        result.tab, lines = read_worksheet(data, result.path, sheet, result.assume, MAX_ROWS, MAX_CELLS)
     elif data.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError(f"{name}: this is an old-style or password-protected workbook; save it as xlsx or CSV")
     elif sheet is not None:
@@ -109,7 +118,26 @@ def read_sheet(path: str | os.PathLike[str], sheet: str | None = None, *, date_o
             result.rows.append(Row(line, row))
     if not result.rows:
         raise InputError(f"{name}: the file is empty")
+    warn_of_other_saves(result.path)
     return result
+
+
+def warn_of_other_saves(path: Path) -> None:
+    """Name the spreadsheets that have the stem of ``path``, unless it was saved after them. It need not exist."""
+    try:
+        saved = path.stat().st_mtime - _CLOCK_STEP if path.exists() else -math.inf
+        others = [
+            other.name
+            for other in sorted(path.parent.iterdir())
+            if other.stem.lower() == path.stem.lower() and other.suffix.lower() in _SPREADSHEETS
+            if other.name.lower() != path.name.lower() and other.stat().st_mtime >= saved
+        ]
+    except OSError:
+        return
+    if others:
+        instead = f", though it is no older than {path.name}, which is" if path.exists() else ""
+        remedy = f"to use it, save it as {path.name}; or else remove it"
+        warnings.warn(f"{' and '.join(others)} is not read{instead}; {remedy}", MarketWarning, stacklevel=3)
 
 
 def read_bytes(path: Path) -> bytes:

@@ -2,11 +2,13 @@
 
 Each setting comes from the first of these that gives it: the cell or its column, ``market.toml``, the file's own
 labels and, for a grid only, the size of the numbers. The long format is in decimals unless it is told otherwise.
+The sizes of strikes and normal vols below hold where rates are ordinary, and are multiplied by ``scale`` elsewhere.
 """
 
 import re
 import statistics
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from functools import cached_property
 from itertools import pairwise
 from typing import Any, NamedTuple
@@ -14,13 +16,14 @@ from typing import Any, NamedTuple
 import QuantLib as ql
 
 from ..errors import InputError
-from ..market.indexes import parse_index_name
 from . import cells
-from .grid import MAX_QUOTES, is_atm
-from .labels import MAX_SHIFT, SHIFTED, VOL_TYPES, IndexRule, Label, dates_in, parse_cap_index, read_labels
-from .records import Columns, Record, Records, best_header, find_records, listing, note_ignored_columns
+from .grid import MAX_QUOTES, is_atm, offset_in
+from .index_labels import IndexNames, IndexRule
+from .labels import MAX_SHIFT, SHIFTED, VOL_TYPES, Label, dates_in, read_labels
+from .records import Columns, Record, Records, best_header, find_records, listing
 from .settings import FileSettings
 from .sheet import Sheet
+from .tags import tagged_records
 
 VOL_LIMITS = {"normal": (1e-4, 0.1), "lognormal": (0.01, 5.0)}
 """No single vol may lie outside these."""
@@ -49,24 +52,25 @@ class Surface:
         columns: Columns,
         required: Sequence[str],
         find_grid: Callable[[Sheet, Columns], Records | None],
+        names: IndexNames,
+        scale: float,
     ) -> None:
-        """The last two of the ``required`` columns are the strike and the vol."""
         if sum(len(row.cells) - row.cells.count("") for row in sheet.rows) > _CELLS_PER_QUOTE * MAX_QUOTES:
             raise InputError(f"{sheet.path.name}: more than the limit of {MAX_QUOTES:,} quotes")
         header, missing = best_header(sheet, columns, required)
         grid = find_grid(sheet, columns) if missing or any(map(cells.is_number, header.cells)) else None
         try:
-            self.header, self.records, self._notes = grid or find_records(sheet, columns, required)
+            table = grid or find_records(sheet, columns, required)
         except InputError as error:
             if len(missing) < 2:
                 raise
             raise InputError(f"{error}. Nor is the file a grid, with periods down its side") from None
-        if grid is None:
-            note_ignored_columns(sheet, self.header, columns)
-        if len(self.records) > MAX_QUOTES:
-            raise self.records[MAX_QUOTES].error(f"more than the limit of {MAX_QUOTES:,} quotes")
-        self.sheet, self.settings, self.is_grid = sheet, settings, grid is not None
-        self._strike = required[-2]
+        if len(table.records) > MAX_QUOTES:
+            raise table.records[MAX_QUOTES].error(f"more than the limit of {MAX_QUOTES:,} quotes")
+        self.sheet, self.settings, self.names, self._scale = sheet, settings, names, scale
+        self.header, self._notes, self.is_grid = table.header, table.notes, table.is_grid
+        self._strike = "strike" if "strike" in columns else "strike_offset"
+        self.records = tagged_records(sheet, table, names, self._strike)
         self._stated: dict[str, Any] = {}
         self._vol_units: dict[str, str] = {}
         self._labels = self._read_labels()
@@ -77,9 +81,21 @@ class Surface:
             self._stated[setting] = self._look_up(setting)
         return self._stated[setting]
 
-    def says(self, pattern: str) -> bool:
-        """Whether a title, a footer or the header has words that match."""
-        return any(re.search(pattern, row.text.lower()) for row in (self.header, *self._notes))
+    def labelled(self, setting: str) -> dict[Any, int]:
+        """The values that the labels give a setting, each with its line."""
+        labels = {label.value: label.line for label in self._labels if label.setting == setting}
+        if SHIFTED in labels:
+            labels.pop("lognormal", None)
+        return labels
+
+    @cached_property
+    def words(self) -> list[str]:
+        """The header, the titles and the footers, in lower case."""
+        return [row.text.lower() for row in (self.header, *self._notes)]
+
+    def says(self, pattern: str) -> str | None:
+        """The first words of the header, a title or a footer that match."""
+        return next((match[0] for text in self.words if (match := re.search(pattern, text))), None)
 
     def check_date(self, date: ql.Date) -> None:
         dates = dates_in(row.text for row in self._notes if row.line < self.header.line)
@@ -90,7 +106,20 @@ class Surface:
         """The strike or offset; ``None`` at the money."""
         if is_atm(record.fields[self._strike]):
             return None
-        return record.rate(self._strike, *STRIKE_LIMITS, self._strike_unit, self.settings.place("strike_unit"))
+        low, high = (limit * self._scale for limit in STRIKE_LIMITS)
+        place = self.settings.place("strike_unit")
+        return self._with_figure(record).rate(self._strike, low, high, self._strike_unit, place)
+
+    def atm_strikes(self, record: Record) -> tuple[float, ...]:
+        """What the ATM strike that the file gives beside a quote can mean: without a unit, more than one thing."""
+        if not record.has("atm_strike"):
+            return ()
+        heading = cells.shown(record.headings.get("atm_strike", "STK"))
+        self.sheet.assume(f"the column {heading} is not used, as ATM strikes come from the curves")
+        if not cells.is_number(record.fields["atm_strike"]):
+            return ()
+        units = ("decimal", "%", self._strike_unit if self._strike == "strike" else "%")
+        return tuple(map(record.number("atm_strike").value, units))
 
     def vol(self, record: Record) -> Vol:
         written = self._own(record, "vol_type", lambda: record.choice("vol_type", VOL_TYPES)) or self._vol_type
@@ -98,8 +127,13 @@ class Surface:
         if family not in self._vol_units:
             self._vol_units[family] = self._vol_unit(family)
         unit, place = self._vol_units[family], self.settings.place("vol_unit")
-        value = record.rate("vol", *VOL_LIMITS[family], unit, place, called=f"{family} vol")
+        low, high = VOL_LIMITS[family]
+        value = record.rate("vol", low, high * self._size(family), unit, place, called=f"{family} vol")
         if family == "normal":
+            if re.search("[1-9]", record.fields.get("shift", "")) or (not record.has("vol_type") and self._has_shift):
+                self.sheet.assume(
+                    "a normal vol has no use for its shift; if it is a Black vol, say so in vol_type,", record.line
+                )
             return Vol(value, family, 0.0)
         shift = self._own(record, "shift", lambda: record.rate("shift", 0.0, MAX_SHIFT))
         shift = self.stated("shift") if shift is None else shift
@@ -111,9 +145,8 @@ class Surface:
 
     def index(self, record: Record, maturity: ql.Period) -> str | None:
         if record.has("index"):
-            name = record.parse("index", parse_cap_index)
-            if self.settings.index and self.settings.index.at(maturity) != name:
-                self.sheet.assume(f"the column index overrides {self.settings.place('index')}")
+            name = record.parse("index", self.names.cell)
+            self._note_override(record, "index", lambda rule: isinstance(rule, IndexRule) and rule.at(maturity) == name)
             return name
         rule: IndexRule | None = self.stated("index")
         return rule.at(maturity) if rule else None
@@ -130,9 +163,29 @@ class Surface:
         if not record.has(setting):
             return None
         value = read()
-        if getattr(self.settings, setting) not in (None, value):
-            self.sheet.assume(f"the column {setting} overrides {self.settings.place(setting)}")
+        self._note_override(record, setting, lambda other: _family(other) == _family(value))
         return value
+
+    def _note_override(self, record: Record, setting: str, agrees: Callable[[Any], bool]) -> None:
+        """Name the conflict between a row's own cell and what is said of the whole file."""
+        given, labels = getattr(self.settings, setting), self.labelled(setting)
+        if given is not None and not agrees(given):
+            other = self.settings.place(setting)
+        elif given is None and labels and not any(map(agrees, labels)):
+            other = f"the file's own {_said(labels)}"
+        else:
+            return
+        self.sheet.assume(
+            f"the column {setting} overrides {other}, with {cells.shown(record.fields[setting])}", record.line
+        )
+
+    def _with_figure(self, record: Record) -> Record:
+        """A swaption's offset may be written ``ATM+25bp``. A cap's strike may not."""
+        text = record.fields[self._strike]
+        return record if self._strike == "strike" else record.having(strike_offset=offset_in(text))
+
+    def _size(self, family: str) -> float:
+        return self._scale if family == "normal" else 1.0
 
     def _read_labels(self) -> list[Label]:
         lines = [(row.line, row.text) for row in self._notes]
@@ -143,22 +196,35 @@ class Surface:
         labels = []
         for line, text in lines:
             try:
-                labels += read_labels(line, text)
+                labels += read_labels(line, text, self.names)
             except InputError as error:
                 raise self.sheet.error(line, error) from None
-        if among := [x.line for x in labels if self.records[0].line < x.line < self.records[-1].line and self.is_grid]:
-            raise self.sheet.error(among[0], "a second title among the quotes; give one grid to a file")
-        return labels
+        among = [label for label in labels if self.records[0].line < label.line < self.records[-1].line]
+        if second := [label.line for label in among if self.is_grid or label.setting == "offset"]:
+            raise self.sheet.error(second[0], "a second title among the quotes; give one grid to a file")
+        return labels + self._read_tab(labels)
+
+    def _read_tab(self, labels: list[Label]) -> list[Label]:
+        """What the name of a workbook's sheet adds to the labels. Where they differ, it gives way, and that is said."""
+        added, name = [], f"the sheet's name, {cells.shown(self.sheet.tab)}"
+        with suppress(InputError):
+            for label in read_labels(self.header.line, self.sheet.tab, self.names):
+                others = {_family(other.value) for other in labels if other.setting == label.setting}
+                if not others:
+                    added.append(label)
+                elif _family(label.value) not in others:
+                    self.sheet.assume(f"the labels override {name}")
+        return added
 
     def _look_up(self, setting: str) -> Any:
         given = getattr(self.settings, setting)
-        labels = {label.value: label.line for label in self._labels if label.setting == setting}
-        if SHIFTED in labels:
-            labels.pop("lognormal", None)
-        said = " and ".join(f"{value} (line {line})" for value, line in labels.items())
-        place = self.settings.place(setting)
+        labels, place = self.labelled(setting), self.settings.place(setting)
+        said = _said(labels)
         if given is not None:
-            if labels and not any(_family(value) == _family(given) for value in labels):
+            agreeing = (
+                {given, IndexRule(given.long), IndexRule(given.short)} if setting == "index" else {_family(given)}
+            )
+            if not agreeing.issuperset(map(_family, labels)):
                 self.sheet.assume(f"{place} overrides the file's own {said}")
             return given
         if not labels:
@@ -170,7 +236,7 @@ class Surface:
             raise self.sheet.error(line, f"the shift {value:g} needs its unit, as in 3%; or set {place}")
         if setting == "index" and isinstance(value, str):
             try:
-                parse_index_name(value)
+                self.names.known.parse(value)
             except InputError as error:
                 raise self.sheet.error(line, f"{error}; if the label misleads, set {place}") from None
         self.sheet.assume(f"{setting} {value}, from line {line}")
@@ -181,6 +247,10 @@ class Surface:
         """Not if a label speaks of a shift that could not be read."""
         mentioned = self.says(r"(?<!no )(?<!non-)(?<!not )(?<!without )(?<!zero )\b(shift|displace)")
         return "shift" in self.records[0].fields or (self.is_grid and not mentioned)
+
+    @cached_property
+    def _has_shift(self) -> bool:
+        return bool(self.settings.shift or any(self.labelled("shift")))
 
     @cached_property
     def _numbers(self) -> list[cells.Number]:
@@ -197,7 +267,7 @@ class Surface:
         fitting = [
             family
             for family in VOL_LIMITS
-            if any(_usual_vols(self._numbers, family, u) for u in ([unit] if unit else _units_of(family)))
+            if any(self._usual_vols(self._numbers, family, u) for u in ([unit] if unit else _units_of(family)))
         ]
         if len(fitting) != 1:
             cause = "these vols could be normal or lognormal" if fitting else "cannot tell the type of these vols"
@@ -212,7 +282,13 @@ class Surface:
         bare = [number for number in own if number.unit is None]
         if not bare:
             return "decimal"
-        return self._unit("vol_unit", [unit for unit in _units_of(family) if _usual_vols(bare, family, unit)], bare)
+        return self._unit(
+            "vol_unit", [unit for unit in _units_of(family) if self._usual_vols(bare, family, unit)], bare
+        )
+
+    def _usual_vols(self, numbers: Sequence[cells.Number], family: str, unit: str) -> bool:
+        low, high = _USUAL_MEDIAN_VOLS[family]
+        return low <= statistics.median(number.value(unit) for number in numbers) / self._size(family) <= high
 
     @staticmethod
     def _may_be(record: Record, family: str) -> bool:
@@ -223,11 +299,15 @@ class Surface:
         if not self.is_grid:
             return self.stated("strike_unit") or "decimal"
         by_text: Mapping[str, Record] = {record.fields[self._strike]: record for record in self.records}
-        numbers = [record.number(self._strike) for text, record in by_text.items() if not is_atm(text)]
+        numbers = [
+            self._with_figure(r).number(self._strike) for text, r in by_text.items() if text and not is_atm(text)
+        ]
         bare = [number for number in numbers if number.unit is None and number.figure]
         if not bare:
             return "decimal"
-        return self._unit("strike_unit", [unit for unit in cells.UNITS if _usual_strikes(numbers, unit)], bare)
+        return self._unit(
+            "strike_unit", [unit for unit in cells.UNITS if _usual_strikes(numbers, unit, self._scale)], bare
+        )
 
     def _unit(self, setting: str, fitting: Sequence[str], bare: Sequence[cells.Number]) -> str:
         """``market.toml`` is believed. A label is believed unless the numbers fit only another unit."""
@@ -245,6 +325,10 @@ class Surface:
         raise self.sheet.error(self.header.line, f"the {what} {cause}; set {self.settings.place(setting)}")
 
 
+def _said(labels: Mapping[Any, int]) -> str:
+    return " and ".join(f"{value} (line {line})" for value, line in labels.items())
+
+
 def _family(vol_type: Any) -> Any:
     return "lognormal" if vol_type == SHIFTED else vol_type
 
@@ -253,14 +337,9 @@ def _units_of(family: str) -> list[str]:
     return [unit for unit in cells.UNITS if family == "normal" or unit != "bp"]
 
 
-def _usual_vols(numbers: Sequence[cells.Number], family: str, unit: str) -> bool:
-    low, high = _USUAL_MEDIAN_VOLS[family]
-    return low <= statistics.median(number.value(unit) for number in numbers) <= high
-
-
-def _usual_strikes(numbers: Sequence[cells.Number], unit: str) -> bool:
+def _usual_strikes(numbers: Sequence[cells.Number], unit: str, scale: float) -> bool:
     strikes = sorted({number.value(unit) for number in numbers})
     low, high = _USUAL_LARGEST_STRIKES
     steps = [b - a for a, b in pairwise(strikes)] or [_SMALLEST_STRIKE_STEP]
     bare = [abs(number.value(unit)) for number in numbers if number.unit is None]
-    return low <= max(bare) <= high and statistics.median(steps) >= _SMALLEST_STRIKE_STEP
+    return low <= max(bare) / scale <= high and statistics.median(steps) >= _SMALLEST_STRIKE_STEP

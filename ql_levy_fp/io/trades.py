@@ -11,6 +11,7 @@ import QuantLib as ql
 from ..engines.book import Book, Trade
 from ..errors import InputError
 from ..market.dates import today
+from ..market.indexes import KnownIndexes
 from . import cells
 from .market import Market
 from .records import Record, Records, find_records, key, listing, lookup, named_columns
@@ -137,7 +138,7 @@ class _Reader:
         return instrument, quantity
 
     def _index(self, record: Record) -> ql.IborIndex:
-        if (name := record.index_name("index")) not in self._indexes:
+        if (name := record.parse("index", KnownIndexes.of(self._indexes).parse)) not in self._indexes:
             raise InputError(f"the market has no curve for {name}; it has {', '.join(self._indexes)}")
         index = self._indexes[name]
         if record.has("currency") and record.fields["currency"].upper() != (code := index.currency().code()):

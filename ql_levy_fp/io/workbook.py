@@ -12,21 +12,28 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import InputError
-from .cells import Exact, is_value
+from .cells import Exact, is_value, unit_in
 
 MAX_UNPACKED_BYTES = 50_000_000
+
+_FORMAT_PART = re.compile(r'"([^"]*)"|\\(.)|[_*].|\[[^\]]*\]|(.)')
 
 
 def read_worksheet(
     data: bytes, path: Path, sheet: str | None, assume: Callable[[str], None], max_rows: int, max_cells: int
-) -> Iterator[tuple[int, list[str]]]:
-    """The numbered rows of the named sheet, or of the only one that can be meant. Formulas give their saved values."""
+) -> tuple[str, Iterator[tuple[int, list[str]]]]:
+    """The title and numbered rows of the named sheet, or of the only one that can be meant.
+
+    Formulas give their saved values.
+    """
     try:
         import openpyxl
     except ImportError:
         raise InputError(f"{path.name}: reading xlsx needs openpyxl: pip install 'ql-levy-fp[xlsx]'") from None
     try:
         with zipfile.ZipFile(io.BytesIO(data)) as archive:
+            if "xl/workbook.bin" in archive.namelist() or "content.xml" in archive.namelist():
+                raise InputError("this kind of workbook is not read; save it as xlsx or CSV")
             if sum(part.file_size for part in archive.infolist()) > MAX_UNPACKED_BYTES:
                 raise InputError(f"unpacks to more than the limit of {MAX_UNPACKED_BYTES // 10**6} MB")
         with warnings.catch_warnings():
@@ -49,7 +56,7 @@ def read_worksheet(
     width = max((column for _, row in filled for column, text in enumerate(row, 1) if text), default=0)
     if width * len(filled) > max_cells:
         raise InputError(f"{path.name}: more than the limit of {max_cells:,} cells")
-    return ((line, row[:width] + [""] * (width - len(row))) for line, row in filled)  # a rectangle, as in a saved CSV
+    return title, ((line, row[:width] + [""] * (width - len(row))) for line, row in filled)  # as a saved CSV has them
 
 
 def _rows(worksheet: Any) -> Iterator[Any]:
@@ -89,8 +96,22 @@ def _text(cell: Any, formula: Any) -> str:
     if isinstance(value, bool) or not isinstance(value, int | float):
         return str(value)
     number = Decimal(f"{value:.15g}")  # the digits that a spreadsheet keeps
-    literals = r'"[^"]*"|\\.'
-    if "%" in re.sub(literals, "", cell.number_format):
-        return Exact(f"{number.scaleb(2):f}%")
-    unit = re.search(r"%|bp", "".join(re.findall(literals, cell.number_format)).replace("\\", "").lower())
-    return Exact(f"{number:f}{unit[0] if unit else ''}")
+    is_percent, unit = _format_unit(cell.number_format, value)
+    return Exact(f"{number.scaleb(2):f}%" if is_percent else f"{number:f}{unit}")
+
+
+def _format_unit(number_format: str, value: float) -> tuple[bool, str]:
+    """Whether a format shows the value times 100, and the unit that it writes after the digits as plain text.
+
+    A format has sections for positive, negative and zero values. In each, text is quoted or follows a backslash, ``_x``
+    is a blank as wide as ``x``, ``*x`` fills the cell with it, and brackets hold a colour or a currency.
+    """
+    sections = [["", ""]]
+    for quoted, escaped, code in _FORMAT_PART.findall(number_format):
+        if code == ";":
+            sections.append(["", ""])
+        else:
+            sections[-1][0] += code
+            sections[-1][1] += quoted + escaped
+    codes, text = sections[1 if value < 0 and len(sections) > 1 else 0]
+    return "%" in codes, unit_in(text) or ""

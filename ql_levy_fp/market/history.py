@@ -2,17 +2,21 @@
 
 import math
 import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 
 import QuantLib as ql
 
 from ..errors import MarketWarning
 from .dates import index_name, today
-from .indexes import INDEXES, make_index
+from .index_record import IndexRecord
+from .indexes import INDEXES
 
 _loaded: dict[tuple[str, ql.Date], tuple[float, float | None]] = {}
 """By index and date: the fixing that the latest market set, and the user's own that it covers."""
+
+_named: dict[str, IndexRecord] = {}
+"""The indexes to which markets have given fixings, which may be their own and not shipped ones."""
 
 
 def fixings(index: ql.IborIndex) -> dict[ql.Date, float]:
@@ -46,23 +50,22 @@ def on_date(date: ql.Date) -> Iterator[None]:
 
 
 @contextmanager
-def entering_market(date: ql.Date, given: Mapping[str, Mapping[ql.Date, float]]) -> Iterator[None]:
+def entering_market(
+    date: ql.Date, given: Mapping[str, Mapping[ql.Date, float]], known: Mapping[str, IndexRecord] = INDEXES
+) -> Iterator[None]:
     """Set the evaluation date, and put a market's fixings in place of the last market's. A failure undoes both.
 
     The user's own fixings stay, except on the days that the market gives. Those come back with the next market.
     """
-    with _undoing() as undo:
+    indexes = {name: known[name].prototype for name in given}
+    with _undoing([*(record.prototype for record in _named.values()), *indexes.values()]) as undo:
         ql.Settings.instance().evaluationDate = date
-        rates = {name: fixings(make_index(name)) for name in INDEXES}
-        for (name, day), (rate, own) in _loaded.items():
-            if rates[name].get(day) == rate:  # or else the user has changed it since
-                del rates[name][day]
-                if own is not None:
-                    rates[name][day] = own
-        _loaded.clear()
-        for name, series in rates.items():
-            _loaded.update({(name, day): (rate, series.get(day)) for day, rate in given.get(name, {}).items()})
-            set_fixings(make_index(name), {**series, **given.get(name, {})})
+        _take_back()
+        _named.update({name: known[name] for name in given})
+        for name, index in indexes.items():
+            own = fixings(index)
+            _loaded.update({(name, day): (rate, own.get(day)) for day, rate in given[name].items()})
+            set_fixings(index, {**own, **given[name]})
         yield
         _warn_of_replacements()
         undo.pop_all()
@@ -71,19 +74,37 @@ def entering_market(date: ql.Date, given: Mapping[str, Mapping[ql.Date, float]])
 @contextmanager
 def without_fixings() -> Iterator[None]:
     """A block that starts with no fixings on the indexes that files can name. They and the date come back after it."""
-    with _undoing():
-        for name in INDEXES:
-            set_fixings(make_index(name), {})
+    indexes = [record.prototype for record in (*INDEXES.values(), *_named.values())]
+    with _undoing(indexes):
+        for index in indexes:
+            set_fixings(index, {})
         _loaded.clear()
-        yield
+        try:
+            yield
+        finally:
+            _take_back()  # for indexes that were first defined in the block
 
 
-def _undoing() -> ExitStack:
+def _take_back() -> None:
+    """Remove the latest market's fixings, and bring back the user's own that they cover."""
+    rates = {name: fixings(record.prototype) for name, record in _named.items()}
+    for (name, day), (rate, own) in _loaded.items():
+        if rates[name].get(day) == rate:  # or else the user has changed it since
+            del rates[name][day]
+            if own is not None:
+                rates[name][day] = own
+    _loaded.clear()
+    for name, series in rates.items():
+        set_fixings(_named[name].prototype, series)
+
+
+def _undoing(indexes: Iterable[ql.IborIndex]) -> ExitStack:
     undo = ExitStack()
     undo.callback(setattr, ql.Settings.instance(), "evaluationDate", _date_as_set())
+    undo.callback(_named.update, dict(_named))
     undo.callback(_loaded.update, dict(_loaded))
     undo.callback(_loaded.clear)
-    for index in map(make_index, INDEXES):
+    for index in indexes:
         undo.callback(set_fixings, index, fixings(index))
     return undo
 

@@ -77,7 +77,8 @@ def warn(doubts: Iterable[Doubt]) -> list[str]:
         by_slip.setdefault(doubt.slip, []).append(doubt)
     notes = []
     for slip, (first, *others) in by_slip.items():
-        places = "; ".join(doubt.place for doubt in others[:_MOST_PLACES]) + "; ..." * (len(others) > _MOST_PLACES)
+        distinct = list(dict.fromkeys(doubt.place for doubt in others))
+        places = ", ".join(distinct[:_MOST_PLACES]) + ", ..." * (len(distinct) > _MOST_PLACES)
         notes.append(
             f"{first.place}: {first.finding}; {slip}" + f". Likewise {len(others)} more: {places}" * bool(others)
         )
@@ -178,8 +179,9 @@ def strike_doubts(place: str, strike: float, forward: float, *, bare: bool = Fal
     return []
 
 
-def atm_strike_doubts(place: str, given: float, computed: float) -> list[Doubt]:
-    """The doubt about an ATM strike that a file gives, if it is not the one that the curves give."""
+def atm_strike_doubts(place: str, readings: Iterable[float], computed: float) -> list[Doubt]:
+    """The doubt about an ATM strike in a file, if none of its ``readings`` is the one that the curves give."""
+    given = min(readings, key=lambda reading: abs(reading - computed))
     if abs(given - computed) <= _ATM_GAP * rate_scale(computed):
         return []
     finding = (
