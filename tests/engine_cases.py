@@ -72,14 +72,19 @@ def assert_attached(desk, instrument, carried=True):
 
 def gaussian_value(desk, coupon, payoff, kinks, kappa, sigma):
     """``payoff(rate)`` paid on a coupon in Hull-White, by quadrature over its lognormal growth."""
-    now = ql.Settings.instance().evaluationDate
-    fixing, start, end = (
-        (d - now) / 365 for d in (coupon.fixingDate(), coupon.accrualStartDate(), coupon.accrualEndDate())
-    )
-    tau = coupon.index().dayCounter().yearFraction(coupon.accrualStartDate(), coupon.accrualEndDate())
-    deviation = sigma * (np.exp(-kappa * start) - np.exp(-kappa * end)) / kappa
-    deviation *= np.sqrt(np.expm1(2 * kappa * max(fixing, 0)) / (2 * kappa))
-    mean, gearing, spread = 1 + tau * coupon.indexFixing(), coupon.gearing(), coupon.spread()
+    now, index = ql.Settings.instance().evaluationDate, ql.as_iborindex(coupon.index())
+    first = index.valueDate(coupon.fixingDate())
+    last = index.maturityDate(first)
+    if not coupon.isInArrears() and first == coupon.accrualStartDate() and abs(last - coupon.accrualEndDate()) < 5:
+        last = coupon.accrualEndDate() if coupon.date() == coupon.accrualEndDate() else last  # a regular coupon
+    if hasattr(ql, "as_stub_ibor_coupon") and ql.as_stub_ibor_coupon(coupon):
+        last = coupon.accrualEndDate()  # its rate is interpolated to its own length
+    fixing, start, end, paid = ((date - now) / 365 for date in (coupon.fixingDate(), first, last, coupon.date()))
+    tau = index.dayCounter().yearFraction(first, last)
+    scale = sigma / kappa * np.sqrt(np.expm1(2 * kappa * max(fixing, 0)) / (2 * kappa))
+    deviation, delay = (scale * (np.exp(-kappa * time) - np.exp(-kappa * end)) for time in (start, paid))
+    forward = index.fixing(coupon.fixingDate()) if coupon.isInArrears() else coupon.indexFixing()
+    mean, gearing, spread = (1 + tau * forward) * np.exp(deviation * delay), coupon.gearing(), coupon.spread()
     levels = 1 + tau * (np.array(kinks) - spread) / gearing
     cuts = (np.log(levels / mean) + deviation**2 / 2) / (deviation or 1)
     edges = np.sort(np.clip([-10, 10, *cuts], -10, 10))

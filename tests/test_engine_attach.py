@@ -253,7 +253,8 @@ def replicated(desk, cap_rates, floor_rates, **terms):
     """A capped and floored leg as the plain leg, less a cap, plus a floor."""
     leg = desk.leg(**terms)
     cap = desk.engine.npv(ql.Cap(leg, cap_rates)) if cap_rates else 0
-    return desk.value(leg) - cap + (desk.engine.npv(ql.Floor(leg, floor_rates)) if floor_rates else 0)
+    plain = desk.engine.npv(ql.Collar(leg, [0.0], [0.0]))  # with the timing adjustment of any stub
+    return plain - cap + (desk.engine.npv(ql.Floor(leg, floor_rates)) if floor_rates else 0)
 
 
 @pytest.mark.parametrize("gearing", [1.0, 3.0, -1.5, 0.002])
@@ -329,7 +330,7 @@ def test_a_priced_bond_follows_when_only_its_cash_flows_are_attached():
 def test_a_swap_with_fixed_plain_and_floored_coupons_on_several_indexes():
     desk = Desk()
     lacking = ql.Euribor1Y(desk.forwarding)
-    plain = [*desk.leg(index=lacking, length="10Y"), *desk.leg(length="50M", withIndexedCoupons=True)]
+    plain = [*desk.leg(index=lacking, length="10Y"), *desk.leg(withIndexedCoupons=True)]
     plain += ql.FixedRateLeg(schedule(TODAY, "2Y"), ql.Actual360(), [NOTIONAL], [0.01])
     plain += ql.OvernightLeg([NOTIONAL], schedule(TODAY + 5, "1Y"), desk.estr)
     before = desk.value(plain)
@@ -355,10 +356,8 @@ def test_capped_coupons_honour_the_global_choice_of_indexed_coupons():
 
 def test_refused_coupons():
     desk = Desk()
-    with pytest.raises(lfp.PricingError, match="in arrears"):
-        desk.engine.attach(desk.leg(caps=[0.02], isInArrears=True))
-    with pytest.raises(lfp.PricingError, match="payment lag"):
-        desk.engine.attach(desk.leg(caps=[0.02], paymentLag=20))
+    with pytest.raises(lfp.PricingError, match="paid before its rate is known"):
+        desk.engine.attach(desk.leg(caps=[0.02], isInArrears=True, paymentLag=-5))
     with pytest.raises(lfp.PricingError, match="no index EURIBOR12M"):
         desk.engine.attach(desk.leg(caps=[0.02], index=ql.Euribor1Y(desk.forwarding)))
     with pytest.raises(lfp.PricingError, match="null term structure"):

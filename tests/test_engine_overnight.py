@@ -20,13 +20,14 @@ def overnight_leg(index, start=TODAY + 5, length="2Y", **terms):
 
 @pytest.mark.parametrize("make", [ql.Sofr, ql.Estr, ql.Sonia])
 @pytest.mark.parametrize("basis", [ql.Actual360(), ql.Actual365Fixed()])
-def test_the_gaussian_closed_form_with_a_period_under_way(make, basis):
+@pytest.mark.parametrize("lag", [2, 60])
+def test_the_gaussian_closed_form_with_a_period_under_way(make, basis, lag):
     move_to(TODAY)
     kappa, sigma, strike, curve = 0.08, 0.011, 0.03, ql.YieldTermStructureHandle(flat(0.03))
     index = make(curve)
     store_fixings(index, 0.028)
     engine = lfp.LevyCapFloorEngine(lfp.LevyForwardPriceModel(lfp.hull_white(kappa, sigma), curve, [index], "3Y"))
-    leg = overnight_leg(index, TODAY - 40, paymentDayCounter=basis, paymentLag=2, spreads=[0.001])
+    leg = overnight_leg(index, TODAY - 40, paymentDayCounter=basis, paymentLag=lag, spreads=[0.001])
     for kind, side in (ql.Cap, ql.Option.Call), (ql.Floor, ql.Option.Put):
         for flow, value in zip(leg, engine.results(kind(leg, [strike + 0.001])).caplets["npv"], strict=True):
             coupon = ql.as_overnight_indexed_coupon(flow)
@@ -38,6 +39,13 @@ def test_the_gaussian_closed_form_with_a_period_under_way(make, basis):
             variance = quad(exposure, 0, end, points=[max(start, 0)], epsabs=0, epsrel=1e-12)[0]
             growth = np.prod(1 + np.array(coupon.dt()) * coupon.indexFixings())
             tau = (growth - 1) / (coupon.rate() - 0.001)
+
+            paid = (coupon.date() - TODAY) / 365
+
+            def covariance(s, end=end, paid=paid, exposure=exposure):
+                return exposure(s) ** 0.5 * sigma * (np.exp(-kappa * (paid - s)) - np.exp(-kappa * (end - s))) / kappa
+
+            growth *= np.exp(quad(covariance, 0, end, points=[max(start, 0)], epsabs=0, epsrel=1e-12)[0])
             annuity = NOTIONAL * coupon.accrualPeriod() * curve.discount(coupon.date())
             assert abs(value - ql.blackFormula(side, 1 + tau * strike, growth, variance**0.5, annuity / tau)) < EXACT
 
@@ -58,7 +66,6 @@ REFUSED = {
     "a lockout": {"lockoutDays": 2},
     "an observation shift": {"lookbackDays": 2, "applyObservationShift": True},
     "arithmetic averaging": {"averagingMethod": ql.RateAveraging.Simple},
-    "payment lag": {"paymentLag": 15},
 }
 if hasattr(ql.OvernightIndexedCoupon, "compoundSpreadDaily"):
     REFUSED["compounded daily"] = {"compoundSpreadDaily": True, "spreads": [0.01]}

@@ -109,7 +109,7 @@ def test_payer_less_receiver_is_quantlibs_swap(variant):
     dates = schedule(ql.Date(17, 9, 2018), 3, "1Y")
     makers = [
         lambda payer: swap(index, "2Y", 7, -0.002, payer, spread=-0.02, notional=1e6),
-        lambda payer: swap(estr, "2Y", 7, 0.02, payer, spread=0.001, notional=1e6, lag=2),
+        lambda payer: swap(estr, "2Y", 7, 0.02, payer, spread=0.001, notional=1e6),
         lambda payer: ql.OvernightIndexedSwap(1 if payer else -1, [1e6, 5e5, 0.0], dates, 0.02, ql.Actual360(), estr),
     ]
     for make in makers:
@@ -137,7 +137,7 @@ def test_a_payment_lag_agrees_with_simulation_path_by_path():
     paths = lfp.simulate(model, [date], 50_000)
     prompt, late = (paths.deflator(date) * np.maximum(swap_on_paths(paths, date, each, index), 0) for each in swaps)
     mean, error = mean_and_error(late - prompt)
-    # The simulated payoff has the delay's convexity on top of the curve's forwards; the engine has it inside them.
+    # The simulated forwards lack the timing adjustment from the exercise to each payment, which this bounds.
     convexity = 3 * 5e-5 * 2 * 7 / 365
     assert abs(engine.npv(european(swaps[1])) - engine.npv(european(swaps[0])) - mean) < 4 * error + convexity < -mean
 

@@ -4,6 +4,9 @@
 The time rule is adaptive. To first order, an error ``ΔK`` in the normalised cumulant moves the price at any strike by
 at most ``1/π ∫ |exp K| |ΔK| / |z (z − 1)| du`` along ``z = 1/2 + iu``, and that bound is what the rule controls. It
 also holds where ``b − a`` vanishes or changes sign.
+
+If the period ends on another date than the payment, with a bond loading ``e(s)``, the forward growth is multiplied by
+the exponential of ``Σ ∫ θ(b) − θ(a) − θ(e + b − a) + θ(e) ds``. The rule controls that integral too.
 """
 
 from __future__ import annotations
@@ -50,9 +53,13 @@ class _Nodes(NamedTuple):
     weight: Floats
     offset: Floats
     scale: Floats
+    timing: Floats  # the integrand of the timing adjustment
 
     def select(self, chosen: Any) -> _Nodes:
         return _Nodes(*(array[chosen] for array in self))
+
+    def timing_total(self) -> Floats:
+        return (self.weight * self.timing).sum(axis=1)
 
 
 class _Integral:
@@ -75,14 +82,21 @@ class _Integral:
         maturities, shares = np.array([periods.end[row], periods.start[row]]), np.outer([0, 1], periods.fraction[row])
         both = self.factor.of(Claim(maturities, shares, periods.index), time)
         self.factor.cumulant(time, both)  # checks the moment condition
-        parts: tuple[Any, ...] = row, np.outer(panels.width, weights), both[0], both[1] - both[0]
+        bond, timing = both[0], np.zeros(len(time))
+        if periods.mistimed.any():
+            bond = self.factor.of(Claim(periods.payment[row], np.zeros(1)), time)
+            paid = both + (bond - both[0])
+            self.factor.cumulant(time, paid)
+            cumulants = self.piece.driver.cumulant(np.array([paid, both])).real
+            timing = np.diff(cumulants[0] - cumulants[1], axis=0)[0]
+        parts: tuple[Any, ...] = row, np.outer(panels.width, weights), bond, both[1] - both[0], timing
         return _Nodes(*(part.reshape(-1, order) for part in parts))
 
     def total(self, nodes: _Nodes, z: Complexes) -> Complexes:
         """The normalised cumulant of each panel, with shape (panels, points)."""
         sums, step = np.empty((len(nodes.row), len(z)), complex), _MOST_VALUES // (nodes.row.shape[1] * (len(z) + 2))
         for begin in range(0, len(sums), step):
-            _, weight, offset, scale = nodes.select(slice(begin, begin + step))
+            _, weight, offset, scale, _ = nodes.select(slice(begin, begin + step))
             values = self.piece.driver.cumulant(offset[..., None] + scale[..., None] * np.append(z, [0, 1]))
             values = (weight[..., None] * values).sum(axis=1)
             sums[begin : begin + step] = values[:, :-2] - (1 - z) * values[:, [-2]] - z * values[:, [-1]]
@@ -99,6 +113,7 @@ class _Integral:
                 finer = self.nodes(panels, order)
                 better = self.total(finer, z)
                 error = (abs(better - value) * importance[panels.row]).sum(axis=1)
+                error += abs(finer.timing_total() - nodes.timing_total())
                 done = error <= allowed[panels.row] * np.maximum(panels.width, narrow[panels.row])
                 accepted.append(nodes.select(done))
                 panels, nodes, value = panels.select(~done), finer.select(~done), better[~done]
@@ -114,11 +129,14 @@ class _Integral:
         )
 
 
-def factor_law(factors: Sequence[Loadings], periods: Periods, tolerance: float) -> Law:
-    """One row for each period, which must have yet to fix. ``tolerance`` is the error allowed in a price."""
-    integrals = []
+def factor_law(factors: Sequence[Loadings], periods: Periods, tolerance: float) -> tuple[Law, Floats]:
+    """One row for each period, which must have yet to fix, and the log of the factor on its forward growth.
+
+    ``tolerance`` is the error allowed in a price.
+    """
+    integrals, earliest = [], np.minimum(periods.start, periods.payment)
     for factor in factors:
-        cuts = [factor.breaks(periods.index, max(start, 0.0)) for start in periods.start.tolist()]
+        cuts = [factor.breaks(periods.index, max(start, 0.0)) for start in earliest.tolist()]
         if periods.index is None:  # the coupon's loading starts to fall with its period, and bends at each grid date
             cuts = [
                 np.r_[own, start, factor.grid[factor.grid > start]]
@@ -137,10 +155,12 @@ def factor_law(factors: Sequence[Loadings], periods: Periods, tolerance: float) 
 
     pieces = [integral.piece for integral in integrals]
     groups: dict[Any, list[Floats]] = {}
+    timing = np.zeros(len(periods))
     for number, integral in enumerate(integrals):
         kind = type(integral.piece.driver) if integral.piece.driver._stacks else number
         for nodes in integral.rule(_PROBES[matters], importance[:, matters], allowed):
-            groups.setdefault(kind, []).append(np.array([*nodes, np.full(nodes.row.shape, number)]).reshape(5, -1))
+            groups.setdefault(kind, []).append(np.array([*nodes[:4], np.full(nodes.row.shape, number)]).reshape(5, -1))
+            np.add.at(timing, nodes.row[:, 0], nodes.timing_total())
 
     atoms, low, high = [], np.full(len(periods), -np.inf), np.full(len(periods), np.inf)
     for parts in groups.values():
@@ -148,7 +168,7 @@ def factor_law(factors: Sequence[Loadings], periods: Periods, tolerance: float) 
         atoms.append(Atoms(owner.astype(int), weight, scale, offset))
         own_low, own_high = strip_of(pieces, owner.astype(int), offset, scale, weight > 0)
         low, high = np.maximum(low, own_low), np.minimum(high, own_high)
-    return Law.build(pieces, atoms, low, high)
+    return Law.build(pieces, atoms, low, high), timing
 
 
 def _by_row(nodes: Floats, count: int) -> Floats:

@@ -119,10 +119,11 @@ class MultiFactorDynamics(Dynamics):
             )
         if gradient:
             raise PricingError("multi_factor has no analytic parameter gradients; bump it through with_parameters")
-        law = factor_law(loadings_of(self, frame), periods, tolerance)
+        law, timing = factor_law(loadings_of(self, frame), periods, tolerance)
         values = np.outer(1 + periods.accrual * periods.forward, [0.0, 1.0])
+        gains = values * np.expm1(timing)[:, None] if periods.mistimed.any() else None
         # A rate with no volatility has the loading of its payment bond, and the kernel gives it no time value.
-        return Coupons(law, np.outer(law.variance > 0, [0.0, 1.0]), values)
+        return Coupons(law, np.outer(law.variance > 0, [0.0, 1.0]), values, gains=gains)
 
 
 def multi_factor(factors: Sequence[Factor], variant: str = "a") -> MultiFactorDynamics:

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..arrays import Floats, Ints
+from ..arrays import Bools, Floats, Ints
 from .law import Law
 
 
@@ -23,20 +23,37 @@ class Frame:
     def horizon(self) -> float:
         return float(self.grid[-1])
 
+    def periods_beyond(self, times: Any) -> Floats:
+        """By how many basic periods each time passes the horizon. Those periods move as the last one does."""
+        return np.maximum(times - self.grid[-1], 0) / np.diff(self.grid).max()
+
 
 @dataclass(frozen=True, eq=False)
 class Periods:
-    """Interest periods of one index. With ``index`` set to ``None`` the rate is compounded overnight, in arrears."""
+    """Interest periods of one index. With ``index`` set to ``None`` the rate is compounded overnight, in arrears.
+
+    A period is the one that the rate is set for. A coupon may accrue over another, which only scales ``discount``.
+    """
 
     index: str | None
     expiry: Floats  # when the rate becomes known; at most 0 if it already is
     start: Floats
     end: Floats
     accrual: Floats  # τ, in the index's day count
-    forward: Floats  # today's expectation L(0) of the rate
+    forward: Floats  # today's expectation L(0) of the rate, if it is paid at the end
     growth: Floats  # F = B(start) / B(end) on the discount curve
-    discount: Floats  # today's value of receiving the growth 1 + τ L, per unit of that growth
-    fraction: Floats  # the length of a stub as a part of the index's tenor; 1 for a regular period
+    discount: Floats  # today's value of the payment, per unit of the growth 1 + τ L
+    fraction: Floats  # the length of the period as a part of the index's tenor: 1, unless the rate is interpolated
+    payment: Floats = None  # type: ignore[assignment]  # by default, the end
+
+    def __post_init__(self) -> None:
+        if self.payment is None:
+            object.__setattr__(self, "payment", self.end)
+
+    @property
+    def mistimed(self) -> Bools:
+        """Whether each rate has yet to fix and is not paid at the end of its period: its forward needs adjusting."""
+        return (self.payment != self.end) & (self.expiry > 0)
 
     def __len__(self) -> int:
         return len(self.expiry)
@@ -60,11 +77,14 @@ class Periods:
 class Coupons(NamedTuple):
     """Periods in the kernel's form. Arrays have one row a period.
 
-    The claim to ``1 + τ L`` at the end of the period is ``Σⱼ valuesⱼ M(loadingsⱼ)``, times the period's discount.
-    The first term is the bond that matures then. Its value here is zero: a strike adds ``−(1 + τ K)`` to it.
+    The claim to ``1 + τ L`` on the payment date is ``Σⱼ (valuesⱼ + gainsⱼ) M(loadingsⱼ)``, times the period's discount.
+    The first term is the bond that matures then. Its value here is zero: a strike adds ``−(1 + τ K)`` to it. The
+    ``values`` come from the curves, and the ``gains`` from paying on another date than the end of the period.
     """
 
     law: Law
     loadings: Floats
     values: Floats
     d_loadings: Floats | None = None  # derivatives in the volatility parameters, along a last axis
+    gains: Floats | None = None  # None if every period is paid at its end
+    d_gains: Floats | None = None  # derivatives in all parameters, along a last axis

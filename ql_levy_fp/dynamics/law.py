@@ -133,6 +133,28 @@ class Law:
             values = block.driver.derivatives(block.atoms.argument(np.atleast_2d(z)))
             yield block, (values if z.dtype.kind == "c" else [value.real for value in values])
 
+    def gradient(self, z: Floats, d_z: Floats) -> Floats:
+        """Derivatives of ``K`` at real points of shape (rows, points), in the driver's and the volatility's parameters.
+
+        The points move with the volatility's parameters by ``d_z``. Both have the parameters along a last axis.
+        """
+        by_driver, by_volatility = np.zeros((*z.shape, self.columns[-1])), np.zeros(d_z.shape)
+        for block, (slope, *by_field) in self.derivatives(z):
+            atoms = block.atoms
+
+            def total(values: Floats, columns: Floats, weight: Floats = atoms.weight) -> Floats:
+                return (weight[..., None] * values).swapaxes(1, 2) @ columns
+
+            for field, values in enumerate(by_field):
+                column = self.columns[atoms.piece][..., None] + field
+                by_driver += total(values, 1.0 * (column == np.arange(self.columns[-1])))
+            by_volatility += total(slope, atoms.scale[..., None]) * d_z
+            if atoms.d_offset is not None:
+                by_volatility += total(slope, atoms.d_offset)
+            if atoms.d_scale is not None:
+                by_volatility += total(slope, atoms.d_scale) * z[..., None]
+        return np.concatenate([by_driver, by_volatility], axis=-1)
+
     def _moment(self, name: str, power: int) -> Floats:
         total = np.zeros(len(self))
         for block in self.blocks:

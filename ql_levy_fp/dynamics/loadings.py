@@ -36,7 +36,7 @@ class Loadings(ABC):
     """One factor on a basic grid. Times have shape (n,), and maturities any shape that broadcasts against that."""
 
     def __init__(self, driver: Process, frame: Frame) -> None:
-        self.pieces, self.grid, self.tenors = driver._pieces(), frame.grid, frame.tenors
+        self.pieces, self.grid, self.tenors, self._frame = driver._pieces(), frame.grid, frame.tenors, frame
 
     def scale(self, time: Floats) -> Floats | None:
         """``λ(t)`` if every loading is its value at time zero times ``λ(t)``; otherwise ``None``."""
@@ -104,7 +104,7 @@ class SeparableLoadings(Loadings):
 
     def __init__(self, driver: Process, frame: Frame, volatility: Volatility, variant: str) -> None:
         super().__init__(driver, frame)
-        self._frame, self._volatility, self._variant = frame, volatility, variant
+        self._volatility, self._variant = volatility, variant
 
     def scale(self, time: Floats) -> Floats:
         return np.exp(self._volatility.growth * time)
@@ -140,7 +140,7 @@ class GeneralLoadings(Loadings):
 
     def bond(self, time: Floats, maturity: Any) -> Floats:
         time, maturity = np.asarray(time), np.broadcast_arrays(maturity, time)[0]
-        position = np.interp(maturity, self.grid, np.arange(len(self.grid)))
+        position = np.interp(maturity, self.grid, np.arange(len(self.grid))) + self._frame.periods_beyond(maturity)
         period = np.minimum(position.astype(int), len(self.grid) - 2)
         loadings, order = np.empty(maturity.shape), np.argsort(time)
         for begin in range(0, len(time), _MOST_TIMES):

@@ -17,6 +17,7 @@ from .frame import Coupons, Frame, Periods
 from .law import Law
 from .moment_condition import check_moments
 from .state import compounding_law, state_law
+from .timing import with_timing_gains
 from .volatility import HullWhiteVolatility, PaperVolatility, PiecewiseVolatility, Volatility
 
 
@@ -53,7 +54,10 @@ class OneFactorDynamics(Dynamics):
         return state_law(self._pieces, self.volatility, begin, end, largest, tolerance)
 
     def _terms(self, frame: Frame, periods: Periods, gradient: bool = False) -> tuple[Floats, Floats, Floats | None]:
-        """The loadings, values and loading gradients of ``Coupons``. They hold at any time up to the fixing."""
+        """The loadings, values and loading gradients of ``Coupons`` that are paid at the end of their periods.
+
+        They hold at any time up to the fixing.
+        """
         start, zero = np.maximum(periods.start, 0), np.zeros(len(periods))
         total = 1 + periods.accrual * periods.forward
         split = self.variant == "b" and periods.index is not None
@@ -65,7 +69,7 @@ class OneFactorDynamics(Dynamics):
             extra = spread(self.variant, periods.index, frame.tenors[periods.index], start)
             if split:
                 return np.stack([last, first, first + extra], axis=1)
-            # A stub's rate moves with the spread of a whole tenor, so its growth takes only a part of that loading.
+            # An interpolated rate moves with the spread of a whole tenor, so its growth takes a part of that loading.
             return np.stack([last, first + (extra.T * periods.fraction).T], axis=1)
 
         volatility = self.volatility
@@ -75,15 +79,31 @@ class OneFactorDynamics(Dynamics):
 
     def _coupons(self, frame: Frame, periods: Periods, tolerance: float, gradient: bool = False) -> Coupons:
         loadings, values, d_loadings = self._terms(frame, periods, gradient)
+        on_time = Coupons(
+            self._fixing_law(frame, periods, periods.end, loadings, tolerance), loadings, values, d_loadings
+        )
+        if not periods.mistimed.any():
+            return on_time
+        loadings = _moved_to(self.volatility.bond(frame, periods.payment), loadings)
+        if d_loadings is not None:
+            d_loadings = _moved_to(self.volatility.bond_gradient(frame, periods.payment), d_loadings)
+        law = self._fixing_law(frame, periods, periods.payment, loadings, tolerance)
+        return with_timing_gains(Coupons(law, loadings, values, d_loadings), on_time, periods)
+
+    def _fixing_law(self, frame: Frame, periods: Periods, payment: Floats, loadings: Floats, tolerance: float) -> Law:
+        """The law of the state when each rate is known. That of an overnight rate depends on when it is paid."""
         if periods.index is None:
             start = np.maximum(periods.start, 0)
-            law = compounding_law(self._pieces, self.volatility, frame, start, periods.end, tolerance)
-        else:
-            law = self._law(np.zeros(len(periods)), periods.expiry, loadings.max(axis=1), tolerance)
-        return Coupons(law, loadings, values, d_loadings)
+            return compounding_law(self._pieces, self.volatility, frame, start, periods.end, payment, tolerance)
+        return self._law(np.zeros(len(periods)), periods.expiry, loadings.max(axis=1, initial=0), tolerance)
 
     def _check(self, frame: Frame) -> None:
         check_moments(self._pieces, self.volatility, self.variant, frame)
+
+
+def _moved_to(payment: Floats, terms: Floats) -> Floats:
+    """Loadings of shape (periods, terms), or their gradients, all moved so that the first is the payment's."""
+    return terms + (payment - terms[:, 0])[:, None]
 
 
 def parametric(
@@ -131,5 +151,10 @@ def piecewise(
 
 
 def hull_white(mean_reversion: float, sigma: float) -> OneFactorDynamics:
-    """Hull-White, ``dr = (θ(t) − mean_reversion · r) dt + sigma dW``, with deterministic tenor spreads."""
+    """Hull-White, ``dr = (θ(t) − mean_reversion · r) dt + sigma dW``, with deterministic tenor spreads.
+
+    Time here is Act/365F, but ``ql.HullWhite`` counts it on its curve's day count. If that gives ``k`` years for one
+    of ours, its ``a`` and ``sigma`` become ``hull_white(k * a, k**1.5 * sigma)``. On Act/360, ``k`` is 365/360 and the
+    conversion is exact; without it options are 2% to 3% too cheap. On Act/Act and 30/360, ``k`` is about 365/365.25.
+    """
     return OneFactorDynamics(Brownian(sigma), HullWhiteVolatility(mean_reversion))

@@ -65,19 +65,27 @@ def _state_atoms(
 
 
 def compounding_law(
-    pieces: Sequence[Piece], volatility: Volatility, frame: Frame, start: Floats, end: Floats, tolerance: float
+    pieces: Sequence[Piece],
+    volatility: Volatility,
+    frame: Frame,
+    start: Floats,
+    end: Floats,
+    payment: Floats,
+    tolerance: float,
 ) -> Law:
     """The law that prices overnight growth from ``start ≥ 0`` to ``end`` like a fixing of the same period.
 
-    Inside the period the loading is ``Σ(end) + (z − Σ(end)) r(s)``, where ``r(s)`` is the part of ``Σ(start) − Σ(end)``
-    that has yet to fix. So ``z = Σ(end)`` is the bond, and ``z = Σ(start)`` is the account rolled overnight.
+    Inside the period the loading is ``p + (z − p) r(s)``, where ``p = Σ(payment)`` and ``r(s)`` is the part of
+    ``Σ(start) − Σ(end)`` that has yet to fix. So ``z = p`` is the bond that matures on the payment date, and
+    ``z = p + Σ(start) − Σ(end)`` is the growth that is paid then.
     """
-    first, last = (volatility.bond(frame, times)[:, None] for times in (start, end))
-    before, low, high = _state_atoms(pieces, volatility, np.zeros_like(start), start, first[:, 0], tolerance)
+    first, last, paid = volatility.bond(frame, np.array([start, end, payment]))[..., None]
+    top = np.maximum(first + (paid - last), 0)
+    before, low, high = _state_atoms(pieces, volatility, np.zeros_like(start), start, top[:, 0], tolerance)
     kinks = volatility.kinks(frame)
     rules = [
         _period_rule(pieces, kinks, volatility.growth, tolerance, period)
-        for period in np.column_stack([start, end, first, last]).tolist()
+        for period in np.column_stack([start, end, top, paid]).tolist()
     ]
     table = np.zeros((3, len(rules), max(rule.shape[1] for rule in rules)))
     table[1] = end[:, None]
@@ -87,10 +95,11 @@ def compounding_law(
 
     width = np.where(first > last, first - last, 1.0)
     unfixed, size = (volatility.bond(frame, time) - last) / width, np.exp(volatility.growth * time)
-    scale, offset = unfixed * size, last * (1 - unfixed) * size
-    d_first, d_last, d_now = (volatility.bond_gradient(frame, t) for t in (start[:, None], end[:, None], time))
+    scale, offset = unfixed * size, paid * (1 - unfixed) * size
+    d_first, d_last, d_paid = volatility.bond_gradient(frame, np.array([start, end, payment])[..., None])
+    d_now = volatility.bond_gradient(frame, time)
     d_scale = (d_now - d_last - unfixed[..., None] * (d_first - d_last)) * (size / width)[..., None]
-    d_offset = d_last * ((1 - unfixed) * size)[..., None] - last[..., None] * d_scale
+    d_offset = d_paid * ((1 - unfixed) * size)[..., None] - paid[..., None] * d_scale
     if volatility.has_growth:
         d_scale[..., 0] += time * scale
         d_offset[..., 0] += time * offset

@@ -88,7 +88,7 @@ class PaperVolatility(Volatility):
 
     def _unit_bond(self, frame: Frame, times: Floats) -> Floats:
         remaining = np.cumsum(np.sqrt(frame.grid[:-1])[::-1])[::-1]
-        return np.interp(times, frame.grid, np.append(remaining, 0.0))
+        return np.interp(times, frame.grid, np.append(remaining, 0.0)) - remaining[-1] * frame.periods_beyond(times)
 
     def bond(self, frame: Frame, times: Floats) -> Floats:
         return math.sqrt(abs(self.a_d)) * self._unit_bond(frame, times)

@@ -30,14 +30,16 @@ from ..model import LevyForwardPriceModel
 
 Result = TypeVar("Result")
 
+ADJUSTED_FORWARDS = "rates that are fixed in arrears, or that their coupons' pricers adjust"
+
 _failures: ContextVar[list[BaseException] | None] = ContextVar("failures", default=None)
 
 
 class Bridge(Generic[Result]):
-    """The result of ``compute``, made once for each state of the model, its curve, the indexes and the date."""
+    """The result of ``compute``, made once for each state of the model, its curve, the date and other sources."""
 
     def __init__(
-        self, model: LevyForwardPriceModel, indexes: Iterable[ql.Index], compute: Callable[[], Result]
+        self, model: LevyForwardPriceModel, sources: Iterable[ql.Observable], compute: Callable[[], Result]
     ) -> None:
         self._compute, self._companions = compute, list[object]()
         self._memo: tuple[float, Result] | None = None
@@ -46,7 +48,7 @@ class Bridge(Generic[Result]):
         # Curves are stale while notifications are under way, so the observer only counts.
         self._observer = ql.Observer(lambda: counter.setValue(counter.value() + 1))
         follows_date = ql.FlatForward(0, ql.NullCalendar(), 0.0, ql.Actual365Fixed())
-        for source in (model._changes, model.discount_curve, follows_date, *indexes):
+        for source in (model._changes, model.discount_curve, follows_date, *sources):
             self._observer.registerWith(source)
 
     def result(self) -> Result:

@@ -1,6 +1,7 @@
 """Attach a model to a cap, through QuantLib's Bachelier engine on a surface of the model's own vols.
 
-The surface has a node at each fixing date and effective strike of the one cap, so nothing is interpolated.
+The surface has a node at each fixing date and effective strike of the one cap, so nothing is interpolated. Where a
+timing adjustment takes a caplet below its intrinsic value, no vol gives its price, and its discount factor is scaled.
 """
 
 from __future__ import annotations
@@ -12,15 +13,15 @@ from typing import Any, NamedTuple
 import numpy as np
 import QuantLib as ql
 
-from ..arrays import Floats
+from ..arrays import Floats, Ints
 from ..market.dates import DAYS_PER_YEAR, from_serial, today
 from ..market.periods import last_settled
 from ..model import LevyForwardPriceModel
 from ..numerics import bachelier
-from .bridge import Attached, Bridge, callback, not_carried, set_engine
+from .bridge import ADJUSTED_FORWARDS, Attached, Bridge, callback, not_carried, set_engine
 from .cap_resolution import CapTerms
 from .cap_results import Priced, coupon_values
-from .coupon_kinds import not_floating
+from .coupon_kinds import not_floating, pricers_adjust
 from .surfaces import constant, normal_grid
 
 Node = tuple[int, float]
@@ -32,6 +33,7 @@ _MATCH = 1e-13  # allowed between the stock engine's time value and the model's,
 
 class _State(NamedTuple):
     vols: dict[Node, float]
+    scales: dict[int, float]  # of discount factors, by payment date
     prices: Floats  # by coupon
     obstacle: str | None  # what keeps the stock engine from giving their sum
     date: int
@@ -53,23 +55,42 @@ def attach_cap(
             raise not_floating(flow)
     positive = all(coupon.gearing() > 0 and coupon.nominal() > 0 for coupon in coupons)
 
+    payments = np.array([coupon.date().serialNumber() for coupon in coupons], np.int64)
+
     def compute() -> _State:
         priced = price([terms])
-        vols, obstacle = _node_vols(priced) if positive else ({}, "a negative gearing, or a notional of zero or less")
         prices = coupon_values(priced, len(coupons))
-        return _State(vols, prices, obstacle, today().serialNumber(), last_settled(model.discount_curve))
+        floored = [(options, found._replace(value=np.maximum(found.value, 0))) for options, found in priced]
+        vols, obstacle = _node_vols(floored) if positive else ({}, "a negative gearing, or a notional of zero or less")
+        scales = _scales(payments, prices, coupon_values(floored, len(coupons)))
+        if not all(scale > 0 for scale in scales.values()):
+            obstacle = "a timing adjustment that outweighs the value of a payment"
+        if pricers_adjust(coupons):
+            obstacle = ADJUSTED_FORWARDS
+        return _State(vols, scales, prices, obstacle, today().serialNumber(), last_settled(model.discount_curve))
 
-    bridge = Bridge(model, [coupon.index() for coupon in coupons], compute)
+    bridge = Bridge(model, [*(coupon.index() for coupon in coupons), *coupons], compute)
     surface = _Surface(bridge)
 
     def discount(serial: int) -> float:
         state = surface.refresh()
         if state.obstacle:
             raise not_carried(state.obstacle)
-        return model.discount_curve.discount(ql.Date(serial)) if serial > state.settled else 1e-200
+        if serial <= state.settled:
+            return 1e-200
+        return model.discount_curve.discount(ql.Date(serial)) * state.scales.get(serial, 1.0)
 
     surface.refresh()
     set_engine(instrument, ql.BachelierCapFloorEngine(_curve_of(discount, bridge), surface.handle), bridge, _OwnPrices)
+
+
+def _scales(payments: Ints, prices: Floats, carried: Floats) -> dict[int, float]:
+    """For the payment dates where they differ, the value of the coupons over what vols alone can give them."""
+    scales = {}
+    for date in np.unique(payments[prices != carried]).tolist():
+        total = carried[payments == date].sum()
+        scales[date] = float(prices[payments == date].sum() / total) if total else 0.0
+    return scales
 
 
 def _node_vols(priced: Priced) -> tuple[dict[Node, float], str | None]:

@@ -11,7 +11,6 @@ import math
 from array import array
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
@@ -20,17 +19,20 @@ import QuantLib as ql
 from ..arrays import Floats, Ints
 from ..dynamics.frame import Periods
 from ..errors import InputError, LevyError, PricingError
-from ..market.dates import DAYS_PER_YEAR, is_overnight, today
-from ..market.periods import DatedCoupons, coupon_row, last_settled, refusal
+from ..market.dates import is_overnight, today
+from ..market.identity import CurveNumbers, index_terms
+from ..market.periods import DatedCoupons, Row, has_stub_index, last_settled, require_usable
 from ..model import LevyForwardPriceModel
 from ..numerics.caplets import annuity
 from .coupon_kinds import (
+    checked_row,
     first_regular,
-    has_stub_index,
     ibor_index,
+    is_unlike_tenor,
     not_floating,
+    require_finite_notional,
     require_one_fixing,
-    require_plain_rate,
+    warn_of_par_forwards,
 )
 
 Result = TypeVar("Result")
@@ -89,19 +91,26 @@ class CapOptions:
         return self.periods.forward[self.period] - self.strike
 
     def values(self, time_value: Floats) -> Floats:
-        """Present values, from time values for a weight of one."""
+        """Present values, from what a weight of one is worth beyond its intrinsic value."""
         return self.weight * (self.annuity * np.maximum(self.side * self.moneyness, 0) + time_value)
+
+    def distinct(self) -> tuple[tuple[Periods, Ints, Floats], Ints]:
+        """The periods and strikes that the kernel has to price, and the place of each option among them."""
+        distinct, place = np.unique(self.period + 1j * self.strike, return_inverse=True)
+        return (self.periods, distinct.real.astype(np.int64), distinct.imag), place
 
 
 class _Resolver:
     """Checks coupons against a model, and numbers their distinct periods. A book spends most of its time here."""
 
-    def __init__(self, model: LevyForwardPriceModel, now: int, settled: int) -> None:
+    def __init__(self, model: LevyForwardPriceModel, now: int, settled: int, curves_move: bool) -> None:
         self._model, self._now, self._settled = model, now, settled
+        self._curves = CurveNumbers() if curves_move else None
         self.indexes: list[ql.IborIndex] = []
         self.coupons: list[ql.FloatingRateCoupon] = []  # by period: the first coupon that had it
         self.rows: list[tuple[float, ...]] = []  # by period: the number of its index, then its ``Row``
-        self._index_numbers: dict[str, tuple[int, bool]] = {}
+        self._index_numbers: dict[tuple[str, str, int], tuple[int, bool]] = {}
+        self._unlike_tenor: set[float] = set()  # periods
         self._period_numbers: dict[tuple[Any, ...], int] = {}
 
     def resolve(self, owner: int, terms: CapTerms) -> list[float]:
@@ -113,56 +122,62 @@ class _Resolver:
                 continue
             if (coupon := ql.as_floating_rate_coupon(flow)) is None:
                 raise not_floating(flow)
-            name, nominal = coupon.index().name(), coupon.nominal()
-            if not math.isfinite(nominal):
-                raise refusal(flow, f"has a notional of {nominal}")
+            index, nominal = coupon.index(), coupon.nominal()
+            require_finite_notional(coupon, nominal)
+            if not numbers:  # later coupons on other indexes are checked as their periods are first met
+                self._index_number(coupon, terms.leg)
             try:
                 rate = coupon.adjustedFixing()
             except RuntimeError:
                 rate = math.nan  # it equals no key, so the checks follow and name the cause
             fixing, start = coupon.fixingDate().serialNumber(), coupon.accrualStartDate().serialNumber()
-            key = (name, fixing, start, payment, coupon.accrualPeriod(), rate)
+            curve = None if self._curves is None else self._curves.of(index)
+            key = (index.name(), curve, fixing, start, payment, coupon.accrualPeriod(), rate)
             if (period := self._period_numbers.get(key)) is None:
                 period = self._check(coupon, terms.leg, key)
             numbers += period, owner, place, nominal, coupon.gearing(), coupon.spread()
             numbers += floor_sign, caps[place], floors[place]
+        if self._unlike_tenor and not self._unlike_tenor.isdisjoint(numbers[::_NUMBERS]):
+            warn_of_par_forwards(ql.as_floating_rate_coupon(terms.leg[int(place)]) for place in numbers[2::_NUMBERS])
         return numbers
 
-    def _check(self, coupon: ql.FloatingRateCoupon, leg: Sequence[ql.CashFlow], key: tuple[Any, ...]) -> int:
+    def _index_number(self, coupon: ql.FloatingRateCoupon, leg: Sequence[ql.CashFlow]) -> tuple[int, bool]:
+        """The number of the coupon's index, which the model must have, and whether that is an overnight rate."""
         require_one_fixing(coupon)
         regular = (first_regular(leg) or coupon) if has_stub_index(coupon) else coupon
-        if (name := regular.index().name()) not in self._index_numbers:
+        if (terms := index_terms(regular.index())) not in self._index_numbers:
             index = ibor_index(regular)
             self._model._require_index(index)
-            self._index_numbers[name] = len(self.indexes), is_overnight(index)
+            self._index_numbers[terms] = len(self.indexes), is_overnight(index)
             self.indexes.append(index)
-        number, overnight = self._index_numbers[name]
-        row = _, _, end, payment, _ = coupon_row(coupon, overnight, self._now)
-        if (end - self._now) / DAYS_PER_YEAR > self._horizon:  # a payment lag is discounted on today's curve
-            self._model._require_within_horizon((max(end, payment) - self._now) / DAYS_PER_YEAR)
-        require_plain_rate(coupon, overnight)
-        if regular is coupon and not overnight:  # the others can differ in ways that the key does not show
-            self._period_numbers[key] = len(self.rows)
+        return self._index_numbers[terms]
+
+    def _check(self, coupon: ql.FloatingRateCoupon, leg: Sequence[ql.CashFlow], key: tuple[Any, ...]) -> int:
+        number, overnight = self._index_number(coupon, leg)
+        row, period = checked_row(coupon, overnight, self._model, self._now), len(self.rows)
+        if not overnight and not has_stub_index(coupon):  # the others can differ in ways that the key does not show
+            self._period_numbers[key] = period
+            if is_unlike_tenor(coupon):
+                self._unlike_tenor.add(period)
         self.coupons.append(coupon)
         self.rows.append((number, *row))
-        return len(self.rows) - 1
-
-    @cached_property
-    def _horizon(self) -> float:
-        return self._model._frame().horizon
+        return period
 
 
 class CapBook:
-    """Caps with their dates resolved. It can be read on any curves, on the evaluation date or a later one.
+    """Caps with their dates resolved. It can be read on the evaluation date or a later one.
 
     Coupons with the same index name, dates and rate, to the last bit, share one period, which is read from the first.
+    With ``curves_move`` they must also have the same curve, so that the book can be read after any curve has moved.
     ``failures`` holds the error of each instrument that was set aside, by its number.
     """
 
-    def __init__(self, instruments: Sequence[CapTerms | ql.CapFloor], model: LevyForwardPriceModel) -> None:
+    def __init__(
+        self, instruments: Sequence[CapTerms | ql.CapFloor], model: LevyForwardPriceModel, curves_move: bool = False
+    ) -> None:
         self.count, self.failures = len(instruments), dict[int, LevyError]()
         self._date, self._settled = today().serialNumber(), on_curves(last_settled, model.discount_curve)
-        resolver, numbers = _Resolver(model, self._date, self._settled), array("d")
+        resolver, numbers = _Resolver(model, self._date, self._settled, curves_move), array("d")
         for owner, instrument in enumerate(instruments):
             try:
                 terms = instrument if isinstance(instrument, CapTerms) else CapTerms.of(instrument)
@@ -170,7 +185,7 @@ class CapBook:
             except LevyError as error:
                 self.failures[owner] = error.with_traceback(None)
         table = np.array(numbers).reshape(-1, _NUMBERS)
-        rows = np.array(resolver.rows).reshape(-1, 6)
+        rows = np.array(resolver.rows).reshape(-1, 1 + len(Row._fields))
         period = table[:, 0].astype(np.int64)
         self._parts = []
         for number, index in enumerate(resolver.indexes):
@@ -193,8 +208,7 @@ class CapBook:
             if not len(unpaid):
                 continue
             periods, period = Periods.merge([dated.periods(discount_curve, unpaid)])
-            if not (1 + periods.accrual * periods.forward > 0).all() or not np.isfinite(periods.discount).all():
-                raise PricingError(f"a forward or a discount factor for {dated.index.name()} is not a usable number")
+            require_usable(periods, dated.index)
             strikes = table[-2:]
             is_floor, coupon = np.nonzero(~np.isnan(strikes) & (dated.payment[place] > settled))
             owner, position, nominal, gearing, spread, floor_sign = table[:-2, coupon]

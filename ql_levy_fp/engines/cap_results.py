@@ -20,11 +20,13 @@ from .cap_resolution import CapOptions, CapTerms
 
 
 class TimeValues(NamedTuple):
-    """What an engine finds for ``CapOptions``. The first two have one entry an option, for a weight of one."""
+    """What an engine finds for ``CapOptions``. The first three have one entry an option, for a weight of one."""
 
     value: Floats
-    """The price less the intrinsic value on the forward. It is the same for a call and a put, and never negative."""
+    """The price less the intrinsic value on the curve's forward. Only a timing adjustment can make it negative."""
     error: Floats
+    adjustment: Floats
+    """Today's value of the timing adjustment of the option's rate."""
     total_error: Floats | None = None
     """The error of each instrument's weighted sum, indexed by ``owner``. By default the options' errors add up."""
 

@@ -1,31 +1,31 @@
 """Attach a model to the capped and floored coupons of a leg, a bond or a swap.
 
-Each coupon gets a stock pricer of its own, on the model's normal vols at its own strikes. The model prices a plain twin
-of the coupon, because holding the coupon itself would close a cycle of references through C++.
+Each coupon gets a stock pricer of its own, on the inputs that ``coupon_vols`` finds. The model prices a plain twin of
+the coupon, because holding the coupon itself would close a cycle of references through C++.
 """
 
 from __future__ import annotations
 
 import contextlib
+import functools
+import warnings
 import weakref
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any, ClassVar
 
 import QuantLib as ql
 
-from ..errors import InputError, LevyError, PricingError
-from ..market.dates import DAYS_PER_YEAR, is_overnight, today
-from ..market.periods import coupon_row, refusal
+from ..errors import InputError, LevyError, ModelWarning, PricingError
+from ..market.dates import is_overnight, today
+from ..market.periods import DatedCoupons, coupon_row, has_stub_index, refusal
 from ..model import LevyForwardPriceModel
-from ..numerics import bachelier
 from .bridge import Bridge, explain_errors
 from .cap_resolution import CapTerms, on_curves
 from .cap_results import Priced
-from .coupon_kinds import has_stub_index, ibor_index, plain_twin, require_one_fixing
-from .coupon_strikes import effective_strikes
+from .coupon_kinds import ibor_index, plain_twin, require_one_fixing, warn_of_par_forwards
+from .coupon_strikes import Strikes, effective_strikes
+from .coupon_vols import Carried, Inputs, Quote, plain_pricer, pricer_inputs, timing_pricer, vol_quotes
 from .surfaces import constant, straight_smile
-
-_Vols = dict[tuple[int, float], float]  # by the coupon's number and a strike
 
 
 def attach_coupons(holder: Any, model: LevyForwardPriceModel, price: Callable[[Sequence[CapTerms]], Priced]) -> None:
@@ -42,41 +42,34 @@ def attach_coupons(holder: Any, model: LevyForwardPriceModel, price: Callable[[S
     twins = [(coupon, on_curves(_checked_twin, coupon)) for coupon in optional]
     if isinstance(holder, ql.Instrument):
         explain_errors(holder)
-    terms: list[CapTerms] = []
+    carried: list[Carried] = []
 
-    def together() -> _Vols:
+    def inputs(coupons: Sequence[Carried]) -> list[Inputs]:
+        return pricer_inputs(coupons, price([coupon.terms for coupon in coupons]))
+
+    def together() -> list[Inputs]:
         with contextlib.suppress(LevyError):  # each coupon then asks alone, so that only those at fault fail
-            return _vols(price(terms))
-        return {}
+            return inputs(carried)
+        return []
 
     bridge = Bridge(model, [coupon.index() for coupon in floating], together)
     herald = _Herald.of(model)
     bridge.keep(herald)
 
-    def vol(vols: _Vols, number: int, strike: float) -> float:
-        return vols[number, strike] if vols else _vols(price([terms[number]]))[0, strike]
-
-    def quote(number: int, strike: float) -> ql.QuoteHandle:
-        return bridge.quote(lambda vols: vol(vols, number, strike))
-
-    def failing(cause: str) -> ql.OptionletVolatilityStructureHandle:
-        def fail(_: _Vols) -> float:
-            raise PricingError(cause)
-
-        return straight_smile({0.0: bridge.quote(fail)})
+    def quote(number: int, pick: Callable[[Inputs], float]) -> ql.QuoteHandle:
+        return bridge.quote(lambda found: pick(found[number] if found else inputs([carried[number]])[0]))
 
     herald.announce([twin.index() for _, twin in twins])
     for coupon, twin in twins:
+        own_quote = functools.partial(quote, len(carried))
         if is_overnight(twin.index()):
-            capped = ql.as_capped_floored_overnight_indexed_coupon(coupon)
-            strikes = sorted({capped.effectiveFloor(), capped.effectiveCap()} - {ql.nullDouble()})
-            smile = straight_smile({strike: quote(len(terms), strike) for strike in strikes} or {0.0: constant(0.0)})
-            coupon.setPricer(ql.BlackCompoundingOvernightIndexedCouponPricer(smile, True))
+            found = _attach_overnight(coupon, twin, own_quote)
         else:
-            strikes = _attach_ibor(coupon, twin, lambda strike: quote(len(terms), strike), failing)
-        if strikes:
-            terms.append(CapTerms([twin], strikes[:1], strikes[1:]))
-    price(terms)
+            found = _attach_ibor(coupon, twin, inputs, own_quote, functools.partial(_failing, bridge))
+        if found is not None:
+            carried.append(found)
+    inputs(carried)
+    warn_of_par_forwards(coupon.twin for coupon in carried if not is_overnight(coupon.twin.index()))
 
 
 class _Herald:
@@ -115,30 +108,73 @@ class _Herald:
                 self._busy = False
 
 
+def _attach_overnight(coupon: ql.FloatingRateCoupon, twin: ql.FloatingRateCoupon, quote: Quote) -> Carried | None:
+    """Set the coupon's pricer, and return what the model must price for it."""
+    capped = ql.as_capped_floored_overnight_indexed_coupon(coupon)
+    given = capped.effectiveFloor(), capped.effectiveCap()
+    strikes = Strikes(*(None if strike == ql.nullDouble() else strike for strike in given))
+    smile = straight_smile(vol_quotes(strikes, quote) or {0.0: constant(0.0)})
+    coupon.setPricer(ql.BlackCompoundingOvernightIndexedCouponPricer(smile, True))
+    return Carried(twin, strikes, False) if strikes.distinct else None
+
+
 def _attach_ibor(
     coupon: ql.FloatingRateCoupon,
     twin: ql.FloatingRateCoupon,
-    quote: Callable[[float], ql.QuoteHandle],
-    failing: Callable[[str], ql.OptionletVolatilityStructureHandle],
-) -> list[float]:
-    """Set the coupon's pricer, and return the strikes that it needs vols for."""
-    before = _forecast(coupon)
-    strikes: list[float] = []
-    if coupon.fixingDate() <= today():
-        smile = failing(str(refusal(coupon, "had fixed when the model was attached; attach again on this date")))
-    elif (found := effective_strikes(coupon, twin.indexFixing())) is None:
-        error = refusal(coupon, "does not pay a capped or floored fixing of its index over its accrual period")
-        coupon.setPricer(ql.BlackIborCouponPricer(failing(str(error))))
-        raise error
-    else:
-        strikes = found
-        smile = straight_smile({strike: quote(strike) for strike in strikes} or {0.0: constant(0.0)})
-    coupon.setPricer(ql.BlackIborCouponPricer(smile))
+    inputs: Callable[[Sequence[Carried]], object],
+    quote: Quote,
+    failing: Callable[[PricingError], ql.OptionletVolatilityStructureHandle],
+) -> Carried | None:
+    """Set the coupon's pricer, and return what the model must price for it."""
+    before, indexed = _forecast(coupon), not ql.IborCoupon.usingAtParCoupons()
+    strikes = effective_strikes(coupon, twin) if coupon.fixingDate() > today() else Strikes()
+    coupon.setPricer(plain_pricer(indexed))
     if before is not None and _forecast(coupon) != before:
-        # A plain coupon was built against the global choice of par or indexed coupons, which its pricer carries.
-        timing, indexed = ql.BlackIborCouponPricer.Black76, ql.IborCoupon.usingAtParCoupons()
-        coupon.setPricer(ql.BlackIborCouponPricer(smile, timing, constant(1.0), indexed))
-    return strikes
+        indexed = not indexed  # a plain coupon was built against the global choice, which its pricer carries
+    twin.setPricer(plain_pricer(indexed))
+    if coupon.fixingDate() <= today():
+        error = refusal(coupon, "had fixed when the model was attached; attach again on this date")
+        coupon.setPricer(plain_pricer(indexed, failing(error)))
+        return None
+    if strikes is None:
+        error = refusal(coupon, "does not pay a capped or floored fixing of its index over its accrual period")
+        coupon.setPricer(plain_pricer(indexed, failing(error)))
+        raise error
+    carried = Carried(twin, strikes, indexed)
+    if _is_mistimed(twin) and (strikes.distinct or (strikes == Strikes() and _can_adjust(carried, inputs))):
+        coupon.setPricer(timing_pricer(carried, quote))
+        return carried
+    coupon.setPricer(plain_pricer(indexed, straight_smile(vol_quotes(strikes, quote) or {0.0: constant(0.0)})))
+    return carried if strikes.distinct else None
+
+
+def _is_mistimed(twin: ql.FloatingRateCoupon) -> bool:
+    index = ibor_index(twin)
+    dated = DatedCoupons([twin], [coupon_row(twin, False, today().serialNumber())], index)
+    return bool(dated.payment[0] != dated.end[0])
+
+
+def _can_adjust(plain: Carried, inputs: Callable[[Sequence[Carried]], object]) -> bool:
+    """Whether the model is to price a plain coupon. If it cannot, QuantLib's value stays; in arrears there is none."""
+    if plain.twin.isInArrears():
+        return True
+    try:
+        inputs([plain])
+    except PricingError as error:
+        cause = f"keeps QuantLib's value, with no adjustment for being paid away from its index's period: {error}"
+        warnings.warn(str(refusal(plain.twin, cause)), ModelWarning, stacklevel=5)
+        return False
+    return True
+
+
+def _failing(bridge: Bridge[Any], error: PricingError) -> ql.OptionletVolatilityStructureHandle:
+    """Vols that raise an error when they are read."""
+    cause = str(error)
+
+    def fail(_: object) -> float:
+        raise PricingError(cause)
+
+    return straight_smile({0.0: bridge.quote(fail)})
 
 
 def _forecast(coupon: ql.FloatingRateCoupon) -> float | None:
@@ -177,19 +213,6 @@ def _checked_twin(coupon: ql.FloatingRateCoupon) -> ql.FloatingRateCoupon:
         if len(twin.fixingDates()) != len(capped.underlying().fixingDates()):
             raise refusal(coupon, "has telescopic value dates, which go stale with time; build its leg without them")
     elif coupon.fixingDate().serialNumber() > now:
-        if coupon.isInArrears():
-            coupon_row(coupon, False, now)  # refuses it
+        coupon_row(twin, False, now)
         twin.indexFixing()  # a curve that cannot give it fails here, before any pricer is changed
     return twin
-
-
-def _vols(priced: Priced) -> _Vols:
-    """The normal vol of each option that has yet to fix, with time running to its last fixing date."""
-    vols: _Vols = {}
-    for options, found in priced:
-        time = (options.fixing - today().serialNumber()) / DAYS_PER_YEAR
-        if (live := time > 0).any():
-            inputs = (array[live] for array in (found.value, options.annuity, options.moneyness, time))
-            keys = zip(options.owner[live].tolist(), options.strike[live].tolist(), strict=True)
-            vols.update(zip(keys, bachelier.option_vols(*inputs).tolist(), strict=True))
-    return vols

@@ -1,18 +1,24 @@
-"""Tell what kind of coupon a cash flow is, and refuse by name the kinds that the cap engines do not price."""
+"""Tell what kind of coupon a cash flow is, and refuse by name the kinds that the engines do not price."""
 
 from __future__ import annotations
 
+import contextlib
 import math
+import warnings
 from collections.abc import Iterable
 
 import QuantLib as ql
 
-from ..errors import PricingError
+from ..errors import ModelWarning, PricingError
 from ..market.conventions import _as_overnight
-from ..market.dates import is_overnight
-from ..market.periods import refusal
+from ..market.dates import DAYS_PER_YEAR, index_name, is_overnight, today
+from ..market.periods import Row, coupon_row, has_stub_index, ibor_forward, is_one_tenor, refusal
+from ..model import LevyForwardPriceModel
 
 _RATE_NOISE = 1e-12
+_LONGEST_OVERHANG = 31  # days by which a payment may pass the horizon, if its period does not
+_MOST_STUBS = 2
+_PAR_GAP = 1e-5  # between a par forward and the index's, that is worth a warning
 
 
 def ibor_index(coupon: ql.FloatingRateCoupon) -> ql.IborIndex:
@@ -21,11 +27,6 @@ def ibor_index(coupon: ql.FloatingRateCoupon) -> ql.IborIndex:
     if index is None:
         raise refusal(coupon, f"is on {coupon.index().name()}, which is neither an Ibor nor an overnight index")
     return index
-
-
-def has_stub_index(flow: ql.CashFlow) -> bool:
-    """Whether a coupon is a stub that fixes on other tenors than its leg, as ``ql.StubIndexSelection`` makes it."""
-    return hasattr(ql, "as_stub_ibor_coupon") and ql.as_stub_ibor_coupon(flow) is not None
 
 
 def first_regular(leg: Iterable[ql.CashFlow]) -> ql.FloatingRateCoupon | None:
@@ -51,23 +52,79 @@ def plain_twin(coupon: ql.FloatingRateCoupon, index: ql.IborIndex) -> ql.Floatin
     rest = (1.0, 0.0, coupon.referencePeriodStart(), coupon.referencePeriodEnd(), coupon.dayCounter())
     if is_overnight(index):
         return ql.OvernightIndexedCoupon(*dates, _as_overnight(index), *rest)
-    convention = (False, ql.Date(), coupon.fixingConvention()) if hasattr(coupon, "fixingConvention") else ()
-    twin = ql.IborCoupon(*dates, coupon.fixingDays(), index, *rest, *convention)
+    convention = (ql.Date(), coupon.fixingConvention()) if hasattr(coupon, "fixingConvention") else ()
+    twin = ql.IborCoupon(*dates, coupon.fixingDays(), index, *rest, coupon.isInArrears(), *convention)
     twin.setPricer(ql.BlackIborCouponPricer())
     return twin
+
+
+def checked_row(coupon: ql.FloatingRateCoupon, overnight: bool, model: LevyForwardPriceModel, now: int) -> Row:
+    """The dates of an unpaid coupon under a cap or a swaption, if the model prices it. Its index is checked apart."""
+    require_one_fixing(coupon)
+    row = coupon_row(coupon, overnight, now)
+    require_horizon(model, row.end, row.payment if row.fixing > now else row.end, now)
+    require_plain_rate(coupon, overnight)
+    return row
+
+
+def require_horizon(model: LevyForwardPriceModel, end: int, payment: int, now: int) -> None:
+    """A period must end within the horizon. Its payment, and its index's period, may end soon after."""
+    if (max(end, payment - _LONGEST_OVERHANG) - now) / DAYS_PER_YEAR > model._frame().horizon:
+        model._require_within_horizon((max(end, payment) - now) / DAYS_PER_YEAR)
+
+
+def require_finite_notional(coupon: ql.Coupon, notional: float) -> None:
+    """Refuse a notional that is not a number."""
+    if not math.isfinite(notional):
+        raise refusal(coupon, f"has a notional of {notional}")
+
+
+def is_unlike_tenor(coupon: ql.FloatingRateCoupon) -> bool:
+    """Whether an Ibor coupon accrues over more or less than the tenor of its index."""
+    start = coupon.accrualStartDate()
+    return not is_one_tenor(coupon.accrualEndDate() - start, (start + coupon.index().tenor()) - start)
+
+
+def warn_of_par_forwards(coupons: Iterable[ql.FloatingRateCoupon]) -> None:
+    """QuantLib projects a par coupon over its accrual period. That is usual for a stub, and a slip for a whole leg."""
+    gaps, now = [], today()
+    for coupon in coupons:
+        if coupon.fixingDate() > now and not coupon.isInArrears() and is_unlike_tenor(coupon):
+            with contextlib.suppress(RuntimeError):  # the curve may stop short of the index's period
+                gaps.append(abs(coupon.indexFixing() - coupon.index().fixing(coupon.fixingDate())))
+                name = index_name(coupon.index())
+    if len(gaps) > _MOST_STUBS and max(gaps) > _PAR_GAP:
+        warnings.warn(
+            f"{len(gaps)} coupons on {name} are par coupons with periods unlike its tenor, so QuantLib projects them "
+            f"up to {max(gaps) * 1e4:.2g} bp from the index's forward, and the price follows. To price the index's "
+            "own fixing, build them with withIndexedCoupons=True, or call ql.IborCoupon.createIndexedCoupons() first",
+            ModelWarning,
+            stacklevel=5,
+        )
+
+
+def pricers_adjust(coupons: Iterable[ql.FloatingRateCoupon]) -> bool:
+    """Whether QuantLib's engines would not see the plain forward of some Ibor coupon that has yet to fix."""
+    now = today()
+    unfixed = (coupon for coupon in coupons if coupon.fixingDate() > now and not is_overnight(coupon.index()))
+    return any(coupon.isInArrears() or abs(coupon.convexityAdjustment()) > _RATE_NOISE for coupon in unfixed)
 
 
 def require_plain_rate(coupon: ql.FloatingRateCoupon, overnight: bool) -> None:
     """The wrapper shows neither an Ibor coupon's cap nor any coupon's pricer, so the test is what the coupon pays."""
     try:
-        rate = coupon.adjustedFixing()
-        bare = plain_twin(coupon, ibor_index(coupon)).rate() if overnight else coupon.indexFixing()
+        if overnight:
+            rate, bare = coupon.adjustedFixing(), plain_twin(coupon, ibor_index(coupon)).rate()
+        else:
+            in_arrears = coupon.isInArrears()
+            bare = ibor_forward(coupon, in_arrears)
+            rate = _rate_in_arrears(coupon, bare) if in_arrears else _unadjusted_rate(coupon)
     except RuntimeError as error:
-        if "pricer not set" not in str(error) and "volatility" not in str(error):
-            raise refusal(coupon, f"has no rate: {error}") from None
-        rate, bare = 0.0, math.nan
-    if not math.isfinite(rate):
-        raise refusal(coupon, f"has a rate of {rate}")
+        if not _lacks_pricer(error):
+            raise refusal(coupon, f"has no rate, as its curve or its fixing cannot be read: {error}") from None
+        rate, bare = math.nan, 0.0
+    if not math.isfinite(bare):
+        raise refusal(coupon, f"has a rate of {bare}")
     if abs(rate - bare) <= _RATE_NOISE / min(abs(coupon.gearing()), 1):
         return
     if overnight:
@@ -77,3 +134,33 @@ def require_plain_rate(coupon: ql.FloatingRateCoupon, overnight: bool) -> None:
         "is not a plain Ibor coupon with a pricer: it has a cap, a floor or an adjustment of its own. "
         "Build the cap on a plain ql.IborLeg, or attach the leg itself",
     )
+
+
+def _lacks_pricer(error: RuntimeError) -> bool:
+    return "pricer not set" in str(error) or "volatility" in str(error)
+
+
+def _unadjusted_rate(coupon: ql.FloatingRateCoupon) -> float:
+    """The rate without its pricer's convexity adjustment, which the model's replaces."""
+    return coupon.adjustedFixing() - coupon.convexityAdjustment()
+
+
+def _rate_in_arrears(coupon: ql.FloatingRateCoupon, forward: float) -> float:
+    """The same in arrears, where a coupon may lack a pricer or vols. It is then not a number if it has an option."""
+    try:
+        return _unadjusted_rate(coupon)
+    except RuntimeError as error:
+        if not _lacks_pricer(error):
+            raise
+        has_pricer = "pricer not set" not in str(error)
+    with contextlib.ExitStack() as undo:
+        if has_pricer:  # it has no vols. QuantLib 1.40 cannot give it back, so there a new one takes its place
+            undo.callback(
+                coupon.setPricer, coupon.pricer() if hasattr(coupon, "pricer") else ql.BlackIborCouponPricer()
+            )
+            coupon.setPricer(None)
+        try:
+            coupon.indexFixing()
+        except RuntimeError:  # only a bare Ibor coupon asks its pricer for the fixing
+            return forward
+    return math.nan

@@ -4,11 +4,16 @@ Before gearing and spread, the coupon's rate is ``F + put(floor) − call(cap)``
 enormous normal vol an option is worth its standard deviation over ``√2π``, to rounding. So a flat enormous vol counts
 the options, and one that is linear in the strike gives the strike of one, or the distance between two. An ordinary vol
 then places the two, and others confirm the result.
+
+In arrears, QuantLib adjusts ``F`` with the vol at the strike ``F``. So the search sets that one vol to zero, and an
+option struck exactly there shows only in the confirmation.
 """
 
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
+from typing import NamedTuple
 
 import QuantLib as ql
 from scipy.optimize import brentq
@@ -20,45 +25,93 @@ _ENORMOUS = 1e30
 _REACHES = (1.0, 1e3, 1e6)  # the strikes sought are above minus these; the first to fit is the most precise
 
 
-def effective_strikes(coupon: ql.FloatingRateCoupon, forward: float) -> list[float] | None:
-    """The rising strikes, on the index's rate, at which an unfixed coupon needs a vol; ``None`` if none fit it.
+class Strikes(NamedTuple):
+    """A coupon's floor and cap, on its index's rate."""
 
-    The coupon is left with a meaningless pricer, which the caller must replace.
+    floor: float | None = None
+    cap: float | None = None
+
+    @property
+    def distinct(self) -> list[float]:
+        """The rising strikes at which the coupon needs a vol. A cap that equals the floor needs none."""
+        return [] if self.floor == self.cap else [strike for strike in self if strike is not None]
+
+    def clip(self, rate: float) -> float:
+        """What the coupon pays at this fixing."""
+        floored = rate if self.floor is None else max(rate, self.floor)
+        return floored if self.cap is None else min(floored, self.cap)
+
+
+def effective_strikes(coupon: ql.FloatingRateCoupon, twin: ql.FloatingRateCoupon) -> Strikes | None:
+    """The strikes of an unfixed coupon, given its plain twin; ``None`` if none fit it.
+
+    Both coupons are left with meaningless pricers, which the caller must replace.
     """
-    root_time = math.sqrt(model_time(coupon.fixingDate()))
-
-    def options(level: float, slope: float = 0.0) -> float:
-        """The put less the call, at a standard deviation of ``level + slope · strike``."""
-        smile = straight_smile({0.0: constant(level / root_time), 1.0: constant((level + slope) / root_time)})
-        coupon.setPricer(ql.BlackIborCouponPricer(smile))
-        return coupon.adjustedFixing() - forward
-
-    def expected(floor: float | None, cap: float | None, deviation: float) -> float:
-        put = 0.0 if floor is None else ql.bachelierBlackFormula(ql.Option.Put, floor, forward, deviation)
-        return put - (0.0 if cap is None else ql.bachelierBlackFormula(ql.Option.Call, cap, forward, deviation))
-
-    def collar(width: float, reach: float) -> tuple[float, float]:
-        target = options(1.0)
-        floor = brentq(lambda floor: expected(floor, floor + width, 1.0) - target, -reach, reach, xtol=1e-17)
-        return floor, floor + width
-
-    unit = _ENORMOUS / math.sqrt(2 * math.pi)
-    count = round(options(_ENORMOUS) / unit)
+    probe = _Probe(coupon, twin)
     for reach in _REACHES:
-        size = options(_ENORMOUS * reach, _ENORMOUS) / unit
-        pair: tuple[float | None, float | None]
-        if count:
-            pair = (size - reach, None) if count > 0 else (None, -size - reach)
-        elif abs(size) < 1e-14 * reach:
-            if abs(options(0.01) - options(1.0)) < 1e-13 / min(abs(coupon.gearing()), 1):
-                return []  # no option, or a cap equal to the floor: no vol matters
-            continue
-        else:
-            try:
-                pair = collar(-size, reach)
-            except ValueError:
-                continue
         allowed = 1e-14 * reach / min(abs(coupon.gearing()), 1)
-        if all(abs(options(deviation) - expected(pair[0], pair[1], deviation)) <= allowed for deviation in (0.01, 0.3)):
-            return sorted({strike for strike in pair if strike is not None})
+        for strikes in probe.candidates(reach):
+            if all(abs(probe.miss(strikes, deviation)) <= allowed for deviation in (0.01, 0.3)):
+                return strikes
     return None
+
+
+class _Probe:
+    """Asks a coupon what it pays under made-up vols."""
+
+    def __init__(self, coupon: ql.FloatingRateCoupon, twin: ql.FloatingRateCoupon) -> None:
+        self._coupon, self._twin, self._forward = coupon, twin, twin.indexFixing()
+        self._root_time, self._in_arrears = math.sqrt(model_time(coupon.fixingDate())), coupon.isInArrears()
+
+    def candidates(self, reach: float) -> Iterator[Strikes]:
+        """Strikes above ``−reach`` that the coupon may have."""
+        unit = _ENORMOUS / math.sqrt(2 * math.pi)
+        count = round(self._options(_ENORMOUS) / unit)
+        size = self._options(_ENORMOUS * reach, _ENORMOUS) / unit
+        if count:
+            found = Strikes(floor=size - reach) if count > 0 else Strikes(cap=-size - reach)
+        elif abs(size) < 1e-14 * reach:
+            found = Strikes()
+        else:
+            target = self._options(1.0)
+
+            def excess(floor: float) -> float:
+                return _put_less_call(Strikes(floor, floor - size), self._forward, 1.0) - target
+
+            if excess(-reach) * excess(reach) > 0:
+                return
+            floor = brentq(excess, -reach, reach, xtol=1e-17)
+            found = Strikes(floor, floor - size)
+        yield found
+        if found == Strikes():
+            yield Strikes(*[self._rate(self._coupon, {0.0: 0.01})] * 2)
+        if self._in_arrears:
+            yield found._replace(floor=self._forward)
+            yield found._replace(cap=self._forward)
+
+    def miss(self, strikes: Strikes, deviation: float) -> float:
+        """What the coupon pays at a flat standard deviation, less what it would with these strikes."""
+        forward = self._rate(self._twin, {0.0: deviation}) if self._in_arrears else self._forward
+        return self._rate(self._coupon, {0.0: deviation}) - forward - _put_less_call(strikes, forward, deviation)
+
+    def _options(self, level: float, slope: float = 0.0) -> float:
+        """The put less the call, at a standard deviation of ``level + slope · strike`` and with no adjustment."""
+        forward, nodes = self._forward, [0.0, 1.0]
+        if self._in_arrears:
+            step = max(math.ulp(forward), 1e-30)
+            nodes = [forward - 1, forward - step, forward, forward + step, forward + 1]
+        deviations = {strike: level + slope * strike for strike in nodes} | ({forward: 0.0} if self._in_arrears else {})
+        return self._rate(self._coupon, deviations) - forward
+
+    def _rate(self, coupon: ql.FloatingRateCoupon, deviations: dict[float, float]) -> float:
+        vols = {strike: constant(deviation / self._root_time) for strike, deviation in deviations.items()}
+        coupon.setPricer(ql.BlackIborCouponPricer(straight_smile(vols)))
+        return coupon.adjustedFixing()
+
+
+def _put_less_call(strikes: Strikes, forward: float, deviation: float) -> float:
+    put, call = (
+        0.0 if strike is None else ql.bachelierBlackFormula(kind, strike, forward, deviation)
+        for kind, strike in zip((ql.Option.Put, ql.Option.Call), strikes, strict=True)
+    )
+    return put - call

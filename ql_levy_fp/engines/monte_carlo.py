@@ -8,6 +8,7 @@ from ..checks import checked_count
 from ..dynamics.factors import loadings_of
 from ..model import LevyForwardPriceModel
 from ..numerics.monte_carlo import simulated_caplets
+from ..numerics.timing import SIDES, side_column
 from .cap_base import CapFloorEngine
 from .cap_resolution import CapOptions
 from .cap_results import TimeValues
@@ -27,12 +28,13 @@ class MonteCarloCapFloorEngine(CapFloorEngine):
     def _time_values(self, options: CapOptions) -> TimeValues:
         dynamics = self.model.dynamics
         factors = loadings_of(dynamics, self.model._frame())
-        value, error = np.zeros((2, len(options.period)))
+        (value, error), timing = np.zeros((2, len(options.period))), np.zeros((len(options.period), 2))
         total_error = np.zeros(options.owner.max(initial=0) + 1)
         for owner in np.unique(options.owner):
             own = options.owner == owner
             terms = options.period[own], options.strike[own], options.weight[own]
-            value[own], error[own], total_error[owner] = simulated_caplets(
+            value[own], error[own], total_error[owner], timing[own] = simulated_caplets(
                 factors, dynamics.variant, options.periods, *terms, self._paths, self._seed
             )
-        return TimeValues(value, error, total_error)
+        value += timing[np.arange(len(value)), side_column(options.side)]
+        return TimeValues(value, error, timing @ SIDES, total_error)

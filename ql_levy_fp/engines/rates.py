@@ -14,7 +14,7 @@ from ..errors import InputError, PricingError
 from ..market.arguments import as_index
 from ..market.conventions import _as_overnight, caplet_period
 from ..market.dates import is_overnight, model_time, today
-from ..market.periods import resolve_periods
+from ..market.periods import index_end, resolve_periods
 from ..model import LevyForwardPriceModel
 from .cap_resolution import on_curves
 
@@ -60,7 +60,7 @@ def model_index(model: LevyForwardPriceModel, index: Any) -> ql.IborIndex:
 def resolve_rate(
     model: LevyForwardPriceModel, index: ql.IborIndex | str, start: ql.Date, end: ql.Date | None = None
 ) -> Periods:
-    """The period of a coupon on ``index`` from ``start``. By default it lasts one tenor, or 3M if overnight."""
+    """The rate on the curve of ``index`` from ``start`` to ``end``: by default one tenor later, or 3M if overnight."""
     index, start = model_index(model, index), checked_date("start", start)
     end = model_date(model, "the end of the period", _regular_end(index, start) if end is None else end)
     if end <= start:
@@ -81,7 +81,7 @@ def fixing_periods(model: LevyForwardPriceModel, index: ql.IborIndex, dates: Seq
 def _regular_end(index: ql.IborIndex, start: ql.Date) -> ql.Date:
     if is_overnight(index):
         return index.fixingCalendar().advance(start, caplet_period(index), ql.ModifiedFollowing)
-    return index.maturityDate(start)
+    return index_end(index, start)
 
 
 def _periods(
@@ -93,4 +93,4 @@ def _periods(
     else:
         coupons = [ql.IborCoupon(end, 1.0, start, end, index.fixingDays(), index) for start, end in spans]
         ql.setCouponPricer(coupons, ql.BlackIborCouponPricer())
-    return resolve_periods(coupons, index, model.discount_curve)
+    return resolve_periods(coupons, index, model.discount_curve, over_accrual=True)

@@ -28,7 +28,7 @@ def normal_grid(
 
 
 def straight_smile(quotes: Mapping[float, ql.QuoteHandle]) -> ql.OptionletVolatilityStructureHandle:
-    """Normal vols on the line through one or two rising strikes, the same at every date."""
+    """Normal vols on straight lines between rising strikes and beyond them, the same at every date."""
     strikes, row = list(quotes), list(quotes.values())
     if len(strikes) == 1:
         strikes, row = [strikes[0], 2 * abs(strikes[0]) + 1], row * 2

@@ -1,7 +1,8 @@
 """Attach a model to a swaption, through a stock engine that is fed the one number which makes it give our price.
 
 A European on a whole swap gets QuantLib's Bachelier engine at the model's implied vol. That engine refuses all others,
-so they get a Gaussian engine, whose price is linear in its discount factors, with those factors scaled.
+so they get a Gaussian engine, whose price is linear in its discount factors, with those factors scaled. The Bachelier
+engine's are scaled too where a timing adjustment takes the price below the intrinsic value that it knows.
 """
 
 from __future__ import annotations
@@ -17,7 +18,8 @@ import QuantLib as ql
 from ..market.dates import model_time
 from ..model import LevyForwardPriceModel
 from ..numerics import bachelier
-from .bridge import Bridge, not_carried, set_engine
+from .bridge import ADJUSTED_FORWARDS, Bridge, not_carried, set_engine
+from .coupon_kinds import pricers_adjust
 from .surfaces import constant
 from .swaption_resolution import Part, SwaptionTerms
 
@@ -37,11 +39,17 @@ def attach_swaption(swaption: ql.Swaption, terms: SwaptionTerms, model: LevyForw
     """Set a live engine on a swaption. One that cannot be priced today is refused, and keeps the engine that it had."""
     swap, exercise = swaption.underlying(), swaption.exercise()
     start = min(swap.fixedSchedule()[0], swap.floatingSchedule()[0])
-    bridge = Bridge(model, [terms.index], lambda: _State(*price()))
+    coupons = terms.swap.floating.coupons.tolist()
+    bridge = Bridge(model, [terms.index, *coupons], lambda: _State(*price()))
     bridge.result()
     if exercise.type() == ql.Exercise.European and exercise.lastDate() <= start:
-        vol = bridge.quote(lambda state: _normal_vol(*state))
-        engine = ql.BachelierSwaptionEngine(model.discount_curve, vol, ql.Actual365Fixed())
+        vol = bridge.quote(lambda state: _normal_vol(*state, coupons))
+        curve = model.discount_curve
+        if any(part.swaps.periods.mistimed.any() for part in bridge.result().parts):
+            scale_curve = _scale_curve(bridge.quote(lambda state: _log_shortfall(*state)))
+            curve = ql.YieldTermStructureHandle(ql.CompositeZeroYieldStructure(curve, scale_curve, operator.add))
+            curve.enableExtrapolation()  # the model reads its own curve first, and raises if that is too short
+        engine = ql.BachelierSwaptionEngine(curve, vol, ql.Actual365Fixed())
     else:
         years = max(model_time(swap.maturityDate()), 0) + 30  # the evaluation date may also move back
         twin = ql.Swaption(swap, exercise)
@@ -51,12 +59,26 @@ def attach_swaption(swaption: ql.Swaption, terms: SwaptionTerms, model: LevyForw
     set_engine(swaption, engine, bridge)
 
 
-def _normal_vol(npv: float, parts: Sequence[Part]) -> float:
+def _normal_vol(npv: float, parts: Sequence[Part], coupons: Sequence[ql.FloatingRateCoupon]) -> float:
+    if parts and pricers_adjust(coupons):
+        raise not_carried(ADJUSTED_FORWARDS)
     if not parts or parts[0].swaps.expiry[0] <= 0:
         return 0.0
     swaps, moneyness = parts[0].swaps, parts[0].swaps.forward - parts[0].strike
-    time_value = npv - np.maximum(parts[0].side * swaps.annuity * moneyness, 0)
+    time_value = np.array([npv - _intrinsic(parts[0])])
     return float(bachelier.option_vols(time_value / swaps.annuity, np.ones(1), moneyness, swaps.expiry)[0])
+
+
+def _intrinsic(part: Part) -> float:
+    return max(float((part.side * part.swaps.annuity * (part.swaps.forward - part.strike))[0]), 0.0)
+
+
+def _log_shortfall(npv: float, parts: Sequence[Part]) -> float:
+    """Minus the log of the discount factor, in ``_UNIT``, that turns the intrinsic value into ``npv`` if no vol can."""
+    intrinsic = _intrinsic(parts[0]) if parts else 0.0
+    if intrinsic == 0 or (intrinsic <= npv and parts[0].swaps.expiry[0] > 0):
+        return 0.0
+    return math.log(intrinsic / npv) / _UNIT if npv > 0 else 2.0
 
 
 def _log_scale(npv: float, twin: ql.Swaption, notional: float) -> float:
@@ -72,13 +94,16 @@ def _log_scale(npv: float, twin: ql.Swaption, notional: float) -> float:
 
 def _gaussian_engine(log_scale: ql.QuoteHandle, years: float) -> Any:
     """A coarse engine, so volatile that any strike has value. It discounts all by ``exp(−_UNIT · log_scale)``."""
+    flat = ql.YieldTermStructureHandle(ql.FlatForward(0, ql.NullCalendar(), 0.0, ql.Actual365Fixed()))
+    gaussian = ql.Gsr(flat, [], [constant(2.0)], [constant(1.0)], years)
+    return ql.Gaussian1dSwaptionEngine(gaussian, 6, 2.0, False, False, _scale_curve(log_scale))
+
+
+def _scale_curve(log_scale: ql.QuoteHandle) -> ql.YieldTermStructureHandle:
+    """The discount factor ``exp(−_UNIT · log_scale)``, at every time from one day on."""
     day_count, handle = ql.Actual365Fixed(), ql.YieldTermStructureHandle
-    flat = handle(ql.FlatForward(0, ql.NullCalendar(), 0.0, day_count))
-    # The zero rate of the step is _UNIT / t. The engine asks by time, so no curve needs to start today.
+    # The zero rate of the step is _UNIT / t. It is asked by time, so no curve needs to start today.
     origin = ql.Date.minDate()
     step = ql.DiscountCurve([origin, origin + 1, ql.Date.maxDate()], [1.0, *[math.exp(-_UNIT)] * 2], day_count)
-    curve = ql.CompositeZeroYieldStructure(
-        handle(step), handle(ql.FlatForward(origin, log_scale, day_count)), operator.mul
-    )
-    gaussian = ql.Gsr(flat, [], [constant(2.0)], [constant(1.0)], years)
-    return ql.Gaussian1dSwaptionEngine(gaussian, 6, 2.0, False, False, handle(curve))
+    scale = ql.FlatForward(origin, log_scale, day_count)
+    return handle(ql.CompositeZeroYieldStructure(handle(step), handle(scale), operator.mul))

@@ -6,6 +6,7 @@ on today's curves. ``value_parts`` prices those under any dynamics.
 
 from __future__ import annotations
 
+import math
 import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -18,15 +19,17 @@ from ..arrays import Floats, Ints
 from ..dynamics.base import Dynamics
 from ..dynamics.frame import Frame
 from ..errors import InputError, LevyError, ModelWarning, PricingError
-from ..market.dates import from_serial, index_name, is_overnight, model_time, today
+from ..market.dates import from_serial, is_overnight, today
+from ..market.identity import index_terms
+from ..market.periods import CALENDAR_SLACK
 from ..market.swaption_swaps import DatedSwaps, SwapDates
 from ..model import LevyForwardPriceModel
 from ..numerics import bermudans, fourier
 from ..numerics.swaptions import Swaps, one_factor, swaption_prices
 from .cap_resolution import on_curves
+from .coupon_kinds import checked_row, require_finite_notional, require_horizon, warn_of_par_forwards
 from .rebates import has_rebate
 
-_LEG_SLACK = 7  # days by which holidays can part the start dates of the two legs
 _DOUBTFUL = 5e-6  # an error, per unit of notional, that earns a warning
 
 
@@ -48,7 +51,7 @@ class SwaptionTerms:
         exercise, method = swaption.exercise(), swaption.settlementMethod()
         if exercise.type() == ql.Exercise.American:
             raise PricingError("American exercise is not priced; list the dates in a ql.BermudanExercise")
-        if has_rebate(exercise):
+        if has_rebate(exercise, ql.Date(first_exercise())):
             raise PricingError("the rebate or fee of a ql.RebatedExercise is not priced")
         if method == ql.Settlement.ParYieldCurve:
             raise PricingError(
@@ -59,6 +62,11 @@ class SwaptionTerms:
             raise InputError("ql.Settlement.Cash and the method ql.Settlement.CollateralizedCashPrice go together")
         swap = swaption.underlying()
         dates = SwapDates.resolve(swap)
+        for leg in dates.floating, dates.fixed:
+            for coupon, weight in zip(leg.coupons, leg.weight.tolist(), strict=True):
+                require_finite_notional(coupon, weight)
+        if not (math.isfinite(swap.fixedRate()) and math.isfinite(dates.spread)):
+            raise InputError("the swap has a fixed rate or a spread that is not a finite number")
         if (dates.fixed.weight < 0).any() or (dates.floating.weight < 0).any():
             raise PricingError("the swap has a negative notional; make it positive, and choose payer or receiver")
         exercises = sorted({date.serialNumber() for date in exercise.dates()})
@@ -71,22 +79,25 @@ class SwaptionTerms:
 
     def entries(self, first: int) -> list[tuple[int, SwapDates]]:
         """Each exercise date from ``first`` on that leaves a swap, with that swap."""
-        entries, late, now, overnight = [], [], today().serialNumber(), is_overnight(self.index)
+        entries, late, missed, now, overnight = [], [], [], today().serialNumber(), is_overnight(self.index)
         for date in self.exercises:
             swap = self.swap.entered(date)
-            fixed, floating = swap.fixed.start, swap.floating.start
-            if date < first or not len(fixed) + len(floating):
+            if date < first or not len(swap.fixed.start) + len(swap.floating.start):
                 continue
-            begun = len(fixed) + len(floating) < len(self.swap.fixed.start) + len(self.swap.floating.start)
-            if not (len(fixed) and len(floating)) or (begun and abs(fixed[0] - floating[0]) > _LEG_SLACK):
-                raise PricingError(
-                    f"exercise on {from_serial(date)} falls inside a period, so the two legs would start on different "
-                    "dates, and broken periods are not priced; exercise on or before a date that starts both legs"
-                )
-            fixing = swap.floating.coupons[0].fixingDate().serialNumber()
-            if now < fixing < date and not overnight:
+            if (start := self._missed_start(date, swap)) is not None:
+                missed.append((date, start))
+            elif not overnight and now < swap.floating.coupons[0].fixingDate().serialNumber() < date:
                 late.append(date)
             entries.append((date, swap))
+        if missed:
+            exercise, begun = map(from_serial, missed[0])
+            warnings.warn(
+                f"exercise on {exercise} comes just after the floating period starts, on {begun}. As in QuantLib's "
+                "engines, it delivers the fixed coupon of that period and leaves out the floating one, which changes "
+                f"the price. If the contract delivers both, exercise on or before {begun}",
+                ModelWarning,
+                stacklevel=5,
+            )
         if late:
             warnings.warn(
                 f"exercise on {from_serial(late[0])} comes after its first coupon fixes. As in QuantLib's engines, "
@@ -95,6 +106,22 @@ class SwaptionTerms:
                 stacklevel=5,
             )
         return entries
+
+    def _missed_start(self, date: int, entered: SwapDates) -> int | None:
+        """The start of a floating period that a roll has moved to just before an exercise date, if there is one.
+
+        That happens beside an unadjusted fixed leg, at the end of a month. Any other broken period is refused.
+        """
+        fixed, floating, starts = entered.fixed.start, entered.floating.start, self.swap.floating.start
+        begun = len(fixed) + len(floating) < len(self.swap.fixed.start) + len(starts)
+        if len(fixed) and len(floating) and (not begun or abs(fixed[0] - floating[0]) <= CALENDAR_SLACK):
+            return None
+        if len(fixed) and len(missed := starts[(fixed[0] - CALENDAR_SLACK <= starts) & (starts < date)]):
+            return int(missed[-1])
+        raise PricingError(
+            f"exercise on {from_serial(date)} falls inside a period, so the two legs would start on different "
+            "dates, and broken periods are not priced; exercise on or before a date that starts both legs"
+        )
 
 
 class Part(NamedTuple):
@@ -115,15 +142,14 @@ class SwaptionBook:
         self.count, self._model = len(swaptions), model
         self.failures: dict[int, LevyError] = {}
         self.entries: dict[int, list[tuple[int, SwapDates]]] = {}
-        groups: dict[int | str, dict[int, SwaptionTerms]] = {}
+        groups: dict[object, dict[int, SwaptionTerms]] = {}
         first = first_exercise()
         for number, swaption in enumerate(swaptions):
             try:
                 terms = swaption if isinstance(swaption, SwaptionTerms) else SwaptionTerms.of(swaption)
                 if entries := terms.entries(first):
-                    model._require_index(terms.index)
-                    model._require_within_horizon(model_time(ql.Date(entries[0][1].last_payment)))
-                    groups.setdefault(number if len(entries) > 1 else index_name(terms.index), {})[number] = terms
+                    _require_priced(entries[0][1], terms.index, model)
+                    groups.setdefault(number if len(entries) > 1 else index_terms(terms.index), {})[number] = terms
                 self.entries[number] = entries
             except LevyError as error:
                 self.failures[number] = error
@@ -144,6 +170,17 @@ class SwaptionBook:
         return parts
 
 
+def _require_priced(swap: SwapDates, index: ql.IborIndex, model: LevyForwardPriceModel) -> None:
+    """Refuse the coupons that a cap would refuse."""
+    now, overnight = today().serialNumber(), is_overnight(index)
+    model._require_index(index)
+    require_horizon(model, int(np.append(swap.fixed.end, swap.floating.end).max()), swap.last_payment, now)
+    for coupon in swap.floating.coupons:
+        checked_row(coupon, overnight, model, now)
+    if not overnight:
+        warn_of_par_forwards(swap.floating.coupons)
+
+
 class Valuation(NamedTuple):
     """By swaption: its value, that value's error, and the chance of exercise on each date that it has left."""
 
@@ -159,7 +196,9 @@ def value_parts(dynamics: Dynamics, frame: Frame, parts: Sequence[Part], count: 
         if len(swaps) == len(owner):
             each = np.arange(len(swaps))
             prices = swaption_prices(dynamics, frame, swaps, each, strike, fourier.TOLERANCE * notional)
-            found.npv[owner] = np.maximum(side * swaps.annuity * (swaps.forward - strike), 0) + prices.time_value
+            found.npv[owner] = np.maximum(side * swaps.annuity * (swaps.forward - strike), 0) + prices.excess(
+                each, side
+            )
             found.error[owner] = prices.error
             chances = np.clip(np.where(side[:, None] > 0, prices.exercise, 1 - prices.exercise), 0, 1)  # of rounding
             for number, chance in zip(owner.tolist(), chances, strict=True):

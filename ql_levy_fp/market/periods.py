@@ -2,13 +2,16 @@
 
 Dates are resolved once (``coupon_row``, ``DatedCoupons``). Curves are read as often as they move (``periods``).
 
-Two small effects are treated as deterministic, and leave today's forwards and discount factors exact:
+A coupon has an accrual period, which sets the amount, and a rate, which is set for a period of its own. The rate of an
+Ibor coupon is its index's: one tenor from the value date of its fixing, whatever the accrual and the payment date. Two
+kinds of coupon move as their accrual periods do:
 
-- A payment up to ``LONGEST_LAG`` days from the end of its period is discounted over the lag on today's curve. The
-  convexity left out shifts the forward by about ``σ² T × lag``: 0.05 bp for a vol of 100 bp, ten years and two days.
-  Longer lags, and Ibor rates fixed in arrears, are refused.
-- A stub, or any period that is not as long as the index's tenor, keeps the forward that QuantLib projects for it. It
-  moves like the rate over its own accrual period, with the tenor's spread loading in proportion to its length.
+- A regular coupon, as in quoted caps and swaps: one tenor long but for holidays, fixed in advance with the index's own
+  lag, and paid at its end. This is QuantLib's par coupon.
+- A stub from ``ql.StubIndexSelection``, whose rate is interpolated to its own length. It takes the tenor's spread
+  loading in proportion to that length.
+
+Today's forward is always the one that QuantLib projects for the coupon, before any convexity adjustment.
 """
 
 from __future__ import annotations
@@ -16,43 +19,69 @@ from __future__ import annotations
 import bisect
 import functools
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import QuantLib as ql
 
-from ..arrays import Floats, Ints
+from ..arrays import SERIALS, Floats, Ints, pair_keys
 from ..dynamics.frame import Periods
 from ..errors import PricingError
-from .dates import DAYS_PER_YEAR, from_serial, index_name, is_overnight, model_time, today
+from .dates import DAYS_PER_YEAR, advance, from_serial, index_name, is_overnight, model_time, today
 
-LONGEST_LAG = 10
-"""Calendar days allowed between the end of a period and its payment. It covers five business days and a holiday."""
+CALENDAR_SLACK = 7
+"""Days by which holidays can move a date of a schedule."""
 
-_CALENDAR_SLACK = 7  # days by which holidays can move the end of a regular period
+IN_ARREARS = -1
 
-Row = tuple[int, int, int, int, float]
-"""The serial numbers of a coupon's last fixing, start, end and payment, and the year fraction that it pays."""
+
+class Row(NamedTuple):
+    """A coupon's dates, as serial numbers. An overnight coupon starts and ends with its compounding."""
+
+    fixing: int  # the last
+    start: int
+    end: int
+    payment: int
+    paid: float  # the year fraction
+    notice: int  # business days from an Ibor fixing to the start, or IN_ARREARS
 
 
 def coupon_row(coupon: ql.FloatingRateCoupon, overnight: bool, now: int) -> Row:
     """The dates of an unpaid coupon, or a ``PricingError`` naming what the model does not price in it."""
     fixing, payment = coupon.fixingDate().serialNumber(), coupon.date().serialNumber()
     start, end = coupon.accrualStartDate().serialNumber(), coupon.accrualEndDate().serialNumber()
-    paid = coupon.accrualPeriod()
+    paid, notice = coupon.accrualPeriod(), 0
     if end <= start or paid <= 0:
         raise refusal(coupon, "has an empty accrual period")
     if overnight:
         start, end = _compounding_span(coupon, start, end, now)
-    elif fixing > now and (coupon.isInArrears() or fixing > start + _CALENDAR_SLACK):
-        raise refusal(coupon, "fixes in arrears, which needs a convexity term that the engine does not have")
-    if fixing > now and abs(payment - end) > LONGEST_LAG:
-        raise refusal(
-            coupon,
-            f"has a payment lag of {payment - end} days. "
-            f"More than {LONGEST_LAG} need a convexity term that the engine does not have",
-        )
-    return fixing, start, end, payment, paid
+    else:
+        notice = IN_ARREARS if coupon.isInArrears() else coupon.fixingDays()
+    if fixing > max(payment + overnight * CALENDAR_SLACK, now):
+        raise refusal(coupon, f"is paid before its rate is known, on {from_serial(fixing)}")
+    return Row(fixing, start, end, payment, paid, notice)
+
+
+def has_stub_index(flow: ql.CashFlow) -> bool:
+    """Whether a coupon is a stub that fixes on other tenors than its leg, as ``ql.StubIndexSelection`` makes it."""
+    return hasattr(ql, "as_stub_ibor_coupon") and ql.as_stub_ibor_coupon(flow) is not None
+
+
+def ibor_forward(coupon: ql.FloatingRateCoupon, in_arrears: bool) -> float:
+    """QuantLib's fixing or forecast. In arrears it is the index's, and the coupon may have no pricer to say so."""
+    return coupon.index().fixing(coupon.fixingDate()) if in_arrears else coupon.indexFixing()
+
+
+def index_end(index: ql.IborIndex, start: ql.Date) -> ql.Date:
+    """The end of an Ibor index's own period. QuantLib would count a tenor such as 28D in business days."""
+    if index.tenor().units() != ql.Days:
+        return index.maturityDate(start)
+    return advance(index.fixingCalendar(), start, index.tenor(), index.businessDayConvention())
+
+
+def is_one_tenor(days: Any, tenor_days: Any) -> Any:
+    """Whether only holidays part the lengths of a period and of the tenor."""
+    return abs(days - tenor_days) <= np.minimum(CALENDAR_SLACK, tenor_days - 1)
 
 
 def refusal(flow: ql.CashFlow, cause: str) -> PricingError:
@@ -61,39 +90,70 @@ def refusal(flow: ql.CashFlow, cause: str) -> PricingError:
 
 
 class DatedCoupons:
-    """Coupons on one index with their dates resolved. Nothing here depends on a curve or on the evaluation date."""
+    """Coupons on one index with their dates resolved. Nothing here depends on a curve or on the evaluation date.
+
+    ``start`` and ``end`` are those of each rate. With ``over_accrual``, every rate is set for its accrual period.
+    """
 
     def __init__(
-        self, coupons: Sequence[ql.FloatingRateCoupon], rows: Sequence[Row] | Floats, index: ql.IborIndex
+        self,
+        coupons: Sequence[ql.FloatingRateCoupon],
+        rows: Sequence[Row] | Floats,
+        index: ql.IborIndex,
+        over_accrual: bool = False,
     ) -> None:
         self.coupons, self.index, self.overnight = coupons, index, is_overnight(index)
-        table = np.array(rows, float).reshape(-1, 5).T
+        table = np.array(rows, float).reshape(-1, len(Row._fields)).T
         self.fixing, self.start, self.end, self.payment = table[:4].astype(np.int64)
-        self.paid = table[4]
-        _, first, span = np.unique(self.start << 20 | self.end, return_index=True, return_inverse=True)
+        self.paid, self._notice = table[4:]
+        self.fraction, self._irregular = np.ones(len(rows)), np.zeros(len(rows), bool)
+        if not self.overnight:
+            self._find_rate_periods(over_accrual)
+        _, first, span = np.unique(pair_keys(self.start, self.end, SERIALS), return_index=True, return_inverse=True)
         starts, ends = _dates(self.start[first]), _dates(self.end[first])
         self.accrual = np.array(list(map(index.dayCounter().yearFraction, starts, ends)))[span]
-        self.fraction = np.ones(len(rows))
-        if not self.overnight:
-            tenor, days = index.tenor(), self.end - self.start
-            whole = np.array([(start + tenor) - start for start in starts])[span]
-            self.fraction = np.where(abs(days - whole) <= _CALENDAR_SLACK, 1.0, days / whole)
-        elif _compounds_over_paid_fraction():
+        if self.overnight and _compounds_over_paid_fraction():
             self.accrual = self.paid
+
+    def _find_rate_periods(self, over_accrual: bool) -> None:
+        """Move the coupons that are not regular from their accrual periods to those of their rates."""
+        tenor, days = self.index.tenor(), self.end - self.start
+        starts, place = np.unique(self.start, return_inverse=True)
+        tenor_days = np.array([(start + tenor) - start for start in _dates(starts)], np.int64)[place]
+        whole = is_one_tenor(days, tenor_days)
+        self.fraction = np.where(whole, 1.0, days / tenor_days)
+        if over_accrual:
+            return
+        regular = whole & (self._notice == self.index.fixingDays()) & (self.payment == self.end)
+        for row in np.flatnonzero(~regular).tolist():
+            coupon = self.coupons[row]
+            index = ql.as_iborindex(coupon.index())
+            start = index.valueDate(index.fixingCalendar().adjust(coupon.fixingDate(), ql.Preceding))
+            if not has_stub_index(coupon):
+                self.start[row], self.end[row] = start.serialNumber(), index_end(index, start).serialNumber()
+                self.fraction[row], self._irregular[row] = 1.0, True
+            elif self._notice[row] != index.fixingDays():
+                self.start[row], self.end[row] = start.serialNumber(), start.serialNumber() + days[row]
 
     def periods(self, discount_curve: ql.YieldTermStructureHandle, rows: Ints | None = None) -> Periods:
         """Read today's forwards and discount factors for the given unpaid coupons, or for all."""
         rows = np.arange(len(self.paid)) if rows is None else rows
         coupons, now = [self.coupons[row] for row in rows.tolist()], today().serialNumber()
         if self.overnight:
-            forward = [coupon.adjustedFixing() for coupon in coupons]
+            forward = np.array([coupon.adjustedFixing() for coupon in coupons], float)
         else:
-            forward = [coupon.indexFixing() for coupon in coupons]
+            forward = np.array(list(map(ibor_forward, coupons, (self._notice[rows] == IN_ARREARS).tolist())), float)
         fixing, start, end, accrual = self.fixing[rows], self.start[rows], self.end[rows], self.accrual[rows]
-        dates = np.maximum([start, end, self.payment[rows]], last_settled(discount_curve))
+        payment, irregular = self.payment[rows], self._irregular[rows]
+        # A curve need not reach the end of an index's period, so that of an irregular coupon is read apart.
+        dates = np.maximum([*np.where(irregular, payment, [start, end]), payment], last_settled(discount_curve))
         distinct, place = np.unique(dates.ravel(), return_inverse=True)
         factors = np.array([discount_curve.discount(date) for date in _dates(distinct)])
-        first, last, payment = factors[place].reshape(dates.shape)
+        first, last, discount = factors[place].reshape(dates.shape)
+        growth = first / last
+        for row in np.flatnonzero(irregular).tolist():
+            spread = _spread(coupons[row], start[row], end[row], discount_curve) if fixing[row] > now else 1.0
+            growth[row] = (1 + accrual[row] * forward[row]) / spread
         # An overnight rate accrues risk to the end of its period, but is known once its last day has fixed.
         expiry = np.where(fixing > now, end, fixing) if self.overnight else fixing
         return Periods(
@@ -102,15 +162,29 @@ class DatedCoupons:
             (start - now) / DAYS_PER_YEAR,
             (end - now) / DAYS_PER_YEAR,
             accrual,
-            np.array(forward, float),
-            first / last,
-            payment * self.paid[rows] / accrual,
+            forward,
+            growth,
+            discount * self.paid[rows] / accrual,
             self.fraction[rows],
+            (payment - now) / DAYS_PER_YEAR,
         )
 
 
+def _spread(coupon: ql.FloatingRateCoupon, start: int, end: int, discount_curve: ql.YieldTermStructureHandle) -> float:
+    """The index's multiplicative spread over its own period, which a par coupon's forward does not give."""
+
+    def growth(curve: ql.YieldTermStructureHandle) -> float:
+        first, last = _dates(np.maximum([start, end], last_settled(curve)))
+        return curve.discount(first, True) / curve.discount(last, True)
+
+    return growth(ql.as_iborindex(coupon.index()).forwardingTermStructure()) / growth(discount_curve)
+
+
 def resolve_periods(
-    coupons: Sequence[ql.FloatingRateCoupon], index: ql.IborIndex, discount_curve: ql.YieldTermStructureHandle
+    coupons: Sequence[ql.FloatingRateCoupon],
+    index: ql.IborIndex,
+    discount_curve: ql.YieldTermStructureHandle,
+    over_accrual: bool = False,
 ) -> Periods:
     """The periods of unpaid coupons on one index.
 
@@ -118,7 +192,13 @@ def resolve_periods(
     """
     overnight, now = is_overnight(index), today().serialNumber()
     rows = [coupon_row(coupon, overnight, now) for coupon in coupons]
-    return DatedCoupons(coupons, rows, index).periods(discount_curve)
+    return DatedCoupons(coupons, rows, index, over_accrual).periods(discount_curve)
+
+
+def require_usable(periods: Periods, index: ql.IborIndex) -> None:
+    """Refuse what a broken quote or fixing leaves."""
+    if not (1 + periods.accrual * periods.forward > 0).all() or not np.isfinite(periods.discount).all():
+        raise PricingError(f"a forward or a discount factor for {index.name()} is not a usable number")
 
 
 def last_settled(discount_curve: ql.YieldTermStructureHandle) -> int:
@@ -161,7 +241,7 @@ def _compounding_span(flow: ql.FloatingRateCoupon, start: int, end: int, now: in
         "a lookback": coupon.fixingDays(),
         "a lockout": coupon.lockoutDays(),
         "a spread compounded daily": daily_spread,
-        "a rate observed outside its accrual period": max(abs(first - start), abs(last - end)) > _CALENDAR_SLACK,
+        "a rate observed outside its accrual period": max(abs(first - start), abs(last - end)) > CALENDAR_SLACK,
     }
     for feature, present in features.items():
         if present:

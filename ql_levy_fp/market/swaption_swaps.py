@@ -9,11 +9,11 @@ from typing import Any, NamedTuple
 import numpy as np
 import QuantLib as ql
 
-from ..arrays import Floats, Ints
+from ..arrays import SERIALS, Floats, Ints, pair_keys
 from ..numerics.caplets import annuity
 from ..numerics.swaptions import Floating, Flows, Swaps
 from .dates import DAYS_PER_YEAR, is_overnight, today
-from .periods import DatedCoupons, coupon_row
+from .periods import DatedCoupons, coupon_row, require_usable
 
 
 class Leg(NamedTuple):
@@ -53,14 +53,14 @@ class SwapDates:
     @property
     def last_payment(self) -> int:
         """The serial number of the last payment on either leg."""
-        return int(max(self.fixed.payment[-1], self.floating.payment[-1]))
+        return int(np.append(self.fixed.payment, self.floating.payment).max())
 
 
 def _leg(schedule: ql.Schedule, coupons: list[Any]) -> Leg:
-    dates = np.array([date.serialNumber() for date in schedule.dates()])
+    dates = np.array([date.serialNumber() for date in schedule.dates()], np.int64)
     payment, nominal = zip(*((coupon.date().serialNumber(), coupon.nominal()) for coupon in coupons), strict=True)
     objects = np.fromiter(coupons, object, len(coupons))
-    return Leg(dates[:-1], dates[1:], np.array(payment), np.array(nominal), objects)
+    return Leg(dates[:-1], dates[1:], np.array(payment, np.int64), np.array(nominal), objects)
 
 
 class DatedSwaps:
@@ -70,12 +70,13 @@ class DatedSwaps:
     """
 
     def __init__(self, entries: Sequence[tuple[int, SwapDates]], index: ql.IborIndex, alike: bool) -> None:
-        self.exercise = np.array([exercise for exercise, _ in entries])
+        self.exercise = np.array([exercise for exercise, _ in entries], np.int64)
         self.last_payment = max(dates.last_payment for _, dates in entries)
         self._fixed, self._fixed_swap = _joined([dates.fixed for _, dates in entries])
         floating, self._swap = _joined([dates.floating for _, dates in entries])
         self._notional, self._spread = floating.weight, np.array([dates.spread for _, dates in entries])[self._swap]
-        keys = floating.start << 40 | floating.end << 20 | floating.payment if alike else np.arange(len(self._swap))
+        dates = pair_keys(pair_keys(floating.start, floating.end, SERIALS), floating.payment, SERIALS)
+        keys = dates if alike else np.arange(len(self._swap))
         _, first, self._period = np.unique(keys, return_index=True, return_inverse=True)
         coupons, overnight, now = floating.coupons[first].tolist(), is_overnight(index), today().serialNumber()
         self._coupons = DatedCoupons(coupons, [coupon_row(coupon, overnight, now) for coupon in coupons], index)
@@ -86,7 +87,7 @@ class DatedSwaps:
         """The swaps on today's curves."""
         now, swap, period, notional = today().serialNumber(), self._swap, self._period, self._notional
         periods = self._coupons.periods(discount_curve)
-        payment = (self._coupons.payment - now) / DAYS_PER_YEAR
+        require_usable(periods, self._coupons.index)
         discount = np.array(list(map(discount_curve.discount, self._fixed_dates)))[self._fixed_date]
 
         # A floating coupon's spread is a known payment, and so is its rate once it has fixed.
@@ -95,12 +96,12 @@ class DatedSwaps:
         known = np.flatnonzero(rate)
         flows = Flows(
             np.append(self._fixed_swap, swap[known]),
-            np.append((self._fixed.payment - now) / DAYS_PER_YEAR, payment[period[known]]),
+            np.append((self._fixed.payment - now) / DAYS_PER_YEAR, periods.payment[period[known]]),
             np.append(np.zeros(len(discount)), (notional * rate * annuity(periods)[period])[known]),
             np.append(self._fixed.weight * discount, np.zeros(len(known))),
         )
         floating = Floating(swap[unknown], period[unknown], notional[unknown])
-        return Swaps((self.exercise - now) / DAYS_PER_YEAR, periods, payment, floating, flows)
+        return Swaps((self.exercise - now) / DAYS_PER_YEAR, periods, floating, flows)
 
 
 def _joined(legs: Sequence[Leg]) -> tuple[Leg, Ints]:

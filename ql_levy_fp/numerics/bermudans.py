@@ -26,9 +26,12 @@ def bermudan_price(
     """
     dynamics = one_factor(dynamics)
     terms, later = swaps.terms(dynamics, frame), np.flatnonzero(swaps.expiry > 0)
-    stack = terms.stack(later, np.zeros(len(later), int))
-    loadings = terms.loadings(dynamics, frame, False)[0][stack.term[0]]
+    stack = terms.stack(later, np.zeros(len(later), np.int64))
+    table = terms.loadings(dynamics, frame, False)
+    loadings = table.loadings[stack.term[0]]
     values, measure, times = side * (stack.value - strike * stack.annuity), int(stack.last[0]), swaps.expiry[later]
+    if table.gains is not None:
+        values *= 1 + table.gains[stack.term[0]]
     alive = np.arange(len(times))[:, None] <= alive_terms(values, measure)
     largest = np.where(alive, loadings, 0).max(axis=1)
     begin = np.concatenate([np.zeros(len(times) + 1), times[:-1]])
@@ -37,6 +40,7 @@ def bermudan_price(
     found = induct(Rights(law, steps, loadings, values, measure), tolerance)
     if len(later) == len(swaps):
         return found
-    at_once = float(side * swaps.annuity[0] * (swaps.forward[0] - strike))
+    adjustment = 0.0 if table.gains is None else terms.adjustments(table.gains)[0]
+    at_once = float(side * (swaps.annuity[0] * (swaps.forward[0] - strike) + adjustment))
     now = at_once > found.value
     return Induction(max(at_once, found.value), found.error, np.append(float(now), found.exercise * (not now)))

@@ -9,7 +9,8 @@ import numpy as np
 from ..arrays import Floats, Ints
 from ..dynamics.base import Dynamics
 from ..dynamics.frame import Coupons, Frame, Periods
-from .fourier import TOLERANCE, Claims, Prices, price
+from .fourier import TOLERANCE, Claims
+from .timing import OptionPrices
 
 _MOST_PERIODS = 128  # the work on a law's loadings grows with the square of its rows
 _ROUGH_SLACK = 200.0
@@ -25,21 +26,18 @@ def caplet_prices(
     tolerance: float | Floats = TOLERANCE,
     gradient: bool = False,
     rough: bool = False,
-) -> Prices:
+) -> OptionPrices:
     """Options on ``τ (L − strike)`` for ``periods[period]``, per unit notional.
 
-    A caplet is worth its ``intrinsic`` value, if positive, plus the time value; a floorlet, the opposite of that
-    value, if positive, plus the same time value. ``exercise`` has one column: the chance of ``L > strike`` under the
-    period's forward measure. Periods sorted by expiry, as ``Periods.merge`` leaves them, share the most work.
+    A caplet is worth its ``intrinsic`` value, if positive, plus its ``excess``; a floorlet, the opposite of that value,
+    if positive, plus its own. ``exercise`` is the chance of ``L > strike`` under the forward measure of the payment.
+    Periods sorted by expiry, as ``Periods.merge`` leaves them, share the most work.
 
     ``rough`` integrates over an overnight period for the typical law instead of the worst, several times faster. Prices
     stay smooth in the parameters, which is what an optimiser needs, but ``error`` may then be too low.
     """
-    count = len(period)
-    tolerance = np.broadcast_to(tolerance, count)
-    time_value, error = np.zeros(count), np.zeros(count)
-    exercise = (periods.forward[period] > strike)[:, None].astype(float)
-    slopes = np.zeros((count, len(dynamics.parameters))) if gradient else None
+    tolerance = np.broadcast_to(tolerance, len(period))
+    prices = OptionPrices.certain(periods.forward[period] - strike, len(dynamics.parameters) if gradient else None)
     order = np.argsort(period, kind="stable")
     order = order[periods.expiry[period[order]] > 0]
     live, first = np.unique(period[order], return_index=True)
@@ -52,17 +50,16 @@ def caplet_prices(
         part = periods.select(rows)
         # An error in the cumulant is a relative error in every price, so the dearest option's tolerance serves all.
         coupons = dynamics._coupons(frame, part, slack * float(tolerance[items].max()), gradient)
-        prices = price(
-            caplet_claims(coupons, part, np.searchsorted(rows, period[items]), strike[items]), tolerance[items]
-        )
-        time_value[items], error[items], exercise[items, 0] = prices.time_value, prices.error, prices.exercise[:, 0]
-        if slopes is not None:
-            slopes[items] = prices.gradient
-    return Prices(time_value, error, exercise, slopes)
+        row = np.searchsorted(rows, period[items])
+        claims, discount = caplet_claims(coupons, part, row, strike[items]), part.discount[row, None]
+        gains = None if coupons.gains is None else coupons.gains[row] * discount
+        d_gains = None if coupons.d_gains is None else coupons.d_gains[row] * discount[..., None]
+        prices.fill(items, claims, tolerance[items], 0, gains, d_gains)
+    return prices
 
 
 def caplet_claims(coupons: Coupons, periods: Periods, period: Ints, strike: Floats) -> Claims:
-    """The kernel's claims for caplets on coupons."""
+    """The kernel's claims for caplets on coupons, without their timing gains."""
     values = coupons.values[period]
     values[:, 0] = -1 - periods.accrual[period] * strike
     return Claims(coupons.law, coupons.loadings, period, values * periods.discount[period, None], coupons.d_loadings)

@@ -10,7 +10,7 @@ where ``Qⱼ`` is the measure with density ``M(vⱼ)``. This is Propositions 3.1
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -42,7 +42,8 @@ class Claims:
     d_loadings: Floats | None = None  # derivatives of the loadings in the volatility parameters; asks for a gradient
 
 
-class Prices(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Prices:
     """What the kernel finds for each claim."""
 
     time_value: Floats

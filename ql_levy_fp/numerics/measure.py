@@ -22,19 +22,21 @@ _WIDENING = 0.2
 
 
 class Rates(NamedTuple):
-    """Rates to follow, each until its ``expiry``: the ratio of a claim with ``share`` of a spread to a payment bond."""
+    """Rates to follow, each until its ``expiry``: a claim with ``share`` of a spread, over the bond to its end."""
 
     curve: str | None  # the index, or None for an overnight rate
     start: Floats
     end: Floats
     share: Floats
     expiry: Floats
+    payment: Floats | None = None  # by default, the end
 
     def loadings(self, factor: Loadings, time: Floats) -> Floats:
-        """Those of the bond and of the claim, with shape (2, rates, times); zero from the expiry on."""
+        """Those of one unit and of the growth, as paid, with shape (2, rates, times); zero from the expiry on."""
         bond = factor.of(Claim(self.end[:, None], np.zeros(1)), time)
         claim = factor.of(Claim(self.start[:, None], self.share[:, None], self.curve), time)
-        return np.array([bond, claim]) * (time < self.expiry[:, None])
+        moved = 0.0 if self.payment is None else factor.of(Claim(self.payment[:, None], np.zeros(1)), time) - bond
+        return (np.array([bond, claim]) + moved) * (time < self.expiry[:, None])
 
 
 def measure_tilts(

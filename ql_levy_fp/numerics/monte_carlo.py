@@ -12,6 +12,7 @@ from ..dynamics.frame import Periods
 from ..dynamics.loadings import Claim, Loadings
 from .measure import Rates
 from .scheme import Scheme, coupon_terms, default_tolerance
+from .timing import timing_shares
 
 
 class Estimates(NamedTuple):
@@ -20,6 +21,7 @@ class Estimates(NamedTuple):
     time_value: Floats
     error: Floats
     total_error: float
+    timing: Floats  # as in ``OptionPrices``
 
 
 def simulated_caplets(
@@ -39,20 +41,26 @@ def simulated_caplets(
     """
     time_value, error = np.zeros((2, len(period)))
     live = periods.expiry[period] > 0
+    timing = np.zeros((len(period), 2))
     if not live.any():
-        return Estimates(time_value, error, 0.0)
+        return Estimates(time_value, error, 0.0, timing)
     used, row = np.unique(period[live], return_inverse=True)
     periods, strike, weight = periods.select(used), strike[live], weight[live]
 
     terms = coupon_terms(variant, periods)
-    rates = [Rates(periods.index, periods.start, periods.end, share, periods.expiry) for _, share in terms]
+    payment = periods.payment if periods.mistimed.any() else None
+    rates = [Rates(periods.index, periods.start, periods.end, share, periods.expiry, payment) for _, share in terms]
     scheme = Scheme(factors, np.unique(periods.expiry), rates, measure, default_tolerance(paths))
     maturities = np.concatenate([periods.end, *[periods.start] * len(terms)])[:, None]
     shares = np.concatenate([np.zeros(len(periods)), *(share for _, share in terms)])[:, None]
     until = np.tile(periods.expiry, len(terms) + 1)[:, None]
     loadings, compensator = scheme.held(Claim(maturities, shares, periods.index), until)
-    loadings, compensator = np.concatenate(list(loadings), axis=1), compensator.sum(axis=1)[:, None]
     values = np.array([value for value, _ in terms])
+    if payment is not None:
+        loadings, compensator, gains = _paid_on(scheme, periods, loadings, compensator)
+        adjustment = periods.discount * (values * gains).sum(axis=0)
+        timing[live] = timing_shares(periods.forward[row] - strike) * adjustment[row, None]
+    loadings, compensator = np.concatenate(list(loadings), axis=1), compensator.sum(axis=1)[:, None]
     owed = (1 + periods.accrual[row] * strike)[:, None]
     side = np.where(periods.forward[row] > strike, -1.0, 1.0)
     size = periods.discount[row]
@@ -75,4 +83,18 @@ def simulated_caplets(
     time_value[live] = mean = sums / paths
     error[live] = np.sqrt(np.maximum(squares / paths - mean**2, 0) / (paths - 1))
     total_error = np.sqrt(max(total_square / paths - float(weight @ mean) ** 2, 0.0) / (paths - 1))
-    return Estimates(time_value, error, float(total_error))
+    return Estimates(time_value, error, float(total_error), timing)
+
+
+def _paid_on(scheme: Scheme, periods: Periods, loadings: Floats, compensator: Floats) -> tuple[Floats, Floats, Floats]:
+    """Claims at the ends of the periods, bonds first, each over that bond and times the bond of its payment date.
+
+    Gives their loadings and compensators, and by term and period the excess of their means over one.
+    """
+    count = len(periods)
+    repeats = len(compensator) // count
+    paid, paid_compensator = scheme.held(Claim(periods.payment[:, None], np.zeros(1)), periods.expiry[:, None])
+    loadings = loadings + np.tile(paid - loadings[:, :count], (1, repeats, 1))
+    compensator = compensator + np.tile(paid_compensator - compensator[:count], (repeats, 1))
+    gains = np.expm1((scheme.compensators(loadings) - compensator).sum(axis=1))
+    return loadings, compensator, gains[count:].reshape(-1, count)

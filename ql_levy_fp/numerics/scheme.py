@@ -48,8 +48,12 @@ class Scheme:
         """Loadings with shape (factors, claims, steps), zero from ``until`` on, and compensators by claim and step."""
         loadings = np.array([factor.of(claim, self.middles) for factor in self.factors])
         loadings *= self.middles < until
+        return loadings, self.compensators(loadings)
+
+    def compensators(self, loadings: Floats) -> Floats:
+        """The cumulants of held loadings, by claim and step."""
         parts = [factor.cumulant(self.middles, own) for factor, own in zip(self.factors, loadings, strict=True)]
-        return loadings, np.sum(parts, axis=0) * self.widths
+        return np.sum(parts, axis=0) * self.widths
 
     def batches(self, paths: int, width: int = 0) -> list[int]:
         """Sizes of batches whose increments, and ``width`` more numbers a path, take a fixed amount of memory."""

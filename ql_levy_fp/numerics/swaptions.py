@@ -7,23 +7,26 @@ parameters. It is worked out once for each variant.
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Bools, Floats, Ints
+from ..arrays import Bools, Floats, Ints, pair_keys
 from ..dynamics.base import Dynamics
 from ..dynamics.frame import Frame, Periods
 from ..dynamics.one_factor import OneFactorDynamics
 from ..errors import PricingError
 from .caplets import annuity
-from .fourier import TOLERANCE, Claims, Prices, price
+from .fourier import TOLERANCE, Claims
+from .timing import OptionPrices
 
 _CANCELLED = 2e-15  # the rounding that is left where one coupon's end cancels the next one's start
 _SIZES = (16, 48)  # swaps are priced in batches of up to so many terms, and then the rest
 _MOST_ROWS = 128
+_TIMING_TOLERANCE = 1e-12  # of each cumulant in a gain, most of whose error cancels against that of the others
 
 
 class Floating(NamedTuple):
@@ -49,7 +52,6 @@ class Swaps:
 
     expiry: Floats
     periods: Periods
-    payment: Floats  # by period
     floating: Floating
     flows: Flows
     _terms: dict[str, Terms] = field(default_factory=dict, init=False, repr=False)
@@ -88,37 +90,47 @@ class Stack(NamedTuple):
     last: Ints  # by swap: the column of the bond of its last floating payment
 
 
+class Loadings(NamedTuple):
+    """What the parameters give to each term. Gradients are along a last axis, and ``None`` unless asked for."""
+
+    loadings: Floats
+    d_loadings: Floats | None  # in the volatility's parameters
+    gains: Floats | None  # from timing, per unit of the term's value; None if every coupon is paid on time
+    d_gains: Floats | None  # in all parameters
+
+
 class Terms:
     """The distinct terms of a set of swaps: first the bonds by maturity, and then the other terms of the coupons.
 
-    A coupon that is paid after the end of its period has its loadings moved by that of the delay. Its present value
-    stays the curve's, which already holds the convexity of the delay.
+    Their values are the curves'. The terms of a coupon that is not paid at the end of its period are its own, since
+    each has a timing gain that depends on the parameters.
     """
 
     def __init__(self, swaps: Swaps, values: Floats) -> None:
         periods, flows, (swap, period, notional) = swaps.periods, swaps.flows, swaps.floating
-        self._periods, self._payment, self._expiry = periods, swaps.payment, swaps.expiry
-        self._late = np.flatnonzero(swaps.payment != periods.end)
+        self._periods, self._expiry = periods, swaps.expiry
+        mistimed = np.flatnonzero(periods.mistimed)
+        self._mistimed = mistimed[np.argsort(periods.expiry[mistimed], kind="stable")]
         values = np.column_stack([-np.ones(len(periods)), values[:, 1:]]) * periods.discount[:, None]
         is_bond = np.zeros(values.shape, bool)
         is_bond[:, 0] = True
-        is_bond[:, 1] = (periods.index is None or values.shape[1] == 3) & (swaps.payment == periods.end)
-        maturity = np.column_stack([swaps.payment, *[periods.start] * (values.shape[1] - 1)])
+        is_bond[:, 1] = (periods.index is None or values.shape[1] == 3) & ~periods.mistimed
+        maturity = np.column_stack([periods.payment, *[np.maximum(periods.start, 0)] * (values.shape[1] - 1)])
         self._maturities = np.union1d(maturity[is_bond], flows.time)
         self._own: Bools = ~is_bond
         number = np.searchsorted(self._maturities, maturity)
         self._count = len(self._maturities) + int(self._own.sum())
         number[self._own] = np.arange(len(self._maturities), self._count)
 
-        keys = [swap[:, None] * self._count + number[period], flows.swap * self._count]
-        keys[1] += np.searchsorted(self._maturities, flows.time)
+        keys = [pair_keys(swap[:, None], number[period], self._count)]
+        keys.append(pair_keys(flows.swap, np.searchsorted(self._maturities, flows.time), self._count))
         key, entry = np.unique(np.append(*keys), return_inverse=True)
         parts = np.append(values[period] * notional[:, None], flows.value)
         self._value = np.bincount(entry, parts)
         self._value[abs(self._value) <= _CANCELLED * np.bincount(entry, abs(parts))] = 0
         self._annuity = np.bincount(entry[keys[0].size :], flows.annuity, len(key))
         self._swap, self._term = np.divmod(key, self._count)
-        self._last = np.zeros(len(swaps), int)
+        self._last = np.zeros(len(swaps), np.int64)
         np.maximum.at(self._last, flows.swap, np.searchsorted(self._maturities, flows.time))  # if all have fixed
         self._last[swap] = 0
         np.maximum.at(self._last, swap, number[period, 0])
@@ -127,23 +139,46 @@ class Terms:
         np.minimum.at(self._first[0], swap, period)
         np.minimum.at(self._first[1], flows.swap, flows.time)
 
-    def loadings(self, dynamics: OneFactorDynamics, frame: Frame, gradient: bool) -> tuple[Floats, Floats | None]:
-        """The loading of every term and, if asked, its gradient."""
-        coupons, _, d_coupons = dynamics._terms(frame, self._periods, gradient)
-        tables = []
-        for bond, table in ((dynamics.volatility.bond, coupons), (dynamics.volatility.bond_gradient, d_coupons)):
-            if table is not None:
-                if len(self._late):
-                    table[self._late] += bond(frame, self._payment[self._late, None]) - table[self._late, :1]
-                tables.append(np.concatenate([bond(frame, self._maturities), table[self._own]]))
-        return tables[0], tables[1] if gradient else None
+    def loadings(self, dynamics: OneFactorDynamics, frame: Frame, gradient: bool) -> Loadings:
+        """The loading and the timing gain of every term."""
+        loadings, _, d_loadings = dynamics._terms(frame, self._periods, gradient)
+        gains = d_gains = None
+        if len(self._mistimed):
+            gains = np.zeros(loadings.shape)
+            d_gains = np.zeros((*loadings.shape, len(dynamics.parameters))) if gradient else None
+        for first in range(0, len(self._mistimed), _MOST_ROWS):
+            rows = self._mistimed[first : first + _MOST_ROWS]
+            paid = dynamics._coupons(frame, self._periods.select(rows), _TIMING_TOLERANCE, gradient)
+            values = np.where(paid.values == 0, 1.0, paid.values)
+            _put(loadings, rows, paid.loadings)
+            _put(d_loadings, rows, paid.d_loadings)
+            _put(gains, rows, np.asarray(paid.gains) / values)
+            if paid.d_gains is not None:
+                _put(d_gains, rows, paid.d_gains / values[..., None])
+
+        def by_term(by_coupon: Floats, bond: Callable[..., Floats] | None = None) -> Floats:
+            bonds = bond(frame, self._maturities) if bond else np.zeros((len(self._maturities), *by_coupon.shape[2:]))
+            return np.concatenate([bonds, by_coupon[self._own]])
+
+        return Loadings(
+            by_term(loadings, dynamics.volatility.bond),
+            None if d_loadings is None else by_term(d_loadings, dynamics.volatility.bond_gradient),
+            None if gains is None else by_term(gains),
+            None if d_gains is None else by_term(d_gains),
+        )
+
+    def adjustments(self, gains: Floats) -> Floats:
+        """What the terms' ``gains``, or their gradients, add to today's value of each payer swap."""
+        total = np.zeros((len(self._expiry), *gains.shape[1:]))
+        np.add.at(total, self._swap, (self._value * gains[self._term].T).T)
+        return total
 
     def stack(self, swaps: Ints, row: Ints) -> Stack:
         """The given swaps, which are sorted, on the given rows."""
         entries = np.flatnonzero(self._kept & np.isin(self._swap, swaps))
         owner, rows = np.searchsorted(swaps, self._swap[entries]), int(row.max()) + 1
-        keys, place = np.unique(row[owner] * self._count + self._term[entries], return_inverse=True)
-        starts = np.searchsorted(keys, np.arange(rows) * self._count)
+        keys, place = np.unique(pair_keys(row[owner], self._term[entries], self._count), return_inverse=True)
+        starts = np.searchsorted(keys, pair_keys(np.arange(rows), 0, self._count))
         key_row, key_term = np.divmod(keys, self._count)
         column = np.arange(len(keys)) - starts[key_row]
         term = np.repeat(key_term[starts, None], column.max() + 1, axis=1)
@@ -152,7 +187,7 @@ class Terms:
         value[owner, column[place]], weight[owner, column[place]] = self._value[entries], self._annuity[entries]
         expiry = np.zeros(rows)
         expiry[row] = self._expiry[swaps]
-        last = column[np.searchsorted(keys, row * self._count + self._last[swaps])]
+        last = column[np.searchsorted(keys, pair_keys(row, self._last[swaps], self._count))]
         return Stack(swaps, row, term, expiry, value, weight, last)
 
     @cached_property
@@ -166,6 +201,11 @@ class Terms:
             part, row = np.divmod(row, _MOST_ROWS)
             stacks += [self.stack(swaps[part == number], row[part == number]) for number in np.unique(part)]
         return stacks
+
+
+def _put(table: Floats | None, rows: Ints, values: Floats | None) -> None:
+    if table is not None:
+        table[rows] = values
 
 
 def one_factor(dynamics: Dynamics) -> OneFactorDynamics:
@@ -186,31 +226,31 @@ def swaption_prices(
     strike: Floats,
     tolerance: float | Floats = TOLERANCE,
     gradient: bool = False,
-) -> Prices:
+) -> OptionPrices:
     """Options to enter ``swaps[swap]`` at ``strike``.
 
-    A payer is worth ``annuity · (forward − strike)``, if positive, plus the time value; a receiver, the opposite of
-    that, if positive, plus the same time value. ``exercise`` has one column: the chance that the payer is exercised,
-    under the forward measure of the swap's last floating payment.
+    A payer is worth ``annuity · (forward − strike)``, if positive, plus its ``excess``; a receiver, the opposite of
+    that, if positive, plus its own. ``exercise`` is the chance that the payer is exercised, under the forward measure
+    of the swap's last floating payment.
     """
     dynamics = one_factor(dynamics)
-    count, terms = len(swap), swaps.terms(dynamics, frame)
-    tolerance = np.broadcast_to(tolerance, count)
-    time_value, error = np.zeros(count), np.zeros(count)
-    exercise = np.where(swaps.forward[swap] > strike, 1.0, 0.0)[:, None]
-    slopes = np.zeros((count, len(dynamics.parameters))) if gradient else None
-    table, d_table = terms.loadings(dynamics, frame, gradient)
+    terms, tolerance = swaps.terms(dynamics, frame), np.broadcast_to(tolerance, len(swap))
+    prices = OptionPrices.certain(swaps.forward[swap] - strike, len(dynamics.parameters) if gradient else None)
+    table = terms.loadings(dynamics, frame, gradient)
+    if table.gains is not None and (due := np.flatnonzero(swaps.expiry[swap] <= 0)).size:
+        intrinsic = (swaps.annuity[swap] * (swaps.forward[swap] - strike))[due]
+        slopes = None if table.d_gains is None else terms.adjustments(table.d_gains)[swap[due], None]
+        prices.fill_certain(due, intrinsic, terms.adjustments(table.gains)[swap[due]], slopes)
     for stack in terms.stacks:
         items = np.flatnonzero(np.isin(swap, stack.swaps))
         if not len(items):
             continue
-        place, loadings = np.searchsorted(stack.swaps, swap[items]), table[stack.term]
-        law = dynamics._law(np.zeros(len(loadings)), stack.expiry, loadings.max(axis=1), float(tolerance[items].min()))
+        place, loadings = np.searchsorted(stack.swaps, swap[items]), table.loadings[stack.term]
+        row, largest = stack.row[place], loadings.max(axis=1, initial=0)
+        law = dynamics._law(np.zeros(len(loadings)), stack.expiry, largest, float(tolerance[items].min()))
         values = stack.value[place] - strike[items, None] * stack.annuity[place]
-        claims = Claims(law, loadings, stack.row[place], values, None if d_table is None else d_table[stack.term])
-        prices = price(claims, tolerance[items])
-        time_value[items], error[items] = prices.time_value, prices.error
-        exercise[items, 0] = prices.exercise[np.arange(len(items)), stack.last[place]]
-        if slopes is not None:
-            slopes[items] = prices.gradient
-    return Prices(time_value, error, exercise, slopes)
+        claims = Claims(law, loadings, row, values, None if table.d_loadings is None else table.d_loadings[stack.term])
+        gains = None if table.gains is None else values * table.gains[stack.term[row]]
+        d_gains = None if table.d_gains is None else values[..., None] * table.d_gains[stack.term[row]]
+        prices.fill(items, claims, tolerance[items], stack.last[place], gains, d_gains)
+    return prices

@@ -20,6 +20,7 @@ from ..model import LevyForwardPriceModel
 from ..numerics import bermudans, fourier
 from ..numerics.caplets import caplet_prices
 from ..numerics.swaptions import swaption_prices
+from ..numerics.timing import SIDES, side_column
 from .differences import differences
 from .restriking import BOOTSTRAP_NOISE, CAPLET_TOLERANCE, RestruckCaplets, state
 
@@ -31,9 +32,9 @@ class Positions:
         self.model, self.trades = model, book._trades
         self._latest: dict[Hashable, tuple[Floats, Floats]] = {}
         self.quantities = np.array(book.quantities)
-        self.cap_numbers, self.swaption_numbers = (np.array(numbers, int) for numbers in book._split())
+        self.cap_numbers, self.swaption_numbers = (np.array(numbers, np.int64) for numbers in book._split())
         instruments = book.instruments
-        self.caps = CapBook([instruments[number] for number in self.cap_numbers], model)
+        self.caps = CapBook([instruments[number] for number in self.cap_numbers], model, curves_move=True)
         failures = {self.cap_numbers[own]: error for own, error in self.caps.failures.items()}
         self.swaptions = None
         if len(self.swaption_numbers):
@@ -48,6 +49,12 @@ class Positions:
     def read(self) -> tuple[list[CapOptions], list[Part]]:
         """The options that are alive, on today's curves."""
         return self.caps.read(self.model.discount_curve), self.swaptions.read() if self.swaptions else []
+
+    def forwards(self) -> Floats:
+        """The forward rate of every option that is alive, on its own curve."""
+        caps, parts = self.read()
+        own = [options.periods.forward[options.period] for options in caps]
+        return np.concatenate([np.empty(0), *own, *(part.swaps.forward for part in parts)])
 
     def unit_values(self) -> Floats:
         """The value of one of each instrument on today's curves."""
@@ -84,7 +91,7 @@ class Positions:
     def _swaption_values(self, parts: Sequence[Part], tolerance: float) -> Floats:
         values = np.zeros(len(self.trades))
         for number, part in enumerate(parts):
-            curves = np.append(state(part.swaps.periods), part.swaps.forward)
+            curves = np.concatenate([state(part.swaps.periods), part.swaps.forward, part.swaps.annuity / part.notional])
             own = self._remembered((tolerance, number), curves, _swaption_values, part, tolerance)
             values[self.swaption_numbers[part.owner]] = own
         return values
@@ -114,21 +121,17 @@ def _is_bermudan(part: Part) -> bool:
     return len(part.swaps) > len(part.owner)
 
 
-def _distinct(options: CapOptions) -> tuple[tuple[Periods, Ints, Floats], Ints]:
-    """The periods and strikes that the kernel has to price, and the place of each option among them."""
-    distinct, place = np.unique(options.period + 1j * options.strike, return_inverse=True)
-    return (options.periods, distinct.real.astype(np.int64), distinct.imag), place
-
-
 def _netted(options: CapOptions, quantities: Floats) -> tuple[Periods, Ints, Floats, Floats]:
-    """Periods, strikes and amounts of time value, which caplets and floorlets of one period and strike share."""
-    terms, place = _distinct(options)
-    return *terms, np.bincount(place, quantities * options.weight).astype(float)
+    """The distinct periods and strikes, and the amounts of calls and of puts on each."""
+    terms, place = options.distinct()
+    amounts = np.zeros((len(terms[1]), 2))
+    np.add.at(amounts, (place, side_column(options.side)), quantities * options.weight)
+    return *terms, amounts
 
 
-def _time_values(dynamics: Dynamics, frame: Frame, options: CapOptions) -> Floats:
-    terms, place = _distinct(options)
-    return caplet_prices(dynamics, frame, *terms, CAPLET_TOLERANCE).time_value[place]
+def _time_values(dynamics: Dynamics, frame: Frame, options: CapOptions, tolerance: float = CAPLET_TOLERANCE) -> Floats:
+    terms, place = options.distinct()
+    return caplet_prices(dynamics, frame, *terms, tolerance).excess(place, options.side)
 
 
 def _swaption_values(dynamics: Dynamics, frame: Frame, part: Part, tolerance: float = bermudans.TOLERANCE) -> Floats:
@@ -140,15 +143,18 @@ def _swaption_values(dynamics: Dynamics, frame: Frame, part: Part, tolerance: fl
 
 def _cap_gradient(dynamics: Dynamics, frame: Frame, options: CapOptions, quantities: Floats) -> Floats:
     """Only time values depend on the parameters."""
-    periods, period, strike, weights = _netted(options, quantities)
-    terms = (periods, period, strike)
-    if isinstance(dynamics, OneFactorDynamics):
-        return weights @ np.asarray(caplet_prices(dynamics, frame, *terms, gradient=True).gradient)
-    return differences(lambda moved: weights @ caplet_prices(moved, frame, *terms).time_value, dynamics, frame)
+    weights = quantities * options.weight
+    if not isinstance(dynamics, OneFactorDynamics):
+        return differences(
+            lambda moved: weights @ _time_values(moved, frame, options, fourier.TOLERANCE), dynamics, frame
+        )
+    *_, amounts = _netted(options, quantities)
+    return caplet_prices(dynamics, frame, *options.distinct()[0], gradient=True).total_gradient(amounts)
 
 
 def _swaption_gradient(dynamics: Dynamics, frame: Frame, part: Part, quantities: Floats) -> Floats:
     if _is_bermudan(part):
         return differences(lambda moved: quantities @ _swaption_values(moved, frame, part), dynamics, frame)
     terms = (part.swaps, np.arange(len(part.swaps)), part.strike, fourier.TOLERANCE * part.notional)
-    return quantities @ np.asarray(swaption_prices(dynamics, frame, *terms, gradient=True).gradient)
+    amounts = quantities[:, None] * (part.side[:, None] == SIDES)
+    return swaption_prices(dynamics, frame, *terms, gradient=True).total_gradient(amounts)

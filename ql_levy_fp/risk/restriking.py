@@ -2,7 +2,7 @@
 
 In variant a, ``1 + τ L`` is today's value times a martingale whose law does not depend on the curves. So on curves
 that make it ``g`` times as large, a caplet is ``g`` of today's at the strike with ``1 + τ K′ = (1 + τ K) / g``, apart
-from its discount. This is exact, and all scenarios share one evaluation of the cumulant.
+from its discount. This is exact on any payment date, and all scenarios share one evaluation of the cumulant.
 """
 
 from __future__ import annotations
@@ -18,7 +18,7 @@ BOOTSTRAP_NOISE = 1e-11
 CAPLET_TOLERANCE = 1e-11  # of notional; a caplet's gamma for 1 bp is some 1e-7
 
 _MOST_WAITING = 200_000  # options, which bounds the memory
-_DATES = ("expiry", "start", "end", "accrual", "fraction")
+_DATES = ("expiry", "start", "end", "accrual", "fraction", "payment")
 
 
 def state(periods: Periods) -> Floats:
@@ -43,11 +43,13 @@ class RestruckCaplets:
         )
 
     def add(self, scenario: int, periods: Periods, period: Ints, strike: Floats, amounts: Floats) -> None:
-        """Options on ``periods[period]``, in these amounts. A scenario is added once."""
+        """Options on ``periods[period]``, with a column of amounts for each side. A scenario is added once."""
         base, accrual = self._periods, periods.accrual[period]
         growth = ((1 + periods.accrual * periods.forward) / (1 + base.accrual * base.forward))[period]
         scale = growth * (periods.discount / base.discount)[period]
-        self._waiting.append((scenario, period, ((1 + accrual * strike) / growth - 1) / accrual, amounts * scale))
+        self._waiting.append(
+            (scenario, period, ((1 + accrual * strike) / growth - 1) / accrual, amounts * scale[:, None])
+        )
         if len(self._waiting) * len(period) > _MOST_WAITING:
             self._price()
 
@@ -61,7 +63,7 @@ class RestruckCaplets:
             return
         scenarios, periods, strikes, amounts = zip(*self._waiting, strict=True)
         terms = (self._periods, np.concatenate(periods), np.concatenate(strikes), CAPLET_TOLERANCE)
-        time_values = caplet_prices(self._dynamics, self._frame, *terms).time_value
-        parts = np.split(time_values, np.cumsum([len(own) for own in amounts])[:-1])
-        self._totals |= {n: float(own @ part) for n, own, part in zip(scenarios, amounts, parts, strict=True)}
+        prices = caplet_prices(self._dynamics, self._frame, *terms)
+        parts = np.split(prices.time_value[:, None] + prices.timing, np.cumsum([len(own) for own in amounts])[:-1])
+        self._totals |= {n: float(np.vdot(own, part)) for n, own, part in zip(scenarios, amounts, parts, strict=True)}
         self._waiting.clear()

@@ -10,7 +10,7 @@ import QuantLib as ql
 
 from ..errors import InputError
 from ..market.dates import today
-from ..market.history import fixings, set_fixings
+from ..market.history import fixings, on_date, set_fixings
 from ..market.rate_helpers import CurveQuote
 
 BASIS_POINT = 1e-4
@@ -63,7 +63,7 @@ def shifted(chosen: Sequence[Bucket], basis_points: float) -> Iterator[None]:
 @contextmanager
 def rolled(date: ql.Date, indexes: Iterable[ql.IborIndex]) -> Iterator[None]:
     """The evaluation date at ``date``. Each index has fixed on the days before it as today's curve forecasts."""
-    before, settings = today(), ql.Settings.instance()
+    before = today()
     days = [before + count for count in range(date - before)]
     forecasts = []
     for index in indexes:
@@ -74,6 +74,5 @@ def rolled(date: ql.Date, indexes: Iterable[ql.IborIndex]) -> Iterator[None]:
         for index, known, forecast in forecasts:
             undo.callback(set_fixings, index, known)
             set_fixings(index, known | forecast)
-        undo.callback(setattr, settings, "evaluationDate", before)
-        settings.evaluationDate = date
+        undo.enter_context(on_date(date))
         yield

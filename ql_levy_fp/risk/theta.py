@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
-from typing import NamedTuple
+from collections.abc import Iterable, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 import QuantLib as ql
@@ -12,7 +12,8 @@ from ..arrays import Floats, Ints
 from ..engines.book import Book
 from ..engines.swaption_resolution import SwaptionTerms, first_exercise
 from ..market.dates import is_overnight, today
-from ..market.periods import coupon_row, last_settled
+from ..market.identity import CurveNumbers
+from ..market.periods import coupon_row, has_stub_index, last_settled
 from ..market.swaption_swaps import SwapDates
 from ..model import LevyForwardPriceModel
 from .positions import Positions
@@ -33,13 +34,21 @@ def next_business_day(model: LevyForwardPriceModel) -> ql.Date:
     return calendar.advance(today(), 1, ql.Days)
 
 
-def earnings(book: Book, model: LevyForwardPriceModel, until: ql.Date, others: Iterable[ql.IborIndex]) -> Earnings:
+def earnings(book: Book, model: LevyForwardPriceModel, until: ql.Date, others: Sequence[ql.IborIndex]) -> Earnings:
     """From today to ``until``. ``others`` are indexes whose fixings the curves may need, as a started future does."""
-    now = Positions(book, model)
+    whole, found = Positions(book, model), np.zeros((3, len(book)))
+    for numbers, own in _by_fixings(book):
+        part = book if len(numbers) == len(book) else Book._of(book._trades[number] for number in numbers)
+        now = whole if part is book else Positions(part, model)
+        # Where two curves share an index's name, the trades' own comes last, and so gives the fixings.
+        found[:, numbers] = _earnings(part, now, until, [*others, *model.indexes.values(), *own])
+    return Earnings(*found)
+
+
+def _earnings(book: Book, now: Positions, until: ql.Date, indexes: Iterable[ql.IborIndex]) -> Earnings:
+    model = now.model
     before, (owner, payment, amount) = now.unit_values(), _known_payments(now, until)
     terms = {number: SwaptionTerms.of(book._trades[number].instrument) for number in now.swaption_numbers.tolist()}
-    # Where two curves share an index's name, the trade's own comes last, and so gives the fixings.
-    indexes = [*others, *model.indexes.values(), *_cap_indexes(now), *(swaption.index for swaption in terms.values())]
     with rolled(until, {index.name(): index for index in indexes}.values()):
         after = Positions(book, model).unit_values()
         paid = payment <= last_settled(model.discount_curve)
@@ -52,8 +61,28 @@ def earnings(book: Book, model: LevyForwardPriceModel, until: ql.Date, others: I
     return Earnings(*(now.quantities * part + 0.0 for part in (after - before, cash, exercise)))
 
 
-def _cap_indexes(positions: Positions) -> list[ql.IborIndex]:
-    return [part[0].index for part in positions.caps._parts]
+def _by_fixings(book: Book) -> list[tuple[list[int], list[ql.IborIndex]]]:
+    """Groups of trades, with their indexes. QuantLib keeps fixings by name, so a group has one curve for each name."""
+    curves, groups = CurveNumbers(), list[tuple[list[int], dict[str, ql.IborIndex]]]()
+    for number, instrument in enumerate(book.instruments):
+        own = _indexes(instrument)
+        for numbers, known in groups:
+            if all(curves.of(index) == curves.of(known[name]) for name, index in own.items() if name in known):
+                numbers.append(number)
+                known |= own
+                break
+        else:
+            groups.append(([number], own))
+    return [(numbers, list(known.values())) for numbers, known in groups]
+
+
+def _indexes(instrument: Any) -> dict[str, ql.IborIndex]:
+    """The indexes of a cap or a swaption by name, each from its next coupon to fix."""
+    leg = instrument.underlying().leg(1) if isinstance(instrument, ql.Swaption) else instrument.floatingLeg()
+    coupons = (ql.as_floating_rate_coupon(flow) for flow in reversed(leg) if not has_stub_index(flow))
+    now = today()
+    indexes = (coupon.index() for coupon in coupons if coupon is not None and coupon.fixingDate() >= now)
+    return {name: ql.as_iborindex(index) for name, index in {index.name(): index for index in indexes}.items()}
 
 
 def _known_payments(positions: Positions, until: ql.Date) -> tuple[Ints, Floats, Floats]:
@@ -66,7 +95,7 @@ def _known_payments(positions: Positions, until: ql.Date) -> tuple[Ints, Floats,
             date = positions.trades[number].instrument.floatingLeg()[options.position[option]].date()
             rows.append((number, date.serialNumber(), intrinsic[option] / curve.discount(date)))
     owner, payment, amount = np.array(rows, float).reshape(-1, 3).T
-    return owner.astype(int), payment, amount
+    return owner.astype(np.int64), payment, amount
 
 
 def _swap_value(terms: SwaptionTerms, swap: SwapDates, curve: ql.YieldTermStructureHandle) -> float:
