@@ -110,6 +110,7 @@ def test_stripped_caplets_add_up_to_the_caps_of_every_index(curve):
     [
         ("Caps on 3M Term SOFR; normal vols", ["TERMSOFR3M"]),
         ("SOFR 3M caps", ["SOFR"]),
+        ("EUR006M Index, USD-SOFR-OIS-COMPOUND, SONIO/N", ["EURIBOR6M", "SOFR", "SONIA"]),
         ("TSFR1M against Libor 3 months", ["TERMSOFR1M", "USDLIBOR3M"]),
     ],
 )
@@ -182,6 +183,20 @@ def test_a_curve_in_periods_of_28_days(tmp_path):
         dates = [ql.Mexico().adjust(spot + 28 * n) for n in range(count + 1)]
         annuity = sum((b - a) / 360 * curve.discount(b) for a, b in itertools.pairwise(dates))
         assert (curve.discount(spot) - curve.discount(dates[-1])) / annuity == pytest.approx(rate, abs=1e-11)
+
+
+def test_a_definition_without_a_fixed_leg_takes_its_currencys(tmp_path):
+    toml = '[indexes.STIBOR3M]\ncurrency="SEK"\ncalendar="Sweden"\ntenor="3M"\nspot_days=2\nday_count="Act/360"\n'
+    index = one_curve(tmp_path, "STIBOR3M", [("swap", "2Y", 0.03), ("swap", "5Y", 0.04)], toml).indexes["STIBOR3M"]
+    assert ql.MakeVanillaSwap(P("5Y"), index).fairRate() == pytest.approx(0.04, abs=1e-11)
+
+
+@pytest.mark.parametrize(("name", "bound"), [("sek-2019-12-30", 9), ("gbp-2025-02-10", 9)])
+def test_other_currencies_load_and_fit(shared, name, bound):
+    market, said = load(shared / "markets" / name)
+    caps = [cap for cap in market.cap_helpers if cap.maturity <= P("5Y") and 0 <= cap.strike <= 0.06]
+    assert said == ""
+    assert lfp.calibrate(caps).rmse_bp < bound
 
 
 def test_a_markets_amendment_stays_with_its_own_index(tmp_path):

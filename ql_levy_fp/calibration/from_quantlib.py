@@ -10,7 +10,7 @@ import QuantLib as ql
 
 from ..errors import InputError
 from ..market.arguments import as_curve
-from ..market.conventions import swap_on_schedules
+from ..market.conventions import fixed_leg_of, swap_on_schedules
 from ..market.dates import is_overnight, nominal_period, period_label, today, when_label
 from .helpers import Helper
 from .quotes import fingerprint
@@ -74,6 +74,7 @@ class QuantLibSwaptionHelper(SwaptionHelper):
 
     def __init__(self, helper: ql.SwaptionHelper, discount_curve: ql.YieldTermStructureHandle, source: str) -> None:
         self._helper, self.source, swap = helper, source, helper.underlying()
+        fixed_tenor, fixed_day_counter = fixed_leg_of(swap)
         normal = helper.volatilityType() == ql.Normal
         super().__init__(
             *self._dates(),
@@ -81,8 +82,8 @@ class QuantLibSwaptionHelper(SwaptionHelper):
             helper.volatility(),
             swap.iborIndex(),
             discount_curve,
-            fixed_tenor=swap.fixedSchedule().tenor(),
-            fixed_day_counter=swap.fixedDayCount(),
+            fixed_tenor=fixed_tenor,
+            fixed_day_counter=fixed_day_counter,
             vol_type="normal" if normal else "lognormal",
             shift=0.0 if normal else _shift(helper),
             source=source,

@@ -75,10 +75,11 @@ def read_quotes(settings: Settings) -> list[CurveInstrument]:
     return instruments
 
 
-def read_futures(settings: Settings) -> list[CurveInstrument]:
+def read_futures(settings: Settings, curves: Collection[str]) -> list[CurveInstrument]:
+    """The futures that have not expired. Each must name its curve if the other files give several ``curves``."""
     sheet = settings.open("futures")
     instruments, duplicates = [], Duplicates()
-    for record in _records(sheet, _FUTURE_COLUMNS, settings):
+    for record in _records(sheet, _FUTURE_COLUMNS, settings, optional=("curve",) if len(curves) <= 1 else ()):
         curve, start, end = (
             record.parse("curve", settings.indexes.parse),
             record.date("start_date"),
@@ -124,10 +125,11 @@ def read_nodes(settings: Settings) -> list[DiscountNode]:
     return nodes
 
 
-def read_fixings(settings: Settings) -> dict[str, dict[ql.Date, float]]:
-    """Fixings by index and date, up to the market's date."""
+def read_fixings(settings: Settings) -> tuple[dict[str, dict[ql.Date, float]], dict[str, dict[ql.Date, str]]]:
+    """Fixings by index and date, up to the market's date; and likewise the file and line of each."""
     sheet = settings.open("fixings")
     fixings: dict[str, dict[ql.Date, float]] = {}
+    sources: dict[str, dict[ql.Date, str]] = {}
     calendars: dict[str, ql.Calendar] = {}
     left_out: dict[str, list[int]] = {}
     duplicates = Duplicates()
@@ -142,11 +144,12 @@ def read_fixings(settings: Settings) -> dict[str, dict[ql.Date, float]]:
             left_out.setdefault("on days when the index does not fix", []).append(record.line)
         else:
             fixings.setdefault(name, {})[date] = _rate(record, settings.files["fixings"])
+            sources.setdefault(name, {})[date] = record.source
     if sheet:
         for reason, lines in left_out.items():
             sheet.assume(f"left out fixings {reason}, on {listing('line', lines)}")
     _report(sheet)
-    return fixings
+    return fixings, sources
 
 
 def _records(

@@ -17,16 +17,22 @@ from . import cells
 _DAY_COUNTS = {
     "Act/360": (ql.Actual360(), "A360", "ACTUAL360"),
     "Act/365F": (ql.Actual365Fixed(), "ACT365", "A365", "A365F", "ACTUAL365", "ACT365FIXED", "ACTUAL365FIXED"),
-    "30/360": (ql.Thirty360(ql.Thirty360.BondBasis), "30360BONDBASIS", "BONDBASIS"),
+    "30/360": (ql.Thirty360(ql.Thirty360.BondBasis), "30360BONDBASIS", "BONDBASIS", "BOND"),
+    "30U/360": (ql.Thirty360(ql.Thirty360.USA), "30360US"),
     "30E/360": (ql.Thirty360(ql.Thirty360.European), "30E360EUROBONDBASIS", "EUROBONDBASIS"),
     "Act/Act": (ql.ActualActual(ql.ActualActual.ISDA), "ACTACTISDA", "ACTUALACTUAL", "ACTUALACTUALISDA"),
 }
 _ROLLS = {
-    "modified following": (ql.ModifiedFollowing, "MF"),
+    "modified following": (ql.ModifiedFollowing, "MF", "MODFOLLOWING", "MODFOL"),
     "following": (ql.Following, "F"),
     "half-month modified following": (ql.HalfMonthModifiedFollowing, "HMMF"),
 }
-_FREQUENCIES = {"annual": "1Y", "semiannual": "6M", "quarterly": "3M", "monthly": "1M"}
+_FREQUENCIES = {
+    **dict.fromkeys(("annual", "annually", "a"), "1Y"),
+    **dict.fromkeys(("semiannual", "semiannually", "semi", "sa", "s"), "6M"),
+    **dict.fromkeys(("quarterly", "q"), "3M"),
+    **dict.fromkeys(("monthly", "m"), "1M"),
+}
 _NOT_CALENDARS = ("Calendar", "BespokeCalendar", "JointCalendar")
 _SHORT_CALENDARS = {"US": "UNITEDSTATES", "UK": "UNITEDKINGDOM"}
 _MOST_SPOT_DAYS = 10

@@ -42,12 +42,14 @@ def _load(path: str | os.PathLike[str], interpolation: str, with_fixings: bool) 
     if interpolation not in INTERPOLATIONS:
         raise InputError(f"interpolation is {' or '.join(map(repr, INTERPOLATIONS))}, not {interpolation!r}")
     settings = read_settings(Path(path))
-    instruments, nodes = read_quotes(settings) + read_futures(settings), read_nodes(settings)
+    instruments, nodes = read_quotes(settings), read_nodes(settings)
+    instruments += read_futures(settings, {node.curve for node in nodes} | {i.curve for i in instruments})
     sources: dict[str, str] = {}
     for name, source in [(node.curve, node.source) for node in nodes] + [(i.curve, i.source) for i in instruments]:
         sources.setdefault(name, source)
     _check_curves(settings, sources)
-    fixings, names = read_fixings(settings) if with_fixings else {}, list(sources)
+    fixings, fixing_sources = read_fixings(settings) if with_fixings else ({}, {})
+    names = list(sources)
     with entering_market(settings.date, fixings, settings.indexes):
         curves = build_curves(instruments, nodes, settings.discount, interpolation, settings.indexes)
         scale = rate_scale(rate_level(curve.index for curve in curves.values()))
@@ -57,7 +59,7 @@ def _load(path: str | os.PathLike[str], interpolation: str, with_fixings: bool) 
             warnings.warn(f"{path} has no caps.csv or caps.xlsx, so nothing to calibrate to", MarketWarning, 3)
         market = Market(settings.date, curves, settings.discount, caps, caplets, swaptions, settings.indexes)
         check_vols(market, caps, caplets, swaptions)
-        check_fixings(market, fixings, {})
+        check_fixings(market, fixings, fixing_sources)
         return market
 
 

@@ -171,6 +171,12 @@ def swap_on_schedules(
     return swap
 
 
+def fixed_leg_of(swap: Any) -> tuple[ql.Period, ql.DayCounter]:
+    """Copies of a swap's fixed period and day count. Its own accessors give references that die with the swap."""
+    period = swap.fixedSchedule().tenor()
+    return ql.Period(period.length(), period.units()), ql.as_coupon(swap.fixedLeg()[0]).dayCounter()
+
+
 def swap_conventions(
     index: ql.IborIndex | ql.SwapIndex,
     tenor: ql.Period,
@@ -218,8 +224,7 @@ def _usual_fixed_leg(index: ql.IborIndex, tenor: ql.Period) -> tuple[ql.Period, 
     if is_overnight(index):
         return annual, index.dayCounter()
     try:
-        swap = ql.MakeVanillaSwap(tenor, index, 0.0, effectiveDate=today())
-        return swap.fixedSchedule().tenor(), swap.fixedDayCount()
+        return fixed_leg_of(ql.MakeVanillaSwap(tenor, index, 0.0, effectiveDate=today()))
     except RuntimeError:
         pass
     for other in INDEXES.values():

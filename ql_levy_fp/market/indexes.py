@@ -24,6 +24,8 @@ _UNITS = {
     **dict.fromkeys(("M", "MO", "MTH", "MONTH", "MONTHS"), ql.Months),
     **dict.fromkeys(("Y", "YR", "YEAR"), ql.Years),
 }
+_SOURCE = re.compile(r"(INDEX|CURNCY|REUTERS|TELERATE|BBA|ICE)$")  # as terminals and confirmations add
+_COMPOUNDED = re.compile(r"(OIS)?(COMPOUND(ED)?)?$")
 _LONGEST_NAME = 6  # words, as in "USD CME Term SOFR 3 months"
 
 
@@ -74,7 +76,12 @@ class KnownIndexes(Mapping[str, IndexRecord]):
 
     def match(self, text: str) -> str | None:
         """The name of the index written as ``Euribor 6M``, ``6m euribor``, ``EUR-EURIBOR-6M`` or ``€STR``, if any."""
-        key = squeeze(text)
+        key = _SOURCE.sub("", squeeze(text))
+        if (rate := _COMPOUNDED.sub("", key)) != key and (name := self._match(rate)):
+            return name if is_overnight(self[name].prototype) else None
+        return self._match(squeeze(text)) or self._match(key)
+
+    def _match(self, key: str) -> str | None:
         for family, tenor in [(key, None), *split_tenor(key)]:
             found = self._spellings.get((family, tenor and months(tenor)), [])
             found = [record for record in found if record.written] or found

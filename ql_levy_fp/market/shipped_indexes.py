@@ -63,10 +63,10 @@ _TERM_SOFR = ("SOFRTERM", "CMETERMSOFR", "SOFRCMETERM", "TSFR", "TSOFR")
 
 _RECORDS = (
     _overnight(ql.Eonia, 2),
-    _overnight(ql.Estr, 2, "ESTER", "€STR", "EUROSTR"),
-    _overnight(ql.Sofr, 2),
+    _overnight(ql.Estr, 2, "ESTER", "€STR", "EUROSTR", "ESTRON"),
+    _overnight(ql.Sofr, 2, "SOFRRATE"),
     _overnight(ql.FedFunds, 2, "FEDFUND", "FEDERALFUNDS", "EFFR"),
-    _overnight(ql.Sonia, 0),
+    _overnight(ql.Sonia, 0, "SONION"),
     _overnight(ql.Tonar, 2, "TONA"),
     _overnight(ql.Saron, 2),
     _overnight(ql.Corra, 1),
