@@ -244,6 +244,21 @@ def test_several_factors_equal_the_one_factor_that_they_contain():
     )
 
 
+def test_several_factors_in_variant_b_are_simulated_with_the_adjustment():
+    one = Desk(lfp.piecewise("b", driver=lfp.Brownian(0.01), knots=[0], loadings=[1.0], spread=20.0))
+    several = Desk(lfp.multi_factor([lfp.Factor(lfp.Brownian(sigma), 0.25, 20.0) for sigma in (0.006, 0.008)], "b"))
+    leg = leg_of(one, "in arrears")
+    with pytest.raises(lfp.PricingError, match="MonteCarloCapFloorEngine"):
+        several.engine.npv(ql.Cap(leg, [0.01]))
+    forwards = sum(
+        c.nominal() * c.accrualPeriod() * one.six.fixing(c.fixingDate()) * one.discount.discount(c.date())
+        for c in floating(leg)
+    )
+    engines = one.engine, lfp.MonteCarloCapFloorEngine(several.model, 100)
+    exact, simulated = (engine.npv(ql.Collar(leg, [0.0], [0.0])) - forwards for engine in engines)
+    assert simulated == pytest.approx(exact, rel=0.005)  # basic periods are a quarter of a year only on average
+
+
 @pytest.mark.parametrize("dynamics", [lfp.hull_white(KAPPA, SIGMA), lfp.parametric(**NIG), jumps("a")])
 def test_an_index_period_may_pass_the_horizon_and_the_curves(dynamics):
     desk = Desk(dynamics, "2Y")
