@@ -187,7 +187,7 @@ def test_what_is_assumed_is_said(tmp_path):
         (TITLE + "Maturity,ATM,1,2\n5Y,2.5,51,52\n", ":3: the ATM vol 0.025% is far from the others"),
         (TITLE + "Maturity,1,2\n12,50,51\n24,50,51\n", ":3: maturity could count months or years"),
         (TITLE + "Strike,1,2,5\n1,50,51,52\n2,50,51,52\n", ":2: head the column of maturities"),
-        (TITLE + "Name,1Y,2Y,5Y\nlow,50,51,52\nhigh,50,51,52\n", "Nor is the file a grid"),
+        (TITLE + "Name,low,high\nfirst,50,51\nsecond,50,51\n", "Nor is the file a grid"),
         (TITLE + GRID.replace("1.125", "1.l25"), ":3: column 4 has a number, but its heading '1.l25'"),
         (TITLE + GRID.replace(",0,", ",,"), ":3: column 3 has a number, but its heading ''"),
         (TITLE + GRID.replace("51", "NaN"), ":4: vol: 'NaN' is not a number"),

@@ -10,7 +10,7 @@ from ..errors import InputError
 
 def write_text(path: str | os.PathLike[str], text: str) -> None:
     """Write UTF-8 text beside ``path``, then rename it into place, so that no reader sees half a file."""
-    target = Path(path).resolve()
+    target = Path(os.path.realpath(path))
     draft = target.parent / f".{uuid.uuid4().hex}.tmp"
     try:
         with draft.open("x", encoding="utf-8", newline="") as stream:

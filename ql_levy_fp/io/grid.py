@@ -10,7 +10,17 @@ from itertools import pairwise
 from typing import NamedTuple
 
 from . import cells
-from .records import HEADER_SEARCH_ROWS, Columns, Record, Records, key, named_columns, records_under, side_in
+from .records import (
+    HEADER_SEARCH_ROWS,
+    Columns,
+    Record,
+    Records,
+    is_comment,
+    key,
+    named_columns,
+    records_under,
+    side_in,
+)
 from .sheet import Row, Sheet
 
 MAX_QUOTES = 50_000
@@ -72,6 +82,7 @@ def swaption_grid(sheet: Sheet, columns: Columns) -> Records | None:
         header = top.header
         tops = {p: offset_in(cell) for p, cell in enumerate(header.cells)}
         across = [p for p, text in tops.items() if cells.is_number(text) or cells.is_tenor(text) or is_atm(text)]
+        across = [p for p in across if not cells.is_tenor(top.first_row.at(p))]  # the corner may say ATM
         if not across or not (side := _side(top, across)):
             continue
         named = _named(sheet, header, columns, "expiry", "tenor")
@@ -116,15 +127,17 @@ def _strikes_down(sheet: Sheet, top: _Top, columns: Columns) -> Records | None:
     """The grid with maturities across, if they have their units there, or the strikes have theirs down the side."""
     header, first = top.header, top.first_row
     across = [p for p, cell in enumerate(header.cells) if cells.is_tenor(cell) or cells.is_number(cell)]
-    left = [first.at(p) for p in range(across[0] if across else 0)]
-    side = [p for p, cell in enumerate(left) if cells.is_number(cell) or is_atm(cell) or is_atm_strike(cell)]
-    if not side or any(map(cells.is_tenor, left)) or not any(cells.is_number(first.at(p)) for p in across):
+    others = [p for p, cell in enumerate(first.cells) if p not in across and (cells.is_value(cell) or is_atm(cell))]
+    if len(others) > 1 or not any(cells.is_number(first.at(p)) for p in across):
         return None
     named = _named(sheet, header, columns, "strike")
-    strike = named.setdefault("strike", side[-1])
-    if not all(cells.is_tenor(header.at(p)) for p in across) and (
-        len(side) > 1 or not cells.unit_in(first.at(strike)) or any(cells.unit_in(header.at(p)) for p in across)
-    ):
+    strike = first.at(named.setdefault("strike", others[0] if others else across[0] - 1))
+    if all(cells.is_tenor(header.at(p)) for p in across):
+        is_strike = len(across) > 1 or cells.is_number(strike) or is_atm(strike) or is_atm_strike(strike)
+    else:
+        is_strike = cells.is_number(strike) and cells.unit_in(strike) is not None
+        is_strike &= not any(cells.unit_in(header.at(p)) for p in across)
+    if not is_strike or named["strike"] < 0 or any(cells.is_tenor(first.at(p)) for p in others):
         return None
     grid = _melt(sheet, top, named, {p: {"maturity": header.cells[p]} for p in across})
     given = {
@@ -187,7 +200,7 @@ def _melt(sheet: Sheet, top: _Top, named: dict[str, int], across: dict[int, dict
     unknown = [
         position
         for position, cell in enumerate(header.cells)
-        if position > min(used) and position not in used and not (is_atm_strike(cell) or cell.startswith("#"))
+        if position > min(used) and position not in used and not (is_atm_strike(cell) or is_comment(cell))
     ]
     table = records_under(sheet, header, named | {str(p): p for p in (*across, *unknown)})
     records: list[Record] = []

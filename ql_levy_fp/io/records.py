@@ -135,6 +135,11 @@ class Records(NamedTuple):
     is_grid: bool = False
 
 
+def is_comment(text: str) -> bool:
+    """Whether a cell begins with ``#`` or ``//``, and is not a number's sign or a spreadsheet's error."""
+    return bool(_COMMENT.match(text.lower()))
+
+
 def shown_percent(value: float) -> str:
     return f"{100 * value:.6g}%"
 
@@ -260,7 +265,7 @@ def records_under(sheet: Sheet, header: Row, positions: Mapping[str, int]) -> Re
             result.records.append(
                 _with_mid(Record(sheet, row.line, fields, headings, _defect(row, header, width)), quote)
             )
-    if skipped := [row.line for row in result.notes if row.line > header.line and not _COMMENT.match(row.text)]:
+    if skipped := [row.line for row in result.notes if row.line > header.line and not is_comment(row.text)]:
         sheet.assume(f"skipped the text on {listing('line', skipped)}")
     if not result.records:
         raise sheet.error(header.line, "there are no rows under this header")
@@ -299,7 +304,7 @@ def _gives_units(row: Row) -> bool:
 def _is_note(row: Row, positions: Collection[int]) -> bool:
     filled = [cell for cell in row.cells if cell]
     first = filled[0].lower()
-    if _COMMENT.match(first) or (_SUMMARY.fullmatch(first) and all(map(cells.is_number, filled[1:]))):
+    if is_comment(first) or (_SUMMARY.fullmatch(first) and all(map(cells.is_number, filled[1:]))):
         return True
     if _FOOTER.match(first):
         return len(filled) < max(len(positions), 3) or ":" in first or not any(map(cells.is_value, filled))

@@ -3,52 +3,49 @@
 import os
 import re
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import QuantLib as ql
 
 from ..engines.book import Book, Trade
 from ..errors import InputError
-from ..market.dates import today
+from ..market import plausibility
+from ..market.conventions import caplet_period
+from ..market.dates import is_overnight, model_time, months, today
 from ..market.indexes import KnownIndexes
 from . import cells
+from .grid import is_atm, offset_in
+from .index_sections import INDEX_PARSERS
 from .market import Market
-from .records import Record, Records, find_records, key, listing, lookup, named_columns
-from .sheet import Row, Sheet, read_sheet
+from .records import Columns, Record, Records, find_records, key, listing, named_columns
+from .sheet import Sheet, read_sheet
 from .surface import STRIKE_LIMITS
-from .trade_instruments import When, cap_floor, swaption
+from .trade_columns import COLUMNS, NAMES, WORDS, check_other_column, is_remark, names_a_type, read_words
+from .trade_instruments import Terms, Underlying, When, cap_floor, cap_leg
 
-_COLUMNS = {
-    "trade": ("id", "trade id", "deal", "deal id", "name", "ref", "reference"),
-    "type": ("product", "instrument", "trade type", "kind"),
-    "position": ("side", "direction", "long short", "buy sell"),
-    "index": ("floating index", "rate index"),
-    "notional": ("nominal", "principal", "amount"),
-    "start": ("start date", "effective", "effective date"),
-    "end": ("end date", "maturity", "maturity date", "termination date", "tenor"),
-    "strike": ("strike rate", "cap strike"),
-    "floor_strike": (),
-    "exercise": ("style", "exercise style", "exercise type"),
-    "currency": ("ccy",),
+_REQUIRED = (("type", "product", "option_type"), ("start", "expiry"), ("end", "tenor", "expiry"))
+"""One of each is needed, besides the index, the notional and the strike."""
+
+_STATUSES: Columns = {
+    "live": ("active", "open", "outstanding", "new", "booked", "done", "verified", "validated", "confirmed", "amended"),
+    "ended": ("cancelled", "canceled", "terminated", "unwound", "closed", "matured", "expired", "exercised", "dead"),
 }
-_REQUIRED = ("type", "index", "notional", "start", "end", "strike")
-_TYPES = {
-    "cap": (),
-    "floor": (),
-    "collar": (),
-    "payer": ("payer swaption", "payers"),
-    "receiver": ("receiver swaption", "receivers"),
+_SETTLEMENTS: Columns = {
+    "physical": ("phys", "swap", "delivery", "physical otc", "physical cleared", "cleared physical", "cleared"),
+    "collateralized cash price": ("collateralised cash price", "cash price", "ccp"),
+    "par yield": ("par yield curve", "par yield curve unadjusted", "irr", "cash irr"),
+    "cash": (),
 }
-_POSITIONS = {"long": ("buy", "bought", "l", "b"), "short": ("sell", "sold", "s")}
-_EXERCISES = {"european": ("euro",), "bermudan": ("bermuda", "berm")}
-_REMARKS = re.compile(
-    r"(note|comment|remark|description)s?\d*|book|portfolio|desk|trader|strategy|counterparty|cpty|client|tradedate"
-)
+_SIGNS = {"€": "EUR", "$": "D", "£": "GBP", "¥": "JPY"}  # each is the end of its currency's code
 _MULTIPLES = {"k": 1e3, "m": 1e6, "mm": 1e6, "mn": 1e6, "mio": 1e6, "bn": 1e9}
+_CURRENCY = rf"[a-z]{{3}}|[{''.join(_SIGNS)}]"
+_AMOUNT = re.compile(rf"({_CURRENCY})? ?([-+(\d.,].*?) ?({'|'.join(_MULTIPLES)})? ?({_CURRENCY})?", re.IGNORECASE)
 _SCALE_WORDS = r"(thousand|million|billion)s?|mm|mn|mio|bn|'?000s"
-_DOUBTFUL_STRIKE = 0.1  # from here on, a bare number is more likely a percentage than a decimal
+_DOUBTFUL_STRIKE = 0.1  # from here on, a bare number is more likely a percentage, where rates are ordinary
 _LARGEST_NOTIONAL = 1e15
+_SAME_DATE = 7  # days by which holidays and the spot lag can move a date
 
 
 def load_book(
@@ -64,34 +61,52 @@ def load_book(
     if date_order not in (None, "dmy", "mdy"):
         raise InputError(f"date_order is 'dmy' or 'mdy', not {date_order!r}")
     table = read_sheet(path, sheet, date_order=date_order)
-    found = find_records(table, _COLUMNS, _REQUIRED)
-    reader = _Reader(table, found, market.indexes)
+    found = find_records(table, COLUMNS, ("index", "notional", "strike"))
+    reader = _Reader(table, found, market)
     by_line = {record.line: reader.trade(record) for record in found.records} | reader.mistaken_notes()
-    trades = [by_line[line] for line in sorted(by_line)]
+    trades = [trade for _, trade in sorted(by_line.items()) if trade is not None]
     if repeated := [name for name, count in Counter(trade.name for trade in trades).items() if count > 1]:
         table.assume(f"every line is priced, though several have the {listing('name', repeated)}")
     if reader.expired:
         table.assume(f"expired, and so worth nothing: {listing('line', reader.expired)}")
     table.report_assumptions()
+    plausibility.warn(reader.doubts)
+    market._warn_of_overshoots(reader.traded)
     return Book._of(trades)
 
 
 class _Reader:
     """Turns records into trades, knowing what the file as a whole says of its units and its other columns."""
 
-    def __init__(self, sheet: Sheet, table: Records, indexes: Mapping[str, ql.IborIndex]) -> None:
-        self._sheet, self._table, self._indexes = sheet, table, indexes
+    def __init__(self, sheet: Sheet, table: Records, market: Market) -> None:
+        self._sheet, self._table, self._discount_curve = sheet, table, market.discount_curve
         self._rows = {row.line: row for row in sheet.rows}
-        self._positions = named_columns(sheet, table.header, _COLUMNS)
-        harmless = {p for p, heading in enumerate(table.header.cells) if _is_remark(heading, p)}
-        self._understood = harmless | set(self._positions.values())
+        self._positions = named_columns(sheet, table.header, COLUMNS)
+        if missing := [names[0] for names in _REQUIRED if not self._positions.keys() & names]:
+            raise sheet.error(table.header.line, f"missing column {', '.join(missing)}")
+        headings = [key(heading) if not heading.startswith("#") else "" for heading in table.header.cells]
+        self._name = next((headings.index(name) for name in NAMES if name in headings), None)
+        self._understood = {*table.used, *(p for p, text in enumerate(table.header.cells) if is_remark(text, p))}
+        self._known, self._indexes = KnownIndexes.of(market.indexes), dict(market.indexes)
+        for name in self._known.with_projected(market.indexes):
+            if name not in self._indexes:
+                curve = self._indexes[str(self._known[name].projected_on)].forwardingTermStructure()
+                self._indexes[name] = self._known[name].index(curve)
+        self._scale = plausibility.rate_scale(plausibility.rate_level(market.indexes.values()))
         self._strike_doubt = self._doubt_of_bare_strikes()
         self.expired: list[int] = []
+        self.traded: set[str] = set()
+        self.doubts: list[plausibility.Doubt] = []
         self._check_notional_unit()
 
-    def trade(self, record: Record) -> Trade:
-        trade = Trade(record.fields.get("trade") or f"on line {record.line}", None, source=record.source)
+    def trade(self, record: Record) -> Trade | None:
+        """``None`` if its status says that it has ended."""
+        name = "" if self._name is None else self._rows[record.line].at(self._name)
+        trade = Trade(name or f"on line {record.line}", None, source=record.source)
         try:
+            if record.has("status") and record.choice("status", _STATUSES) == "ended":
+                self._sheet.assume("left out the trades whose status says that they have ended,", record.line)
+                return None
             instrument, quantity = self._read(record)
         except (InputError, RuntimeError) as error:  # QuantLib refuses with the latter
             return trade._replace(defect=trade.fault(str(error).removeprefix(f"{record.source}: ")))
@@ -101,7 +116,7 @@ class _Reader:
         """Lines that were set aside as titles or footers, though they name a type of trade."""
         trades, commented = {}, []
         for row in self._table.notes:
-            if not lookup(row.at(self._positions["type"]), _TYPES):
+            if not any(names_a_type(row.at(self._positions[name])) for name in self._positions.keys() & _REQUIRED[0]):
                 continue
             if row.text.startswith(("#", "//")):
                 commented.append(row.line)
@@ -114,57 +129,115 @@ class _Reader:
         return trades
 
     def _read(self, record: Record) -> tuple[Any, float]:
-        kind = record.choice("type", _TYPES)
-        self._refuse_unknown_terms(self._rows[record.line])
-        index, (notional, quantity) = self._index(record), _size(record)
-        terms = (index, notional, _when(record, "start"), _when(record, "end"))
-        strike = self._strike(record, "strike")
+        words, index = read_words(record), self._index(record)
+        for position, text in enumerate(self._rows[record.line].cells):
+            if position not in self._understood and text not in ("", "-"):
+                check_other_column(self._table.header.at(position), position, text, index)
+        kind, is_bermudan = words["type"], words.get("exercise") == "bermudan"
+        notional, quantity = _size(record, words.get("position"), index.currency().code())
+        if kind == "floor" and record.has("floor_strike") and not record.has("strike"):
+            record = _renamed(record, "floor_strike", "strike")
         if kind != "collar" and record.has("floor_strike"):
             raise InputError(f"floor_strike is for collars; a {kind} has only its strike")
-        style = record.choice("exercise", _EXERCISES) if record.has("exercise") else "european"
         if kind in ("payer", "receiver"):
-            instrument = swaption(*terms, strike, kind == "payer", style == "bermudan")
+            instrument = self._swaption(record, index, notional, kind == "payer", is_bermudan)
             last = instrument.exercise().lastDate()
-        elif style != "european":
-            raise InputError(f"a {kind} cannot be {style}")
+        elif is_bermudan:
+            raise InputError(f"a {kind} cannot be bermudan")
         else:
-            floor = self._strike(record, "floor_strike") if kind == "collar" else strike if kind == "floor" else None
-            if kind == "collar" and floor is not None and floor > strike:
-                raise InputError("floor_strike is above strike, which is the cap's; exchange them")
-            instrument = cap_floor(*terms, None if kind == "floor" else strike, floor)
+            instrument = self._cap_floor(record, index, notional, kind)
             last = instrument.maturityDate()
         if last <= today() and instrument.isExpired():
             self.expired.append(record.line)
         return instrument, quantity
 
+    def _swaption(self, record: Record, index: ql.IborIndex, notional: float, payer: bool, bermudan: bool) -> Any:
+        """Settlement at the collateralized cash price is worth what the swap is."""
+        ways = {record.choice(name, _SETTLEMENTS) for name in ("settlement", "settlement_method") if record.has(name)}
+        if "par yield" in ways or ways == {"cash"}:
+            raise InputError(
+                "cash settlement is priced only at the collateralized cash price; if it is that, write CCP"
+            )
+        expiry = _when(record, "expiry") if record.has("expiry") else None
+        start = _when(record, "start") if record.has("start") or expiry is None else None
+        if expiry is not None and isinstance(start, ql.Period):
+            raise InputError("beside an expiry, the start must be the swap's start date")
+        underlying = Underlying(_terms(record, index, notional, start, "fixed_"), expiry)
+        swap = underlying.swap(0.0)
+        swap.setPricingEngine(ql.DiscountingSwapEngine(self._discount_curve))
+        span = _checked_span(record, index, swap.startDate(), swap.maturityDate())
+        return underlying.swaption(self._strike(record, "strike", index, span, swap.fairRate), payer, bermudan)
+
+    def _cap_floor(self, record: Record, index: ql.IborIndex, notional: float, kind: str) -> Any:
+        """A cap's expiry is its end, unless it is a period beside a tenor: then it is the start, as for a swaption."""
+        if record.has("expiry") and not (record.has("end") or record.has("tenor")):
+            record = _renamed(record, "expiry", "end")
+        elif record.has("expiry") and not record.has("start") and isinstance(_when(record, "expiry"), ql.Period):
+            record = _renamed(record, "expiry", "start")
+        if record.has("fixed_day_count") or record.has("fixed_frequency"):
+            raise InputError(f"a {kind} has no fixed leg; give its own terms under day_count and frequency")
+        leg = cap_leg(_terms(record, index, notional, _when(record, "start")))
+        first, last = ql.as_coupon(leg[0]).accrualStartDate(), leg[-1].date()
+        span = _checked_span(record, index, first, last)
+        if (
+            record.has("expiry")
+            and not last - caplet_period(index) - _SAME_DATE <= record.date("expiry") <= last + _SAME_DATE
+        ):
+            raise InputError(f"the expiry is not in the last period, which ends on {last.ISO()}")
+
+        def atm() -> float:
+            return ql.CashFlows.atmRate(leg, self._discount_curve.currentLink(), False)
+
+        strike = self._strike(record, "strike", index, span, atm)
+        if kind != "collar":
+            return cap_floor(leg, *((strike, None) if kind == "cap" else (None, strike)))
+        if (floor := self._strike(record, "floor_strike", index, span, atm)) > strike:
+            raise InputError("floor_strike is above strike, which is the cap's; exchange them")
+        return cap_floor(leg, strike, floor)
+
     def _index(self, record: Record) -> ql.IborIndex:
-        if (name := record.parse("index", KnownIndexes.of(self._indexes).parse)) not in self._indexes:
+        """Its tenor may have a column of its own."""
+        text = record.parse("index", str)
+        whole = record.has("index_tenor") and self._known.match(f"{text} {record.fields['index_tenor']}")
+        if (name := whole or record.parse("index", self._known.parse)) not in self._indexes:
             raise InputError(f"the market has no curve for {name}; it has {', '.join(self._indexes)}")
         index = self._indexes[name]
+        self.traded.add(name)
+        if record.has("index_tenor") and months(record.tenor("index_tenor", None)) != months(index.tenor()):
+            raise InputError(f"index_tenor {cells.shown(record.fields['index_tenor'])} is not that of {name}")
         if record.has("currency") and record.fields["currency"].upper() != (code := index.currency().code()):
             raise InputError(f"the currency is {cells.shown(record.fields['currency'])}, but {name} is in {code}")
         return index
 
-    def _refuse_unknown_terms(self, row: Row) -> None:
-        for position, cell in enumerate(row.cells):
-            if position not in self._understood and cell not in ("", "-"):
-                heading = self._table.header.at(position)
-                raise InputError(
-                    f"{cells.shown(cell)} in the unknown column {cells.shown(heading) if heading else position + 1} "
-                    f"might change the price. Remove it, or begin its heading with # to have it ignored; the known "
-                    f"columns are {', '.join(_COLUMNS)}"
-                )
-
-    def _strike(self, record: Record, name: str) -> float:
+    def _strike(
+        self, record: Record, name: str, index: ql.IborIndex, span: tuple[float, float], atm: Callable[[], float]
+    ) -> float:
+        """A strike, or ``ATM`` with any offset. ``span`` is the trade's start and end in years."""
+        text, (low, high) = record.parse(name, str), (limit * self._scale for limit in STRIKE_LIMITS)
+        if is_atm(text) or offset_in(text) != text:
+            if span[0] < 0 or _is_seasoned(record):
+                raise InputError(f"{name} {cells.shown(text)} was fixed when the trade was done; give the rate")
+            record = record.having(**{name: "0%" if is_atm(text) else offset_in(text)})
+            if record.number(name).unit is None:
+                raise InputError(f"{name} {cells.shown(text)} has no unit; write it as ATM+25bp")
+            self._sheet.assume("took ATM as today's forward rate, which moves with the market,", record.line)
+            return atm() + record.rate(name, -high, high)
         number = record.number(name)
         if number.unit is None and number.figure:
-            doubt = "it is large for a decimal" if abs(number.figure) >= _DOUBTFUL_STRIKE else self._strike_doubt
+            doubt = "it is large for a decimal" if self._is_large(number) else self._strike_doubt
             if doubt:
                 raise InputError(
-                    f"{name} {cells.shown(record.fields[name])} has no unit, and {doubt}; "
+                    f"{name} {cells.shown(text)} has no unit, and {doubt}; "
                     "write % or bp after the number or in the heading"
                 )
-        return record.rate(name, *STRIKE_LIMITS)
+        strike = record.rate(name, low, high)
+        if span[1] > 0:
+            forward = plausibility.forward_rate(index, *span)
+            self.doubts += plausibility.strike_doubts(record.source, strike, forward, bare=number.unit is None)
+        return strike
+
+    def _is_large(self, number: cells.Number) -> bool:
+        return number.unit is None and abs(number.figure) >= _DOUBTFUL_STRIKE * self._scale
 
     def _doubt_of_bare_strikes(self) -> str | None:
         """Why a small strike with no unit may not be a decimal: in a file of percentages, 0.05 is not 5%."""
@@ -177,7 +250,7 @@ class _Reader:
                     number = record.number(name) if record.has(name) else None
                 except InputError:
                     continue  # it is reported with its own trade
-                if number and number.unit is None and abs(number.figure) >= _DOUBTFUL_STRIKE:
+                if number and self._is_large(number):
                     return f"that of line {record.line} looks like a percentage"
         return None
 
@@ -202,29 +275,68 @@ class _Reader:
             )
 
 
-def _is_remark(heading: str, position: int) -> bool:
-    """Whether a column cannot hold a term of the trade. A first column with no name holds row numbers."""
-    unnamed = position == 0 and key(heading) in ("", "unnamed0")
-    return unnamed or heading.startswith("#") or bool(_REMARKS.fullmatch(key(heading)))
-
-
-def _size(record: Record) -> tuple[float, float]:
-    """The notional, and 1 if long or −1 if short. With no ``position`` column, the notional's sign says which."""
+def _size(record: Record, position: str | None, currency: str) -> tuple[float, float]:
+    """The notional, and 1 if long or −1 if short. With no column for the position, the notional's sign says which."""
 
     def amount(text: str) -> float:
-        scaled = re.fullmatch(rf"(.*\d) ?({'|'.join(_MULTIPLES)})", text.lower())
-        number = cells.parse_number(scaled[1] if scaled else text, record.sheet.decimal_mark, large=True)
-        value = number.figure * (_MULTIPLES[scaled[2]] if scaled else 1.0)
+        parts = _AMOUNT.fullmatch(text)
+        before, figure, multiple, after = parts.groups() if parts else (None, text, None, None)
+        for sign in filter(None, (before, after)):
+            if not currency.endswith(_SIGNS.get(sign, sign.upper())):
+                raise InputError(f"{cells.shown(text)} is not an amount in {currency}, the currency of the index")
+        number = cells.parse_number(text if figure == text else figure, record.sheet.decimal_mark, large=True)
+        value = number.figure * (_MULTIPLES[multiple.lower()] if multiple else 1.0)
         if number.unit or not 0 < abs(value) < _LARGEST_NOTIONAL:
             raise InputError(f"{cells.shown(text)} is not an amount such as 10000000 or 10m")
         return value
 
     notional = record.parse("notional", amount)
-    if "position" not in record.fields:
+    if position is None:
+        for name in record.fields.keys() & WORDS.keys():
+            if WORDS[name][0] == "position" and not record.has(name):
+                raise InputError(f"{name} is empty")
         return abs(notional), 1.0 if notional > 0 else -1.0
     if notional < 0:
         raise InputError("the notional is negative, and there is a position too; make the notional positive")
-    return notional, 1.0 if record.choice("position", _POSITIONS) == "long" else -1.0
+    return notional, 1.0 if position == "long" else -1.0
+
+
+def _terms(record: Record, index: ql.IborIndex, notional: float, start: When, prefix: str = "") -> Terms:
+    """``prefix`` is that of the columns which come before ``frequency`` and ``day_count``, as the fixed leg's do."""
+
+    def given(name: str, parser: str) -> Any:
+        column = next(filter(record.has, (prefix + name, name)), None)
+        return column and record.parse(column, INDEX_PARSERS[parser])
+
+    if not isinstance(start, ql.Date) and _is_seasoned(record):
+        record.sheet.assume("counted the start or expiry from today, not from the earlier trade date,", record.line)
+    end = _when(record, "tenor" if not record.has("end") and "tenor" in record.fields else "end")
+    return Terms(index, notional, start, end, given("frequency", "fixed_tenor"), given("day_count", "fixed_day_count"))
+
+
+def _checked_span(record: Record, index: ql.IborIndex, start: ql.Date, end: ql.Date) -> tuple[float, float]:
+    """The start and the end in years. A tenor beside an end must be the trade's length, or the index's own tenor."""
+    if record.has("end") and record.has("tenor"):
+        tenor = record.tenor("tenor", None)
+        left_out = (
+            0 if is_overnight(index) or record.fields.get("start", "").lower() != "spot" else months(index.tenor())
+        )
+        if months(tenor) != months(index.tenor()) and abs(months(tenor) - left_out - 12 * (end - start) / 365.25) > 0.5:
+            raise InputError(f"the tenor is not the time from {start.ISO()} to the end, {end.ISO()}; mend one of them")
+    return model_time(start), model_time(end)
+
+
+def _is_seasoned(record: Record) -> bool:
+    """Whether the trade was done before today, as far as its trade date can be read."""
+    try:
+        return record.has("trade_date") and record.date("trade_date") < today()
+    except InputError:
+        return False
+
+
+def _renamed(record: Record, old: str, new: str) -> Record:
+    moved = record.having(**{new: record.fields[old], old: ""})
+    return replace(moved, headings={**record.headings, new: record.headings[old]})
 
 
 def _when(record: Record, name: str) -> When:

@@ -54,7 +54,8 @@ _PRODUCTS = {
 _OTHER_PRODUCTS = r"\bcms\b|inflation|\bcpi\b|hicp|\byoy\b|digital|mid.?curve|forward.start\w*|bond option|bermudan"
 _FREQUENCIES = {"monthly": 1, "quarterly": 3, "semi.?annual": 6}
 _OTHER_STRIKES = (
-    rf"\b(otm|itm|(out.of|in).the.money)\b|strike\W{{1,3}}(of )?[\d.,]+ ?({cells.UNIT_WORDS})|atmf? ?(\+|±)"
+    r"\b(otm|itm|(out.of|in).the.money)\b|atmf? ?(\+|±)"
+    rf"|(strike|atmf?)\W{{1,3}}(of )?[\d.,]+ ?({cells.UNIT_WORDS})(?![ -]shift)"
 )
 _ATM_WITHIN = 3.0  # an ATM vol this many times below or above its whole smile is not a vol
 
