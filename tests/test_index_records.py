@@ -191,7 +191,8 @@ def test_a_definition_without_a_fixed_leg_takes_its_currencys(tmp_path):
     assert ql.MakeVanillaSwap(P("5Y"), index).fairRate() == pytest.approx(0.04, abs=1e-11)
 
 
-@pytest.mark.parametrize(("name", "bound"), [("sek-2019-12-30", 9), ("gbp-2025-02-10", 9)])
+@pytest.mark.parametrize(("name", "bound"), [("sek-2019-12-30", 2.0), ("gbp-2025-02-10", 0.5)])
+@pytest.mark.filterwarnings("ignore::ql_levy_fp.CalibrationWarning")
 def test_other_currencies_load_and_fit(shared, name, bound):
     market, said = load(shared / "markets" / name)
     caps = [cap for cap in market.cap_helpers if cap.maturity <= P("5Y") and 0 <= cap.strike <= 0.06]
