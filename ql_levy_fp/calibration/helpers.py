@@ -11,7 +11,7 @@ import numpy as np
 import QuantLib as ql
 from scipy.optimize import brentq
 
-from ..arrays import Floats
+from ..arrays import Floats, pair_keys
 from ..checks import finite
 from ..errors import InputError, PricingError
 from ..market.arguments import as_curve, as_index, as_period
@@ -241,7 +241,8 @@ class CapHelper(Helper):
         ]
         owner = np.repeat(np.arange(len(helpers)), [len(span) for span in spans])
         distinct, strike_number = np.unique(strikes, return_inverse=True)
-        keys, option = np.unique(np.concatenate(spans) * len(distinct) + strike_number[owner], return_inverse=True)
+        pairs = pair_keys(np.concatenate(spans), strike_number[owner], len(distinct))
+        keys, option = np.unique(pairs, return_inverse=True)
         period, strike = keys // len(distinct), distinct[keys % len(distinct)]
         forward, time = periods.forward[period], quote_times(periods, leg)[period]
         return CapBasket(

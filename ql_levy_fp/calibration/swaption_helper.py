@@ -156,7 +156,7 @@ class SwaptionHelper(Helper):
     def _basket(cls, helpers: Sequence[Self]) -> SwaptionBasket:
         numbers: dict[tuple[Any, ...], int] = {}
         entries: list[tuple[int, SwapDates]] = []
-        swap = np.empty(len(helpers), int)
+        swap = np.empty(len(helpers), np.int64)
         for position, helper in enumerate(helpers):
             swap[position] = numbers.setdefault(helper._swap_key, len(numbers))
             if len(entries) < len(numbers):
