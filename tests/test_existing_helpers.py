@@ -66,6 +66,12 @@ def test_a_converted_helper_has_quantlibs_market_value(curve, index, terms):
     assert ours.market_value() == pytest.approx(payer_value(helper), rel=1e-11)
 
 
+def test_a_helper_typed_as_its_base_class_is_taken(curve, index):
+    helper = stock(index, curve)
+    (ours,) = as_helpers(ql.BlackCalibrationHelperVector([helper]), curve)
+    assert ours.market_value() == pytest.approx(helper.marketValue(), rel=1e-11)
+
+
 def test_an_overnight_helper_becomes_an_annual_ois(curve):
     helper = stock(ql.Sofr(curve), curve, shift=0.01)
     (ours,) = as_helpers([helper], curve)
@@ -182,6 +188,8 @@ def test_a_cube_gives_helpers_on_its_own_indexes_and_offsets(curve):
     assert len(helpers) == 14
     assert {(h.label.split()[0], h.tenor) for h in helpers} == {("EURIBOR3M", P("1Y")), ("EURIBOR6M", P("10Y"))}
     assert [h.market_value() for h in helpers] == pytest.approx([by_quantlib(h, cube, curve) for h in helpers], 1e-10)
+    with pytest.warns(lfp.MarketWarning, match="into 1Y are on EURIBOR3M, but are taken on EURIBOR6M"):
+        assert len(lfp.helpers_from(cube, rates[0].iborIndex(), curve, strike_offsets=[0.0])) == 4
 
 
 def test_a_cap_surface_gives_helpers_once_its_kind_of_vol_is_known(curve, index):

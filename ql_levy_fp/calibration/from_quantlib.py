@@ -48,9 +48,7 @@ def _as_helper(helper: Any, place: str, curve: ql.YieldTermStructureHandle | Non
         if curve is not None and fingerprint(curve) != fingerprint(helper.discount_curve):
             raise helper._error("its curve is not discount_curve, which only QuantLib's own helpers need")
         return helper
-    # A swaption's calibrationBasket() gives its helpers under their base class.
-    stock = ql.as_swaption_helper(helper) if isinstance(helper, ql.BlackCalibrationHelper) else None
-    if stock is None:
+    if (stock := _swaption_helper(helper)) is None:
         raise InputError(f"{place} is {_refused(helper)}")
     if curve is None:
         raise InputError(f"{place} is a ql.SwaptionHelper, which hides its curve; give that as discount_curve=")
@@ -58,6 +56,13 @@ def _as_helper(helper: Any, place: str, curve: ql.YieldTermStructureHandle | Non
         return QuantLibSwaptionHelper(stock, curve, place)
     except RuntimeError as error:
         raise InputError(f"{place}: QuantLib cannot value this ql.SwaptionHelper: {error}") from error
+
+
+def _swaption_helper(helper: Any) -> ql.SwaptionHelper | None:
+    """A swaption's ``calibrationBasket`` gives its helpers under their base class, so they are cast."""
+    cast = ql.as_swaption_helper(helper) if isinstance(helper, ql.BlackCalibrationHelper) else None
+    # QuantLib 1.40 wraps a failed cast in an object that crashes when used. A vector gives that back as None.
+    return None if cast is None or ql.BlackCalibrationHelperVector([cast])[0] is None else cast
 
 
 def _refused(thing: Any) -> str:

@@ -14,7 +14,7 @@ from ..checks import finite
 from ..errors import InputError, MarketWarning
 from ..market.arguments import as_index
 from ..market.conventions import caplet_count
-from ..market.dates import model_time, months, period_label, today, when_label
+from ..market.dates import index_name, model_time, months, period_label, today, when_label
 from .helpers import CapHelper, Helper
 from .swaption_helper import SwaptionHelper
 
@@ -109,6 +109,7 @@ def _swaptions(
     left_out: list[str],
 ) -> list[Helper]:
     helpers: list[Helper] = []
+    swaps = {months(tenor): _swap_terms(vols, tenor, index, fixed_leg) for tenor in vols.swapTenors()}
     expiries = zip(vols.optionTenors(), vols.optionDates(), strict=True)
     for (period, date), tenor in itertools.product(expiries, vols.swapTenors()):
         # A matrix by dates has no periods, and QuantLib counts a period in days as business days.
@@ -118,17 +119,16 @@ def _swaptions(
             left_out.append(f"{node} has expired")
             continue
         smile = vols.smileSection(date, tenor, True)
-        terms = {"vol_type": smile.volatilityType(), **fixed_leg}
+        terms = {"vol_type": smile.volatilityType(), "discount_curve": discount_curve, **swaps[months(tenor)]}
         lognormal = smile.volatilityType() != ql.Normal
         terms["shift"] = smile.shift() if lognormal else 0.0
         forward = vols.atmStrike(date, tenor) if isinstance(vols, ql.SwaptionVolatilityCube) else None
-        curves = (_own_index(vols, tenor) if index is None else index, discount_curve)
         for offset in offsets:
             if forward is not None and lognormal and forward + offset + smile.shift() <= 0:
                 left_out.append(f"{node} has no lognormal vol at the strike {forward + offset:.3%}")
                 continue
             vol = smile.volatility((forward or 0.0) + offset) * _to_model_time(vols, date)
-            helpers.append(SwaptionHelper(expiry, tenor, offset, vol, *curves, **terms))
+            helpers.append(SwaptionHelper(expiry, tenor, offset, vol, **terms))
     return helpers
 
 
@@ -142,12 +142,26 @@ def _offsets(vols: ql.SwaptionVolatilityDiscrete, given: Iterable[float] | None)
     return [finite("each of strike_offsets", x) for x in (offsets if isinstance(offsets, Iterable) else [offsets])]
 
 
-def _own_index(cube: Any, tenor: ql.Period) -> ql.SwapIndex:
-    """The swap index on which a cube measures its offsets at this tenor."""
-    if not hasattr(cube, "swapIndexBase"):
-        raise InputError(f"this {type(cube).__name__} does not show an index; give one")
-    short = cube.shortSwapIndexBase()
-    return short if months(tenor) <= months(short.tenor()) else cube.swapIndexBase()
+def _swap_terms(vols: Any, tenor: ql.Period, index: Any, fixed_leg: dict[str, Any]) -> dict[str, Any]:
+    """The index and fixed leg of the swaptions of one tenor. A cube's own swap indexes supply what is not given."""
+    terms = {name: value for name, value in {"index": index, **fixed_leg}.items() if value is not None}
+    if not hasattr(vols, "swapIndexBase"):
+        if index is None:
+            raise InputError(f"this {type(vols).__name__} does not show an index; give one")
+        return terms
+    short, long = vols.shortSwapIndexBase(), vols.swapIndexBase()
+    own = short if months(tenor) <= months(short.tenor()) else long
+    if not isinstance(index, ql.IborIndex):
+        return {"index": own} | terms
+    name = index_name(own.iborIndex())
+    if name != index_name(index) == index_name(long.iborIndex()):
+        warnings.warn(
+            f"the cube's swaptions into {period_label(tenor)} are on {name}, but are taken on {index_name(index)}; "
+            "give index=None for the cube's own indexes",
+            MarketWarning,
+            stacklevel=2,
+        )
+    return {"fixed_tenor": own.fixedLegTenor(), "fixed_day_counter": own.dayCounter()} | terms
 
 
 def _to_model_time(vols: ql.VolatilityTermStructure, date: ql.Date) -> float:
