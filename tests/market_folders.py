@@ -39,3 +39,22 @@ def cap_quotes(market):
     return {
         helper.label.removesuffix(" cap"): (helper.vol, helper.vol_type, helper.shift) for helper in market.cap_helpers
     }
+
+
+STIBOR = """
+[indexes.STIBOR3M]
+currency = "SEK"
+calendar = "Sweden"
+tenor = "3M"
+spot_days = 2
+day_count = "Act/360"
+fixed_tenor = "1Y"
+fixed_day_count = "30/360"
+"""
+
+
+def flat_market(folder, *curves, rate="3%", toml="", **tables):
+    """Discounted on the first of the curves."""
+    quotes = "".join(f"{curve},swap,{tenor},{rate}\n" for curve in curves for tenor in ("1Y", "12Y"))
+    settings = f'date = 2024-05-15\ndiscount = "{curves[0]}"\n'
+    return load(write_folder(folder, toml, settings, quotes=f"curve,instrument,tenor,rate\n{quotes}", **tables))

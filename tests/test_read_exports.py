@@ -13,30 +13,13 @@ from ql_levy_fp.io.sheet import read_sheet
 from ql_levy_fp.market.history import fixings, without_fixings
 from ql_levy_fp.market.plausibility import check_helpers
 
-from .market_folders import CAPS, SWAPTIONS, cap_quotes, load, write_folder
+from .market_folders import CAPS, STIBOR, SWAPTIONS, cap_quotes, flat_market, load, write_folder
 
 TITLE = "Euribor 6M normal vols (bp)\n"
 VOLS = {"2Y 0.5%": 0.004, "2Y 1%": 0.0045, "5Y 0.5%": 0.005, "5Y 1%": 0.00555}
 EXPECTED = {f"EURIBOR6M {cap}": (vol, "normal", 0.0) for cap, vol in VOLS.items()}
 GRID = "Maturity,0.5%,1%\n2Y,40,45\n5Y,50,55.5\n"
 MATRIX = "Expiry,2Y,5Y\n1Y,40,45\n5Y,50,55\n"
-STIBOR = """
-[indexes.STIBOR3M]
-currency = "SEK"
-calendar = "Sweden"
-tenor = "3M"
-spot_days = 2
-day_count = "Act/360"
-fixed_tenor = "1Y"
-fixed_day_count = "30/360"
-"""
-
-
-def flat_market(folder, *curves, rate="3%", toml="", **tables):
-    """Discounted on the first of the curves."""
-    quotes = "".join(f"{curve},swap,{tenor},{rate}\n" for curve in curves for tenor in ("1Y", "12Y"))
-    settings = f'date = 2024-05-15\ndiscount = "{curves[0]}"\n'
-    return load(write_folder(folder, toml, settings, quotes=f"curve,instrument,tenor,rate\n{quotes}", **tables))
 
 
 @pytest.mark.parametrize(
@@ -88,7 +71,8 @@ def test_a_curve_of_bids_and_asks(tmp_path):
         (f"strike offset: -50 bps\n{MATRIX}", -0.005),
         (f"100bp below the forward\n{MATRIX}", -0.01),
         (f"+200bp\n{MATRIX}", 0.02),
-        (f"ATM - 15 Sep 2016\n{MATRIX}", 0),
+        (f"ATM - 15 Sep\n{MATRIX}", 0),
+        (f"ATM - 2016, page v3, change on the day: -2bp\n{MATRIX}", 0),
         (f"ATM - 15/09/2016 17:00 UTC+1\n{MATRIX}", 0),
         ("\n" + MATRIX.replace("Expiry", "ATM+50bp"), 0.005),
         ("\nOffset,Expiry,2Y,5Y\n25bp,1Y,40,45\n25bp,5Y,50,55\n", 0.0025),
@@ -163,6 +147,7 @@ def test_other_conflicts_are_named(tmp_path, text, note):
         (["SOFR"], "USD CME Term SOFR 1M, SOFR discounting", "TERMSOFR1M"),
         (["SOFR"], "Forward-looking SOFR caps, 3M", "TERMSOFR3M"),
         (["SOFR"], "SOFR 3M cap term vols", "SOFR"),
+        (["SOFR"], "USD 3M, on SOFR", "SOFR"),
         (["SOFR"], "Long-term SOFR caps", "SOFR"),
         (["SOFR", "USDLIBOR3M"], "Libor caps", "USDLIBOR3M"),
         (["TONA"], "JPY TONA caps", "TONAR"),
@@ -178,7 +163,7 @@ def test_a_title_names_any_index(tmp_path, curves, title, index):
     assert "from line 1" in said.split("index")[1]
 
 
-@pytest.mark.parametrize("title", ["Term SOFR caps", "USD caps vs 3M", "BSBY 3M"])
+@pytest.mark.parametrize("title", ["Term SOFR caps", "USD caps vs 3M", "3M up to 2Y, 6M after", "BSBY 3M"])
 def test_a_term_rate_is_never_taken_for_the_overnight_one(tmp_path, title):
     with pytest.raises(InputError, match=r"caps\.csv:1: unknown index"):
         flat_market(tmp_path, "SOFR", caps=f"{title}, normal vols (bp)\nMaturity,3%\n2Y,80\n")

@@ -5,7 +5,7 @@ import QuantLib as ql
 
 import ql_levy_fp as lfp
 
-from .test_read_exports import STIBOR, flat_market
+from .market_folders import STIBOR, flat_market
 
 pytestmark = pytest.mark.filterwarnings("error::ql_levy_fp.MarketWarning")
 
@@ -90,6 +90,8 @@ def test_spellings_and_columns_that_change_nothing(read, market, plain, changes)
         (SWAPTION | {"type": "Swaption"}, "must say which"),
         (SWAPTION | {"Pay/Rec": "R"}, "both payer and receiver"),
         (SWAPTION | {"Option Type": "Call"}, "'Call' is not one of"),
+        (SWAPTION | {"type": "Swaption", "Option Type": "P"}, "'P' is not one of"),
+        (SWAPTION | {"notional": "1,250"}, "may or may not be in thousands"),
         (SWAPTION | {"type": "Pay Float"}, "is not one of"),
         (SWAPTION | {"Settlement": "Cash"}, "cash settlement is priced only"),
         (SWAPTION | {"Status": "Disputed"}, "not one of live"),
@@ -121,6 +123,8 @@ def test_terms_that_change_the_price_are_honoured(read, market):
     assert caps[1] / caps[0] == pytest.approx(360 / 365)
     early = read(SWAPTION | {"start": "2017-09-19", "Expiry": "2017-09-12", "Style": "Bermudan"}).instrument
     assert [date.ISO() for date in early.exercise().dates()[:2]] == ["2017-09-12", "2018-09-12"]
+    with pytest.warns(lfp.MarketWarning, match="read ,000 in a notional as thousands on line 2"):
+        assert read(SWAPTION | {"notional": "500,000"}).instrument.underlying().nominal() == 5e5
     with pytest.warns(lfp.MarketWarning, match="took ATM"):
         cap = read(CAP | {"strike": "ATM+25bp"}).instrument
     assert cap.capRates()[0] == pytest.approx(cap.atmRate(market.discount_curve.currentLink()) + 0.0025)

@@ -17,9 +17,7 @@ _TENOR = r"(?<![\d.,])(1|3|6|12)[ -]?m(?:o|onths?|ths?|ois|onate?)?\b"
 _MATURITY = r"\d+ ?(?:y(?:ears?|rs?)?|m(?:o|onths?)?)\b"
 _UNTIL = re.compile(rf"(up to|to|until|till|through|<=|≤)(?: and including)? ?({_MATURITY})")
 _TAG = re.compile(r"(?:v|vs\.?|versus|e) ?(1|3|6|12) ?[ms]?|(1|3|6|12)(?:s|m[el])")
-_BARE = re.compile(
-    rf"\b(?:vs|versus|on|against|index|caps?)\W{{1,3}}{_TENOR}|{_TENOR} (?:vs )?(?:caps?|index|tenor)\b|\bv[136]\b"
-)
+_BARE = re.compile(rf"\b(?:vs|versus|on|against|index|caps?)\W{{1,3}}{_TENOR}|{_TENOR} (?:vs )?(?:caps?|index|tenor)\b")
 _NOT_NAMES = re.compile(rf"\b(?:long|short)(?:er)?[ -]term\b|\bterm (?=structure|vol)|\b{_TENOR} ?(?:to|-) ?\d+ ?y\w*")
 _UNKNOWN = re.compile(r"\b(?:[a-z]{1,4}ibor|bsby|tiie|ameribor|averaged? sofr|sofr averag\w+)(?![a-z])")
 
@@ -47,8 +45,9 @@ class IndexNames:
 
     def rule(self, text: str) -> IndexRule:
         """``EURIBOR6M``, or two indexes as in ``EURIBOR3M up to 2Y, EURIBOR6M after``."""
+        rule = self._split(cells.fold(cells.clean(text)))
         try:
-            return self._split(cells.fold(cells.clean(text))) or IndexRule(self.known.parse(text))
+            return rule if isinstance(rule, IndexRule) else IndexRule(self.known.parse(rule or text))
         except InputError as error:
             raise InputError(f'{error}. Two are written "EURIBOR3M up to 2Y, EURIBOR6M after"') from None
 
@@ -67,7 +66,8 @@ class IndexNames:
         text = self._discounting.sub(" ", text)
         if rule := self._split(text):
             return [rule]
-        names = self._named(_NOT_NAMES.sub(" ", text))
+        tags = [self.tag(word) for word in text.split()]  # a row of them, as one alone may be a version number
+        names = [tag for tag in tags if tag] if len(tags) > 1 and all(tags) else self._named(_NOT_NAMES.sub(" ", text))
         return [IndexRule(name) if name in self.known else name for name in sorted(set(names))]
 
     def foreign_currency(self, text: str) -> str | None:
@@ -75,7 +75,7 @@ class IndexNames:
         codes = self._codes.findall(text)
         return codes[0].upper() if codes and str(self.currency).lower() not in codes else None
 
-    def _split(self, text: str) -> IndexRule | None:
+    def _split(self, text: str) -> IndexRule | str | None:
         """``3M to 30Y, on Euribor 6M`` is a range of maturities, and no rule."""
         for until in _UNTIL.finditer(text):
             before, after = text[: until.start()], text[until.end() :]
@@ -83,27 +83,33 @@ class IndexNames:
             named_after = self._terms.search(after) and not self._terms.search(before)
             if until[1] in ("to", "through") and named_after and not re.search("after|beyond", after):
                 continue
-            if short and long and short[-1] in self.known and long[0] in self.known:
-                return IndexRule(long[0], short[-1], months(cells.parse_tenor(until[2])))
+            if short and long:
+                unknown = next((name for name in (short[-1], long[0]) if name not in self.known), None)
+                return unknown or IndexRule(long[0], short[-1], months(cells.parse_tenor(until[2])))
         return None
 
     def _named(self, text: str, anchored: bool = False) -> list[str]:
         """A tenor names an index if it is ``anchored``: by a family's name, or by such words as ``vs``."""
         text = re.sub("forward.looking", "term", text)
-        text = re.sub(rf"{self._codes.pattern}(?![ -]?{self._terms.pattern})", "vs", text)  # EUR 1Y is no index
+        text = re.sub(rf"{self._codes.pattern}(?![ -]?{self._terms.pattern})", self._in_place_of_currency, text)
         family, rest = "".join(self._terms.findall(text)[:1]), self._terms.sub(" ", text)
         if unknown := _UNKNOWN.search(rest):
             return [unknown[0]]
         names = [name for word in self._overnight.findall(rest) if (name := self.known.match(word))]
         in_full = [name for name in self.known.find(text) if not is_overnight(self.known[name].prototype)]
         by_tenor = {months(self.known[name].prototype.tenor()): name for name in in_full}
-        counts = [int(count or tag) for count, tag in re.findall(rf"{_TENOR}|\bv([136])\b", text)]
+        counts = [int(count) for count in re.findall(_TENOR, text)]
         if family or (not names and (anchored or _BARE.search(text))):
             names += [by_tenor.get(n) or self._of_tenor(n, family) or f"{family} {n}m".strip() for n in counts]
         if family and not (in_full or counts):
             own = [name for name in self.curves if squeeze(family) in _families(self.known[name])]
             names += {0: [family], 1: own}.get(len(own), [])
         return names + [name for name in in_full if name not in names]
+
+    def _in_place_of_currency(self, code: re.Match[str]) -> str:
+        """``EUR 3M`` is ``vs 3M``. But ``EUR 1Y`` is a maturity, and ``USD 3M`` may be the period of caps on SOFR."""
+        has_terms = self.currency == "EUR" or any(not is_overnight(self.known[name].prototype) for name in self.curves)
+        return "vs" if has_terms and code[0].upper() == self.currency else "any"
 
     def _of_tenor(self, count: int, family: str = "") -> str | None:
         if family:

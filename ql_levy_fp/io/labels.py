@@ -24,14 +24,16 @@ _SHIFT = re.compile(
     r"(?![\da-z.,/-]\w|[a-z])"
     rf"|{_FIGURE}[ -]shift(?:ed)?\b(?![ :=]*\d)"
 )
-_AMOUNT = rf"(?P<size>\d{{0,3}}[.,]?\d{{1,3}} ?(?:{cells.UNIT_WORDS})?)(?![\w%]|[./:-]\w| [a-z]{{3,9}},? \d{{4}})"
+_NO_DATE = r"(?![\w%]|[.,/:-]\d|[ -](?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec))"
+_AMOUNT = rf"(?P<size>(?:\d{{1,3}}(?:[.,]\d+)?|[.,]\d+) ?(?:{cells.UNIT_WORDS})?){_NO_DATE}"
 _OFFSETS = [
     re.compile(pattern)
     for pattern in (
         rf"\batmf?(?! - [\d.,]+ ?\S*[ -]shift)(?: strike| forward| fwd)? ?(?P<sign>[+-]|plus|minus) ?{_AMOUNT}",
         rf"(?:offset|moneyness|strike spread|relative strike)(?: of| is)?[ :=]*(?P<sign>[+-]?) ?{_AMOUNT}",
         rf"{_AMOUNT} (?P<sign>above|below|over|under) (?:the )?(?:atm|forward|money)",
-        rf"(?<![\w%/])(?<!shift )(?<!by )(?P<sign>[+-])(?=[\d.,]+ ?(?:{cells.UNIT_WORDS})){_AMOUNT}(?![ -]shift\b)",
+        r"(?:^|(?<=[(),;|])|(?<=\bat)|(?<=vol)|(?<=vols)|(?<=strike)|(?<=swaptions))[ :]*"
+        rf"(?P<sign>[+-])(?=[\d.,]+ ?(?:{cells.UNIT_WORDS})){_AMOUNT}(?![ -]shift\b| to )",
     )
 ]
 _NOT_VOLS = {

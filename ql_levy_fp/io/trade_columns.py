@@ -80,13 +80,14 @@ _MEANINGS: Mapping[str, Columns] = {
         "cap": ("caps",),
         "floor": ("floors",),
         "collar": (),
-        "payer": ("payers", "pay", "p"),
-        "receiver": ("receivers", "receive", "rec", "rcv", "r"),
+        "payer": ("payers", "pay"),
+        "receiver": ("receivers", "receive", "rec", "rcv"),
     },
     "position": {"long": ("buy", "bought", "l", "b"), "short": ("sell", "sold", "s")},
     "exercise": {"european": ("euro", "e"), "bermudan": ("bermuda", "berm")},
     "product": {"swaption": ("swaptions", "swpn", "swptn"), "capfloor": ()},
 }
+_PAY_RECEIVE = {"p": "pay", "r": "receive"}  # in any other column, P may be a put
 _FILLERS = ("ir", "interest", "rate", "option", "vanilla", "otc", "fixed")
 
 _REMARKS = re.compile(
@@ -126,6 +127,7 @@ def read_words(record: Record) -> dict[str, str]:
     terms: dict[str, str] = {}
     for column in filter(record.has, WORDS):
         text, home = record.parse(column, str), WORDS[column][0]
+        text = _PAY_RECEIVE.get(text.lower(), text) if column == "pay_receive" else text
         spaced = re.sub(r"caps?\W*floors?", "capfloor", _spaced(text)).replace("swaption", " swaption")
         words, asides = re.findall(r"[^\W_]+", spaced), " ".join(re.findall(r"[(\[].*?[)\]]", spaced))
         for word in words or [text]:

@@ -4,7 +4,6 @@ import os
 import re
 from collections import Counter
 from collections.abc import Callable
-from dataclasses import replace
 from typing import Any
 
 import QuantLib as ql
@@ -13,17 +12,17 @@ from ..engines.book import Book, Trade
 from ..errors import InputError
 from ..market import plausibility
 from ..market.conventions import caplet_period
-from ..market.dates import is_overnight, model_time, months, today
+from ..market.dates import months, today
 from ..market.indexes import KnownIndexes
 from . import cells
 from .grid import is_atm, offset_in
-from .index_sections import INDEX_PARSERS
 from .market import Market
 from .records import Columns, Record, Records, find_records, key, listing, named_columns
 from .sheet import Sheet, read_sheet
 from .surface import STRIKE_LIMITS
-from .trade_columns import COLUMNS, NAMES, WORDS, check_other_column, is_remark, names_a_type, read_words
-from .trade_instruments import Terms, Underlying, When, cap_floor, cap_leg
+from .trade_cells import checked_span, is_seasoned, read_size, read_terms, read_when, renamed
+from .trade_columns import COLUMNS, NAMES, check_other_column, is_remark, names_a_type, read_words
+from .trade_instruments import Underlying, cap_floor, cap_leg
 
 _REQUIRED = (("type", "product", "option_type"), ("start", "expiry"), ("end", "tenor", "expiry"))
 """One of each is needed, besides the index, the notional and the strike."""
@@ -38,13 +37,8 @@ _SETTLEMENTS: Columns = {
     "par yield": ("par yield curve", "par yield curve unadjusted", "irr", "cash irr"),
     "cash": (),
 }
-_SIGNS = {"€": "EUR", "$": "D", "£": "GBP", "¥": "JPY"}  # each is the end of its currency's code
-_MULTIPLES = {"k": 1e3, "m": 1e6, "mm": 1e6, "mn": 1e6, "mio": 1e6, "bn": 1e9}
-_CURRENCY = rf"[a-z]{{3}}|[{''.join(_SIGNS)}]"
-_AMOUNT = re.compile(rf"({_CURRENCY})? ?([-+(\d.,].*?) ?({'|'.join(_MULTIPLES)})? ?({_CURRENCY})?", re.IGNORECASE)
 _SCALE_WORDS = r"(thousand|million|billion)s?|mm|mn|mio|bn|'?000s"
 _DOUBTFUL_STRIKE = 0.1  # from here on, a bare number is more likely a percentage, where rates are ordinary
-_LARGEST_NOTIONAL = 1e15
 _SAME_DATE = 7  # days by which holidays and the spot lag can move a date
 
 
@@ -134,9 +128,9 @@ class _Reader:
             if position not in self._understood and text not in ("", "-"):
                 check_other_column(self._table.header.at(position), position, text, index)
         kind, is_bermudan = words["type"], words.get("exercise") == "bermudan"
-        notional, quantity = _size(record, words.get("position"), index.currency().code())
+        notional, quantity = read_size(record, words.get("position"), index.currency().code())
         if kind == "floor" and record.has("floor_strike") and not record.has("strike"):
-            record = _renamed(record, "floor_strike", "strike")
+            record = renamed(record, "floor_strike", "strike")
         if kind != "collar" and record.has("floor_strike"):
             raise InputError(f"floor_strike is for collars; a {kind} has only its strike")
         if kind in ("payer", "receiver"):
@@ -158,27 +152,27 @@ class _Reader:
             raise InputError(
                 "cash settlement is priced only at the collateralized cash price; if it is that, write CCP"
             )
-        expiry = _when(record, "expiry") if record.has("expiry") else None
-        start = _when(record, "start") if record.has("start") or expiry is None else None
+        expiry = read_when(record, "expiry") if record.has("expiry") else None
+        start = read_when(record, "start") if record.has("start") or expiry is None else None
         if expiry is not None and isinstance(start, ql.Period):
             raise InputError("beside an expiry, the start must be the swap's start date")
-        underlying = Underlying(_terms(record, index, notional, start, "fixed_"), expiry)
+        underlying = Underlying(read_terms(record, index, notional, start, "fixed_"), expiry)
         swap = underlying.swap(0.0)
         swap.setPricingEngine(ql.DiscountingSwapEngine(self._discount_curve))
-        span = _checked_span(record, index, swap.startDate(), swap.maturityDate())
+        span = checked_span(record, index, swap.startDate(), swap.maturityDate())
         return underlying.swaption(self._strike(record, "strike", index, span, swap.fairRate), payer, bermudan)
 
     def _cap_floor(self, record: Record, index: ql.IborIndex, notional: float, kind: str) -> Any:
         """A cap's expiry is its end, unless it is a period beside a tenor: then it is the start, as for a swaption."""
         if record.has("expiry") and not (record.has("end") or record.has("tenor")):
-            record = _renamed(record, "expiry", "end")
-        elif record.has("expiry") and not record.has("start") and isinstance(_when(record, "expiry"), ql.Period):
-            record = _renamed(record, "expiry", "start")
+            record = renamed(record, "expiry", "end")
+        elif record.has("expiry") and not record.has("start") and isinstance(read_when(record, "expiry"), ql.Period):
+            record = renamed(record, "expiry", "start")
         if record.has("fixed_day_count") or record.has("fixed_frequency"):
             raise InputError(f"a {kind} has no fixed leg; give its own terms under day_count and frequency")
-        leg = cap_leg(_terms(record, index, notional, _when(record, "start")))
+        leg = cap_leg(read_terms(record, index, notional, read_when(record, "start")))
         first, last = ql.as_coupon(leg[0]).accrualStartDate(), leg[-1].date()
-        span = _checked_span(record, index, first, last)
+        span = checked_span(record, index, first, last)
         if (
             record.has("expiry")
             and not last - caplet_period(index) - _SAME_DATE <= record.date("expiry") <= last + _SAME_DATE
@@ -215,7 +209,7 @@ class _Reader:
         """A strike, or ``ATM`` with any offset. ``span`` is the trade's start and end in years."""
         text, (low, high) = record.parse(name, str), (limit * self._scale for limit in STRIKE_LIMITS)
         if is_atm(text) or offset_in(text) != text:
-            if span[0] < 0 or _is_seasoned(record):
+            if span[0] < 0 or is_seasoned(record):
                 raise InputError(f"{name} {cells.shown(text)} was fixed when the trade was done; give the rate")
             record = record.having(**{name: "0%" if is_atm(text) else offset_in(text)})
             if record.number(name).unit is None:
@@ -273,79 +267,3 @@ class _Reader:
             raise self._sheet.error(
                 scaled[0], "this line gives notionals a unit; remove it, and write each in full or as 500k, 10m or 1bn"
             )
-
-
-def _size(record: Record, position: str | None, currency: str) -> tuple[float, float]:
-    """The notional, and 1 if long or −1 if short. With no column for the position, the notional's sign says which."""
-
-    def amount(text: str) -> float:
-        parts = _AMOUNT.fullmatch(text)
-        before, figure, multiple, after = parts.groups() if parts else (None, text, None, None)
-        for sign in filter(None, (before, after)):
-            if not currency.endswith(_SIGNS.get(sign, sign.upper())):
-                raise InputError(f"{cells.shown(text)} is not an amount in {currency}, the currency of the index")
-        number = cells.parse_number(text if figure == text else figure, record.sheet.decimal_mark, large=True)
-        value = number.figure * (_MULTIPLES[multiple.lower()] if multiple else 1.0)
-        if number.unit or not 0 < abs(value) < _LARGEST_NOTIONAL:
-            raise InputError(f"{cells.shown(text)} is not an amount such as 10000000 or 10m")
-        return value
-
-    notional = record.parse("notional", amount)
-    if position is None:
-        for name in record.fields.keys() & WORDS.keys():
-            if WORDS[name][0] == "position" and not record.has(name):
-                raise InputError(f"{name} is empty")
-        return abs(notional), 1.0 if notional > 0 else -1.0
-    if notional < 0:
-        raise InputError("the notional is negative, and there is a position too; make the notional positive")
-    return notional, 1.0 if position == "long" else -1.0
-
-
-def _terms(record: Record, index: ql.IborIndex, notional: float, start: When, prefix: str = "") -> Terms:
-    """``prefix`` is that of the columns which come before ``frequency`` and ``day_count``, as the fixed leg's do."""
-
-    def given(name: str, parser: str) -> Any:
-        column = next(filter(record.has, (prefix + name, name)), None)
-        return column and record.parse(column, INDEX_PARSERS[parser])
-
-    if not isinstance(start, ql.Date) and _is_seasoned(record):
-        record.sheet.assume("counted the start or expiry from today, not from the earlier trade date,", record.line)
-    end = _when(record, "tenor" if not record.has("end") and "tenor" in record.fields else "end")
-    return Terms(index, notional, start, end, given("frequency", "fixed_tenor"), given("day_count", "fixed_day_count"))
-
-
-def _checked_span(record: Record, index: ql.IborIndex, start: ql.Date, end: ql.Date) -> tuple[float, float]:
-    """The start and the end in years. A tenor beside an end must be the trade's length, or the index's own tenor."""
-    if record.has("end") and record.has("tenor"):
-        tenor = record.tenor("tenor", None)
-        left_out = (
-            0 if is_overnight(index) or record.fields.get("start", "").lower() != "spot" else months(index.tenor())
-        )
-        if months(tenor) != months(index.tenor()) and abs(months(tenor) - left_out - 12 * (end - start) / 365.25) > 0.5:
-            raise InputError(f"the tenor is not the time from {start.ISO()} to the end, {end.ISO()}; mend one of them")
-    return model_time(start), model_time(end)
-
-
-def _is_seasoned(record: Record) -> bool:
-    """Whether the trade was done before today, as far as its trade date can be read."""
-    try:
-        return record.has("trade_date") and record.date("trade_date") < today()
-    except InputError:
-        return False
-
-
-def _renamed(record: Record, old: str, new: str) -> Record:
-    moved = record.having(**{new: record.fields[old], old: ""})
-    return replace(moved, headings={**record.headings, new: record.headings[old]})
-
-
-def _when(record: Record, name: str) -> When:
-    """A tenor or a date. A short number is neither, unless the heading gives it a unit."""
-    text = record.parse(name, lambda text: text)
-    if cells.is_tenor(text) or re.fullmatch(r"spot|\d{1,4}([.,]\d+)?", text.lower()):
-        return record.tenor(name, None)
-    try:
-        return record.date(name)
-    except InputError as error:
-        advice = str(error).replace(" in market.toml", " (--date-order)")
-        raise InputError(advice.replace("is not a date", "is not a tenor such as 5Y or a date")) from None
