@@ -67,6 +67,12 @@ def test_a_slip_in_swaption_helpers_is_named(offsets, vol, slip):
     assert slip in judged([lfp.SwaptionHelper("5Y", "5Y", offset, vol, *market) for offset in offsets])
 
 
+def test_a_swaption_s_absolute_strike_is_judged_as_one():
+    helpers = [lfp.SwaptionHelper("5Y", "5Y", None, 0.01, *flat(0.04), strike=strike) for strike in (0.085, 0.5)]
+    assert judged(helpers[:1]) == ""
+    assert "the strike reads as 50%" in judged(helpers[1:])
+
+
 @pytest.mark.parametrize("position", range(4))
 @pytest.mark.parametrize("factor", [0.1, 7])
 def test_one_vol_out_of_line_is_named(position, factor):

@@ -62,7 +62,7 @@ def test_a_desk_s_export(tmp_path, market):
 @pytest.mark.parametrize(
     ("plain", "changes"),
     [
-        (SWAPTION, {"type": "Long European PayerSwaption (EUR)"}),
+        (SWAPTION, {"type": "Long European PayerSwaption (vanilla)"}),
         (SWAPTION, {"type": None, "Product": "IR Swaption", "Direction": "Pay Fixed", "Deal ID": "7", "Name": "x"}),
         (SWAPTION, {"start": None, "Expiry Date": "15-Sep-2017", "end": None, "Swap Tenor": "5Y"}),
         (SWAPTION, {"start": "2017-09-19", "Expiry": "2017-09-15", "end": "2022-09-19", "Tenor": "5Y"}),
@@ -123,6 +123,8 @@ def test_terms_that_change_the_price_are_honoured(read, market):
     assert caps[1] / caps[0] == pytest.approx(360 / 365)
     early = read(SWAPTION | {"start": "2017-09-19", "Expiry": "2017-09-12", "Style": "Bermudan"}).instrument
     assert [date.ISO() for date in early.exercise().dates()[:2]] == ["2017-09-12", "2018-09-12"]
+    with pytest.warns(lfp.MarketWarning, match="passed over 'eur', in brackets"):
+        assert read(SWAPTION | {"type": "Payer (EUR)"}).defect is None
     with pytest.warns(lfp.MarketWarning, match="read ,000 in a notional as thousands on line 2"):
         assert read(SWAPTION | {"notional": "500,000"}).instrument.underlying().nominal() == 5e5
     with pytest.warns(lfp.MarketWarning, match="took ATM"):

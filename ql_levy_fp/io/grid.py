@@ -18,6 +18,7 @@ from .records import (
     is_comment,
     key,
     named_columns,
+    names_sides,
     records_under,
     side_in,
 )
@@ -112,7 +113,7 @@ def _candidates(sheet: Sheet) -> Iterator[_Top]:
             (own, rest), (under, other) = side_in(text), side_in(below.at(position))
             if own and (cells.is_value(rest) or is_atm(rest)):
                 texts[position], sides[position] = rest, own
-            elif under and not other and not any(map(cells.is_value, below.cells)):
+            elif under and not other and position and names_sides(below):
                 texts[position], sides[position] = text or texts[position - 1], under
         if any(cells.is_value(offset_in(text)) or is_atm(text) for text in texts):
             tops.append((Row(row.line, texts) if sides else row, sides))

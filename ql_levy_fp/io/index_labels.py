@@ -66,8 +66,8 @@ class IndexNames:
         text = self._discounting.sub(" ", text)
         if rule := self._split(text):
             return [rule]
-        tags = [self.tag(word) for word in text.split()]  # a row of them, as one alone may be a version number
-        names = [tag for tag in tags if tag] if len(tags) > 1 and all(tags) else self._named(_NOT_NAMES.sub(" ", text))
+        tags = [tag for word in text.split() if _TAG.fullmatch(word) and (tag := self.tag(word))]
+        names = self._named(_NOT_NAMES.sub(" ", text)) + (tags if len(tags) > 1 else [])  # one may be a version number
         return [IndexRule(name) if name in self.known else name for name in sorted(set(names))]
 
     def foreign_currency(self, text: str) -> str | None:

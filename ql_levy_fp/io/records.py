@@ -170,6 +170,11 @@ def side_in(text: str) -> tuple[str | None, str]:
     return match[0].lower().replace("offer", "ask"), rest.replace("()", "").strip(" _")
 
 
+def names_sides(row: Row) -> bool:
+    """Whether a row is of words, among them such as ``Bid`` and ``Ask`` for the headings above it."""
+    return sum(bool(_SIDE.fullmatch(cell)) for cell in row.cells) > 1 and not any(map(cells.is_value, row.cells))
+
+
 def at_mid(sides: Mapping[str, Record], name: str) -> Record:
     """One record for a quote's sides: its mid, or else the mean of its bid and its ask."""
     quoted = {side: record for side, record in sides.items() if record.is_quoted(name)}
@@ -256,7 +261,7 @@ def records_under(sheet: Sheet, header: Row, positions: Mapping[str, int]) -> Re
     for row in sheet.rows:
         if row.line == header.line or row.text == header.text:  # it may be repeated on every page
             continue
-        if row.line > header.line and not result.records and _gives_units(row):
+        if row.line > header.line and not result.records and (_gives_units(row) or names_sides(row)):
             headings |= {name: f"{headings[name]} ({row.at(p)})" for name, p in positions.items() if row.at(p)}
         elif row.line < header.line or _is_note(row, positions.values()):
             result.notes.append(row)
@@ -295,9 +300,7 @@ def _defect(row: Row, header: Row, width: int) -> str | None:
 
 
 def _gives_units(row: Row) -> bool:
-    """Whether every cell is a unit or a dash, or the row names the sides of quotes."""
-    if sum(side_in(cell)[1] == "" != cell for cell in row.cells) > 1:
-        return not any(map(cells.is_value, row.cells))
+    """Whether every cell is a unit or a dash."""
     return not any(key(cell) not in ("", "decimal", "y", "m") for cell in row.cells)
 
 

@@ -136,6 +136,8 @@ def read_words(record: Record) -> dict[str, str]:
             found = [(term, value) for term, values in meanings.items() if (value := lookup(word, values))]
             if not found and (len(words) == 1 or not (word in _FILLERS or word in asides)):
                 raise InputError(f"{column}: {cells.shown(text)} is not one of {', '.join(_MEANINGS[home])}")
+            if not found and word not in _FILLERS:
+                record.sheet.assume(f"passed over {cells.shown(word)}, in brackets,", record.line)
             for term, value in found:
                 if terms.setdefault(term, value) != value:
                     raise InputError(f"the trade is both {terms[term]} and {value}; mend its {column}")

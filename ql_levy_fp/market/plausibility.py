@@ -101,7 +101,7 @@ def check_helpers(helpers: Sequence[Any], baskets: Iterable[tuple[Any, Any]]) ->
         for number, *terms in zip(numbers, expiries.tolist(), forwards.tolist(), strikes.tolist(), strict=True):
             helper, (expiry, forward, strike) = helpers[number], terms
             place = f"{helper.source}: {helper.label}" if helper.source else helper.label
-            is_offset = getattr(helper, "strike_offset", None) is not None
+            is_offset = helper.kind == "swaption" and helper._absolute_strike() is None
             vol = (helper.vol, helper.vol_type, helper.shift)
             quotes.append(Quoted(place, (helper.kind, name), expiry, forward, round(strike, 12), is_offset, *vol))
             if _judged.get(helper) == vol[0]:
