@@ -80,7 +80,7 @@ class Bonds(NamedTuple):
         (swap, period, notional), flows = swaps.floating, swaps.flows
         paid, total = notional * periods.discount[period], (1 + periods.accrual * periods.forward)[period]
         owner = np.concatenate([swap, swap, flows.swap])
-        time = np.concatenate([periods.start[period], swaps.payment[period], flows.time])
+        time = np.concatenate([periods.start[period], periods.payment[period], flows.time])
         value, annuity = np.concatenate([paid * total, -paid, flows.value]), np.append([0 * paid] * 2, flows.annuity)
         option, term = np.nonzero(basket.swap[:, None] == owner)
         keys, entry = np.unique([option, time[term] - basket.time[option]], axis=1, return_inverse=True)

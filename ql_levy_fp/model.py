@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 import html
 import itertools
 import warnings
@@ -11,14 +12,27 @@ from types import MappingProxyType
 import numpy as np
 import QuantLib as ql
 
+from .cautions import Cautions
 from .dynamics.base import Dynamics
 from .dynamics.drivers import PiecewiseDriver
 from .dynamics.frame import Frame, Periods
 from .dynamics.volatility import PiecewiseVolatility
 from .errors import InputError, ModelWarning, PricingError
+from .live import Live
 from .market.arguments import as_curve, as_index, as_period
 from .market.conventions import OVERNIGHT_CAP_PERIOD, caplet_period, spot_date
-from .market.dates import DAYS_PER_YEAR, from_serial, index_name, is_overnight, model_time, months, period_label, today
+from .market.dates import (
+    DAYS_PER_YEAR,
+    advance,
+    from_serial,
+    index_name,
+    is_overnight,
+    model_time,
+    months,
+    period_label,
+    today,
+)
+from .record import FitRecord
 from .table import Table
 
 _SPREAD_NOISE = 1e-12
@@ -47,8 +61,8 @@ class Tenors:
         spot, calendar = (spot_date(lead), lead.fixingCalendar()) if lead else (today(), ql.NullCalendar())
         roll = lead.businessDayConvention() if lead and not is_overnight(lead) else ql.ModifiedFollowing
         # The horizon covers schedules with and without the end-of-month rule.
-        last = max(calendar.advance(spot, self.horizon, roll, rule) for rule in (True, False))
-        steps = (calendar.advance(spot, self.basic_tenor * count, roll, True) for count in itertools.count())
+        last = max(advance(calendar, spot, self.horizon, roll, rule) for rule in (True, False))
+        steps = (advance(calendar, spot, self.basic_tenor * count, roll, True) for count in itertools.count())
         return [*itertools.takewhile(lambda date: date < last, steps), last]
 
     def frame(self) -> Frame:
@@ -61,7 +75,7 @@ class Tenors:
         return Frame(grid, tenors)
 
 
-class LevyForwardPriceModel:
+class LevyForwardPriceModel(Live):
     """The multiple-curve Lévy forward price model on a discount curve and one tenor curve for each index.
 
     The model holds the handles, not their values, so it follows quotes, relinks and the evaluation date. Model time is
@@ -81,14 +95,16 @@ class LevyForwardPriceModel:
             indexes = indexes.values()
         self._discount_curve = as_curve("discount_curve", discount_curve)
         self._changes = ql.SimpleQuote(0.0)  # attached instruments observe it
+        self._cautions: Cautions | None = None
         self._set(dynamics, Tenors(indexes if isinstance(indexes, Iterable) else [indexes], horizon, basic_tenor))
 
-    def _set(self, dynamics: Dynamics, tenors: Tenors) -> None:
+    def _set(self, dynamics: Dynamics, tenors: Tenors, cautions: Cautions | None = None) -> None:
         if not isinstance(dynamics, Dynamics):
             raise InputError(f"dynamics must come from parametric, piecewise or the like, not {dynamics!r}")
         frame = tenors.frame()
         dynamics._check(frame)
         self._dynamics, self._tenors, self._dated_frame = dynamics, tenors, (today(), frame)
+        self._cautions = cautions
         self._changes.setValue(self._changes.value() + 1)
 
     @property
@@ -117,13 +133,19 @@ class LevyForwardPriceModel:
     def basic_tenor(self) -> ql.Period:
         return self._tenors.basic_tenor
 
+    @property
+    def fitted_to(self) -> FitRecord | None:
+        """The quotes, errors and assumptions of the fit that made the model, or ``None`` if no fit did."""
+        return self._cautions.record if self._cautions else None
+
     def update(self, source: LevyForwardPriceModel | Dynamics) -> None:
-        """Take new dynamics, or the dynamics, horizon and basic tenor of a recalibrated model.
+        """Take new dynamics, or the dynamics, horizon, basic tenor and record of a recalibrated model.
 
         The curves and indexes stay. Engines and attached instruments follow.
         """
         if isinstance(source, LevyForwardPriceModel):
-            self._set(source.dynamics, Tenors(self.indexes.values(), source.horizon, source.basic_tenor))
+            tenors, theirs = Tenors(self.indexes.values(), source.horizon, source.basic_tenor), source._cautions
+            self._set(source.dynamics, tenors, theirs and dataclasses.replace(theirs))
         else:
             self._set(source, self._tenors)
 
@@ -138,7 +160,11 @@ class LevyForwardPriceModel:
     def _require_index(self, index: ql.IborIndex) -> None:
         """Refuse an index that the model lacks. An overnight rate of the model's currency is its basic curve."""
         known = self._tenors.currencies
-        if index_name(index) in self.indexes or (is_overnight(index) and (not known or _currency(index) in known)):
+        if (own := self.indexes.get(index_name(index))) is not None:
+            if len({_currency(own), _currency(index)} - {None}) > 1:
+                raise PricingError(f"the model's {index_name(index)} is in {_currency(own)}, not {_currency(index)}")
+            return
+        if is_overnight(index) and (not known or _currency(index) in known):
             return
         raise PricingError(f"the model has no index {index_name(index)}; it has {', '.join(self.indexes) or 'none'}")
 
@@ -148,6 +174,11 @@ class LevyForwardPriceModel:
                 f"{what} on {_date(time)} is beyond the model's horizon of {period_label(self.horizon)}, "
                 f"{_date(horizon)}; build or calibrate the model with a longer horizon"
             )
+
+    def _warn_of_fit(self, swaption: bool = False, bermudan: bool = False) -> None:
+        """Say, once, where the fit falls short of what is being priced."""
+        if self._cautions:
+            self._cautions.warn(swaption, bermudan)
 
     def _warn_of_low_spreads(self, periods: Periods) -> None:
         if note := self._low_spreads(periods):
@@ -173,20 +204,6 @@ class LevyForwardPriceModel:
             "The prices are right for this model, in which those spreads stay below one"
         )
 
-    def _parameter_tables(self) -> dict[str, Table]:
-        """The parameters for display: those that change with time by bucket or knot, and then the others."""
-        rest, tables = self.parameters, {}
-        driver, volatility = (getattr(self._dynamics, part, None) for part in ("driver", "volatility"))
-        if isinstance(driver, PiecewiseDriver):
-            names = list(dict.fromkeys(name for bucket in driver.drivers for name in bucket.parameters))
-            starts = enumerate((0.0, *driver.knots))
-            rows = [(n, start, *(rest.pop(f"{name}[{n}]", None) for name in names)) for n, start in starts]
-            tables["Driver"] = Table(("bucket", "from_year", *names), rows)
-        if isinstance(volatility, PiecewiseVolatility):
-            rows = [(n, knot, rest.pop(f"loading[{n}]")) for n, knot in enumerate(volatility.knots)]
-            tables["Loadings"] = Table(("knot", "year", "loading"), rows)
-        return tables | ({"Parameters": Table(("parameter", "value"), list(rest.items()))} if rest else {})
-
     def _title(self) -> str:
         return (
             f"LevyForwardPriceModel, variant {self._dynamics.variant}, on {', '.join(self.indexes) or 'one curve'}; "
@@ -197,8 +214,23 @@ class LevyForwardPriceModel:
         return f"<{self._title()}>"
 
     def _repr_html_(self) -> str:
-        tables = (table._repr_html_() for table in self._parameter_tables().values())
+        tables = (table._repr_html_() for table in parameter_tables(self._dynamics).values())
         return f"<p>{html.escape(self._title())}</p>{''.join(tables)}"
+
+
+def parameter_tables(dynamics: Dynamics) -> dict[str, Table]:
+    """The parameters for display: those that change with time by bucket or knot, and then the others."""
+    rest, tables = dynamics.parameters, {}
+    driver, volatility = (getattr(dynamics, part, None) for part in ("driver", "volatility"))
+    if isinstance(driver, PiecewiseDriver):
+        names = list(dict.fromkeys(name for bucket in driver.drivers for name in bucket.parameters))
+        starts = enumerate((0.0, *driver.knots))
+        rows = [(n, start, *(rest.pop(f"{name}[{n}]", None) for name in names)) for n, start in starts]
+        tables["Driver"] = Table(("bucket", "from_year", *names), rows)
+    if isinstance(volatility, PiecewiseVolatility):
+        rows = [(n, knot, rest.pop(f"loading[{n}]")) for n, knot in enumerate(volatility.knots)]
+        tables["Loadings"] = Table(("knot", "year", "loading"), rows)
+    return tables | ({"Parameters": Table(("parameter", "value"), list(rest.items()))} if rest else {})
 
 
 def _currency(index: ql.IborIndex) -> str | None:

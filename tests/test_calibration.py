@@ -212,8 +212,9 @@ def test_what_needs_a_look_is_warned_of(desk):
     with pytest.warns(lfp.CalibrationWarning, match="not identified.*beta"):
         lfp.calibrate([desk.helper("2Y", "ATM"), desk.helper("5Y", "ATM")], "parametric", starts=1)
     frown = [desk.helper("5Y", strike, vol) for strike, vol in ((-0.005, 0.004), (0.005, 0.005), (0.015, 0.004))]
-    with pytest.warns(lfp.CalibrationWarning, match="at a bound.*tail rate at its highest"):
-        lfp.calibrate(frown, "parametric", starts=1, hold={"a": 0.0})
+    with pytest.warns(lfp.CalibrationWarning, match="a poor fit: the caps .* 5Y 0.5% cap by -10"):
+        fit = lfp.calibrate(frown, "parametric", starts=1, hold={"a": 0.0})
+    assert "tail rate at its highest" in fit.details[0]
     clean = lfp.calibrate(desk.quotes(TRUE["a"]), "parametric", spread_share=0.3, starts=1)
     assert clean.warnings == ()
 

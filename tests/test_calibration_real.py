@@ -110,7 +110,7 @@ def test_caps_and_swaptions_fit_jointly(shared):
     market = lfp.load_market(shared / "markets" / "eur-2025-02-10")
     fit = lfp.calibrate(caps_between(market, highest=0.05) + market.swaption_helpers())
     assert fit.converged
-    assert fit.summary()["kind"] == ["cap", "swaption"]
+    assert fit.summary()["kind"] == ["cap", "swaption", "swaption"]  # those into one year are on Euribor 3M
     assert max(fit.summary()["rmse_bp"]) < 1.5
     assert fit.model.horizon >= ql.Period("60Y")
 

@@ -80,7 +80,7 @@ def test_the_header(path):
     assert document.pop("package_version") and document.pop("dynamics")
     assert document == {
         "format": "ql-levy-fp model",
-        "format_version": 1,
+        "format_version": 2,
         "date": "2016-09-15",
         "horizon": "18M",
         "basic_tenor": "14D",
@@ -204,7 +204,7 @@ def test_a_file_saved_again_by_an_editor(encoding, path):
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        ('"format_version": 1', '"format_version": 2, "more": 0', "version 2, but"),
+        ('"format_version": 1', '"format_version": 3, "more": 0', "version 3, but"),
         ('"format_version": 1', '"format_version": true', "format_version must be"),
         ('"format_version": 1', '"format_version": NaN', "format_version must be"),
         ("ql-levy-fp model", "other", "not a model file"),

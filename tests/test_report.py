@@ -63,14 +63,16 @@ def test_a_page_is_self_contained_and_keeps_users_text_as_text(tmp_path):
 
     assert not {name for name, _ in found.tags} & {"script", "link", "iframe", "object", "a"}
     assert "http" not in found.source.replace("http-equiv", "")
-    assert found.text.count(MARKUP) == 2
+    assert found.text.count(MARKUP) == 1 + "".join(fit.warnings).count(MARKUP)  # the suspect's source, and warnings
     for words in (
         "2016-09-15",
         f"{fit.rmse_bp:.2f} bp",
         "NO",
         "butterfly",
         "Horizon 3Y, basic tenor 6M",
-        *fit.warnings,
+        *(warning.replace("\udcff", "?") for warning in fit.warnings),
+        *fit.fitted,
+        *fit.assumed,
     ):
         assert words in found.text
     assert f" _{MARKUP.upper()}6M caps: errors" in found.images

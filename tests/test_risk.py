@@ -239,7 +239,7 @@ def test_vega_agrees_with_recalibration(market, model, book_of, case):
         options["start"] = model
     book = book_of(market, TRADES + BERMUDAN * (case == "swaptions"))
     fit = lfp.calibrate(helpers, **options)
-    assert "bound" not in case or "at a bound" in "".join(fit.warnings)
+    assert "bound" not in case or "at a bound" in "".join(fit.details)
     vega = np.array(lfp.Risk(book, fit.model).vega(fit)["vega"])
     unit, step = (0.01, 0.001) if case == "lognormal" else (1e-4, 3e-6 if case == "piecewise" else 3e-5)
 

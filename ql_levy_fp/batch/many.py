@@ -47,8 +47,9 @@ def calibrate_many(
             days run here, one after another.
         progress: called with each day's row as it ends, and with ``reused`` in it if an earlier run had finished it.
         options: those of ``calibrate`` except ``weights``, where ``start`` may also be a model file; ``interpolation``
-            as in ``load_market``; and the choice of quotes: ``indexes`` by name, ``min_strike`` and ``max_strike`` for
-            caps and caplets, ``swaptions`` as in ``Market.swaption_helpers``, and ``swaption_weight``.
+            as in ``load_market``; and the choice of quotes: ``for_trades``, a trade file as in ``Market.helpers_for``;
+            ``indexes`` by name; ``min_strike`` and ``max_strike`` for caps and caplets; ``swaptions`` as in
+            ``Market.swaption_helpers``; and ``swaption_weight``.
     """
     if not (executor is None or isinstance(executor, Executor)):
         raise InputError(

@@ -2,34 +2,46 @@
 
 from __future__ import annotations
 
+import hashlib
 import inspect
+import os
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, fields
+from pathlib import Path
 from typing import Any
 
 from ..calibration.calibrate import FAMILIES, calibrate
 from ..calibration.helpers import Helper
 from ..calibration.objectives import OBJECTIVES
 from ..calibration.result import CalibrationResult
+from ..calibration.selection import Selection
 from ..calibration.structure import driver_template
 from ..checks import checked_choice, checked_size, finite
 from ..dynamics.one_factor import OneFactorDynamics
+from ..dynamics.volatility import checked_reversion
 from ..errors import InputError
 from ..io.market import Market
+from ..io.market_quotes import quotes_for
 from ..io.model_file import SavedModel, period_text, read_model
+from ..io.sheet import read_bytes
 from ..io.swaption_selection import SELECTIONS
+from ..io.trades import load_book
 from ..market.arguments import as_period
 from ..market.curves import INTERPOLATIONS
 from ..market.dates import period_label
-from ..market.indexes import parse_index_name
+from ..market.indexes import KnownIndexes
 from ..model import LevyForwardPriceModel
 
+QUOTE_OPTIONS = {"for_trades", "indexes", "min_strike", "max_strike", "swaptions", "swaption_weight"}
+"""The options that choose the quotes and their weights."""
+
 _SAME_STRIKE = 1e-12
-_OF_ONE_DAY = ("helpers", "weights", "progress")
+_OF_ONE_DAY = ("helpers", "weights", "discount_curve", "progress")
 _CHOICES: dict[str, Iterable[Any]] = {
     "family": FAMILIES,
     "variant": ("a", "b"),
     "robust": (True, False),
+    "free_all": (True, False),
     "objective": OBJECTIVES,
     "interpolation": INTERPOLATIONS,
     "swaptions": SELECTIONS,
@@ -37,10 +49,24 @@ _CHOICES: dict[str, Iterable[Any]] = {
 
 
 @dataclass(frozen=True)
+class TradeFile:
+    """The arguments of ``load_book``. The hash of the file keeps a run from resuming with other trades."""
+
+    path: str = field(repr=False)
+    sheet: str | None = None
+    date_order: str | None = None
+    digest: str = field(init=False)
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "digest", hashlib.sha256(read_bytes(Path(self.path))).hexdigest())
+
+
+@dataclass(frozen=True)
 class Recipe:
     """Which of a market's quotes to fit, and the ``options`` of ``calibrate``."""
 
     interpolation: str = "cubic"
+    for_trades: TradeFile | None = None
     indexes: tuple[str, ...] = ()
     min_strike: float | None = None
     max_strike: float | None = None
@@ -69,8 +95,8 @@ class Recipe:
         return cls(**own, options=plain)
 
     def __post_init__(self) -> None:
-        if self.swaption_weight is not None and self.swaptions is None:
-            raise InputError("a swaption weight needs a selection of swaptions: diagonal, atm or cube")
+        if self.swaption_weight is not None and not (self.swaptions or self.for_trades):
+            raise InputError("a swaption weight needs a selection of swaptions: diagonal, atm or cube; or trades")
         if self.min_strike is not None and self.max_strike is not None and self.min_strike > self.max_strike:
             raise InputError(f"the lowest strike, {self.min_strike:.2%}, is above the highest, {self.max_strike:.2%}")
         if self.options.get("inertia") and self.start is None:
@@ -81,25 +107,36 @@ class Recipe:
     def record(self) -> dict[str, Any]:
         """What a model file keeps, so that ``of`` can set up the same least-squares problem from the fitted model.
 
-        That leaves out how the optimum was searched for, and a driver that is an object, whose structure the model
-        has. The start is part of the problem only as the anchor of ``inertia``; the search then begins there again.
+        That leaves out how the optimum was searched for; a driver that is an object, whose structure the model has; and
+        a trade file, since the model lists its quotes. The start is part of the problem only as the anchor of
+        ``inertia``; the search then begins there again.
         """
         given = {item.name: getattr(self, item.name) for item in fields(self) if item.name != "options"}
         given |= self.options
         needless = [] if given.get("inertia") else ["start", "starts", "seed", "max_evaluations"]
+        needless += ["for_trades", "swaption_weight"] * (self.for_trades is not None)
         needless += ["driver"] * (not isinstance(given.get("driver"), str))
         return {name: value for name, value in given.items() if name not in needless and value not in (None, ())}
 
     def helpers(self, market: Market) -> list[Helper]:
-        """The caps and caplets within the strikes, and the selected swaptions, on the chosen indexes."""
-        quoted: list[Helper] = [*market.cap_helpers, *market.caplet_helpers]
-        swaptions = market.swaption_helpers(self.swaptions) if self.swaptions else []  # type: ignore[arg-type]
+        """The caps and caplets, or the trades' quotes, and the selected swaptions, within the indexes and strikes."""
+        offered = Selection([*market.cap_helpers, *market.caplet_helpers])
+        if trades := self.for_trades:
+            offered = quotes_for(
+                market, load_book(trades.path, market, sheet=trades.sheet, date_order=trades.date_order)
+            )
+        selected = market.swaption_helpers(self.swaptions) if self.swaptions else []  # type: ignore[arg-type]
+        quoted = [helper for helper in offered if helper.kind != "swaption"]
+        swaptions = [helper for helper in dict.fromkeys([*offered, *selected]) if helper.kind == "swaption"]
         names = list(dict.fromkeys(helper._index_name for helper in (*quoted, *swaptions)))
         if not names:
-            raise InputError("the market has no caps or caplets to calibrate to, and no swaptions are selected")
-        if missing := [name for name in self.indexes if name not in names]:
+            raise InputError(
+                "the market has no caps or caplets to calibrate to, and no swaptions are selected; "
+                "choose them with --for TRADES, or --swaptions atm"
+            )
+        wanted = [KnownIndexes.of(market.indexes).parse(text) for text in self.indexes] or names
+        if missing := [name for name in wanted if name not in names]:
             raise InputError(f"the market has no vols on {missing[0]}, only on {', '.join(names)}")
-        wanted = self.indexes or names
         quoted = [helper for helper in quoted if helper._index_name in wanted]
         chosen = [helper for helper in quoted if self._admits(helper)]
         if quoted and not chosen:
@@ -110,18 +147,26 @@ class Recipe:
         swaptions = [helper for helper in swaptions if helper._index_name in wanted]
         if self.swaptions and not swaptions:
             raise InputError(f"none of the selected swaptions is on {' or '.join(wanted)}")
-        return [*chosen, *swaptions]
+        return offered.holding([*chosen, *swaptions])
 
     def _admits(self, helper: Helper) -> bool:
         above = self.min_strike is None or helper.strike >= self.min_strike - _SAME_STRIKE
         return above and (self.max_strike is None or helper.strike <= self.max_strike + _SAME_STRIKE)
 
+    def weights(self, helpers: list[Helper]) -> list[float]:
+        """One for each helper."""
+        weight = 1.0 if self.swaption_weight is None else self.swaption_weight
+        return [weight if helper.kind == "swaption" else 1.0 for helper in helpers]
+
     def fit(
-        self, market: Market, helpers: list[Helper], progress: Callable[[int, float], None] | None = None
+        self,
+        market: Market,
+        helpers: list[Helper],
+        progress: Callable[[int, float], None] | None = None,
+        weights: list[float] | None = None,
     ) -> CalibrationResult:
         """Calibrate to ``helpers``. The start may be of another day, and on other indexes."""
-        weight = 1.0 if self.swaption_weight is None else self.swaption_weight
-        weights = [weight if helper.kind == "swaption" else 1.0 for helper in helpers]
+        weights = weights or self.weights(helpers)
         start = self.start.on(market.discount_curve, market.indexes.values()) if self.start else None
         return calibrate(helpers, weights=weights, start=start, progress=progress, **self.options)
 
@@ -142,6 +187,9 @@ def describe(fit: CalibrationResult, market: Market, notes: Iterable[str]) -> di
         "basic_tenor": period_label(model.basic_tenor),
         "parameters": fit.parameters,
         "spread_share": dict(fit.spread_share),
+        "fitted": list(fit.fitted),
+        "assumed": list(fit.assumed),
+        "details": list(fit.details),
         "errors_by_kind": list(fit.summary()),
         "suspects": [{"quote": helper.label, "vol": helper.vol, "source": helper.source} for helper in fit.suspects],
         "warnings": list(dict.fromkeys([*notes, *fit.warnings])),
@@ -167,10 +215,20 @@ def _start(name: str, value: Any) -> SavedModel:
     return saved
 
 
+def _trade_file(name: str, value: Any) -> TradeFile:
+    if not isinstance(value, TradeFile | str | os.PathLike):
+        raise InputError(f"{name} must be the path of a trade file, not {type(value).__name__}")
+    return value if isinstance(value, TradeFile) else TradeFile(os.path.abspath(value))
+
+
 _PLAIN: dict[str, Callable[[str, Any], Any]] = {
-    "indexes": lambda name, value: tuple(sorted({parse_index_name(str(index)) for index in _list(value)})),
+    "indexes": lambda name, value: tuple(
+        sorted({KnownIndexes().match(str(index)) or str(index) for index in _list(value)})
+    ),
     "knots": lambda name, value: [finite("a knot", knot) for knot in _list(value)],
     "start": _start,
+    "for_trades": _trade_file,
+    "mean_reversion": lambda name, value: checked_reversion(value),
     **dict.fromkeys(("min_strike", "max_strike"), _strike),
     **dict.fromkeys(("swaption_weight", "spread_share", "smoothness", "inertia"), checked_size),
     **dict.fromkeys(_CHOICES, lambda name, value: checked_choice(name, value, _CHOICES[name])),

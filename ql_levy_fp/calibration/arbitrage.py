@@ -12,6 +12,7 @@ from ..table import Table
 from .quotes import Quotes
 
 _NEGLIGIBLE = 1e-10  # of notional
+_ROUNDING = 1e-4  # of normal vol: quotes are often rounded to whole bp
 
 
 def arbitrage(quotes: Quotes) -> Table:
@@ -27,6 +28,19 @@ def arbitrage(quotes: Quotes) -> Table:
         if value < -_NEGLIGIBLE
     ]
     return Table(("kind", "quotes", "size_bp"), sorted(rows, key=lambda row: -row[2]), {"size_bp": ".3g"})
+
+
+def gross_arbitrage(quotes: Quotes) -> list[str]:
+    """The portfolios, dearest first and in words, whose arbitrage the rounding of their quotes cannot explain."""
+    slack = np.empty(len(quotes))
+    for numbers, basket in quotes.baskets:
+        slack[numbers] = basket.bachelier(quotes.vol[numbers] + _ROUNDING / 2) - quotes.time_value[numbers]
+    gross = sorted((value, kind, each) for kind, each, value in _portfolios(quotes) if value < -_NEGLIGIBLE)
+    return [
+        f"the {kind} of {', '.join(quotes.helpers[number].label for number in each)}"
+        for value, kind, each in gross
+        if value < -slack[list(each)].sum()
+    ]
 
 
 def _portfolios(quotes: Quotes) -> Iterator[tuple[str, tuple[int, ...], float]]:

@@ -5,99 +5,171 @@ from __future__ import annotations
 import dataclasses
 import functools
 import warnings
-from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
 from ..arrays import Floats
+from ..cautions import Cautions
 from ..dynamics.frame import Periods
 from ..errors import CalibrationWarning
 from ..market.dates import today
-from ..model import LevyForwardPriceModel, Tenors
+from ..model import LevyForwardPriceModel
 from ..numerics.bachelier import SMALLEST
-from .arbitrage import arbitrage
+from ..record import FitRecord, FittedQuote
+from .account import account
+from .arbitrage import arbitrage, gross_arbitrage
+from .basket import Values
+from .choices import Choices, is_gaussian
+from .drift import Drift
 from .families import spread_shares
 from .helpers import Helper
+from .objectives import BASIS_POINT
 from .optimiser import Outcome, Point, pinned
+from .plan import Plan
 from .problem import Problem
 from .quotes import Quotes
 from .response import response
 from .result import CalibrationResult, Snapshot, error_table
+from .task import Task
 
 _REPORTED_PRECISION = 1e-8  # a hundred times the optimiser's, so that it cannot pass off quadrature error as fit
-_MOST_NAMED = 6
+_POOR_FIT = 0.05  # of the typical vol, and so of the value of an option at the money
+_MOST_NAMED = 4
 _NEAR_BOUND = 1e-3
 _UNSEEN_SHARE = 0.01  # of the mean square error
 _UNSEEN_ERROR = 1e-3  # bp, or percent
 
 
 def assess(
-    tenors: Tenors,
-    quotes: Quotes,
-    weights: Floats,
-    problem: Problem,
-    outcome: Outcome,
-    suspects: Sequence[Helper],
+    task: Task, choices: Choices, plan: Plan, problem: Problem, outcome: Outcome, suspects: Sequence[Helper]
 ) -> CalibrationResult:
-    """Reprice the quotes tightly, and issue a warning for whatever needs a look."""
-    point, setting = outcome.point, problem.coordinates.setting
+    """Reprice the quotes tightly, record the fit in its model, and issue a warning for whatever needs a look."""
+    point, quotes, frame = outcome.point, task.quotes, task.setting.frame
     dynamics, chain = problem.coordinates.dynamics(point.x)
-    model = LevyForwardPriceModel(dynamics, quotes.discount_curve, tenors.indexes, tenors.horizon, tenors.basic_tenor)
-    values = quotes.values(dynamics, setting.frame, _REPORTED_PRECISION)
-    found, robust = arbitrage(quotes), bool(np.isfinite(problem.cauchy).any())
-    findings = {
-        "the fit did not converge": [
-            f"it stopped after {outcome.evaluations} evaluations; raise max_evaluations or smoothness, or restart it"
-        ]
-        * (not outcome.converged),
-        f"suspect quotes, which the others contradict{', were kept from bending the fit' * robust}": [
-            f"{helper.label} at {helper.vol:.6g}{f' ({helper.source})' * bool(helper.source)}" for helper in suspects
-        ],
-        "the quotes allow arbitrage": [f"{count} {kind}" for kind, count in Counter(found["kind"]).items()],
-        "at a bound": _at_bounds(problem, point),
-        "not identified by these quotes": _unidentified(
-            problem, point, dict(zip(model.parameters, chain, strict=True))
-        ),
-        "the model gives no time value, so its vol is an upper bound": [
-            helper.label for helper, value in zip(quotes.helpers, values.time_value, strict=True) if value <= SMALLEST
-        ],
-    }
-    notes = [f"{title}: {_named(items)}" for title, items in findings.items() if items]
-    for index in setting.frame.tenors:
-        periods = Periods.merge([basket.periods for _, basket in quotes.baskets if basket.periods.index == index])[0]
-        notes += filter(None, [model._low_spreads(periods)])
+    model, shares = task.model(dynamics), spread_shares(task.setting, dynamics)
+    values = quotes.values(dynamics, frame, _REPORTED_PRECISION)
+    errors = error_table(quotes, values.time_value, values.vol, task.weights)
+
+    robust = bool(np.isfinite(problem.cauchy).any())
+    set_aside = suspects if robust else ()
+    story = account(task, choices, plan, dynamics, shares)
+    entries = tuple(
+        FittedQuote(helper.label, helper.kind, helper.vol, row["weight"], row["error_bp"], helper in set_aside)
+        for helper, row in zip(quotes.helpers, errors, strict=True)
+    )
+    record = FitRecord(entries, bool(outcome.converged), story.smile, story.reversion, story.fitted, story.assumed)
+    model._cautions = Cautions(record, Drift(list(zip(quotes.helpers, entries, strict=True)), dynamics, task.tenors))
+
+    at_bounds = _at_bounds(problem, point)
+    loose = _unidentified(problem, point, dict(zip(model.parameters, chain, strict=True)))
+    details = {"at a bound": list(at_bounds.values()), "not identified by these quotes": loose}
+    notes = [
+        *_search_warnings(outcome, at_bounds, loose if plan.family == "parametric" else []),
+        *story.warnings,
+        *_misfit_warnings(task, choices, plan, entries),
+        *_quote_warnings(quotes, values, suspects, robust),
+        *_spread_warnings(quotes, model),
+    ]
     for note in notes:
         warnings.warn(note, CalibrationWarning, stacklevel=3)
     return CalibrationResult(
         model=model,
         helpers=tuple(quotes.helpers),
-        errors=error_table(quotes, values.time_value, values.vol, weights),
+        errors=errors,
         converged=outcome.converged,
         evaluations=problem.evaluations,
-        spread_share=spread_shares(setting, dynamics),
+        spread_share=shares,
         suspects=tuple(suspects),
-        arbitrage=found,
+        arbitrage=arbitrage(quotes),
         warnings=tuple(notes),
-        _snapshot=Snapshot(today(), dynamics, setting.frame, quotes),
+        details=tuple(f"{title}: {'; '.join(items)}" for title, items in details.items() if items),
+        _record=record,
+        _tenors=task.tenors,
+        _snapshot=Snapshot(today(), dynamics, frame, quotes),
         _response=functools.partial(response, dataclasses.replace(problem, observer=None), point.x),
     )
 
 
-def _named(items: Sequence[str]) -> str:
+def _search_warnings(outcome: Outcome, at_bounds: Mapping[str, str], loose: Sequence[str]) -> Iterator[str]:
+    if not outcome.converged:
+        yield (
+            f"the fit did not converge: it stopped after {outcome.evaluations} evaluations; raise max_evaluations or "
+            "smoothness, or restart it"
+        )
+    if reversion := at_bounds.get("the mean reversion"):
+        yield f"the fit ended with {reversion}; check the quotes' tenors, or set mean_reversion= (--mean-reversion)"
+    if loose:
+        yield f"not identified by these quotes: {_named(loose)}. Hold them, or use the piecewise family"
+
+
+def _misfit_warnings(task: Task, choices: Choices, plan: Plan, entries: Sequence[FittedQuote]) -> Iterator[str]:
+    """A fit is poor if it misses its caps, or its swaptions, by a sizeable part of their vol."""
+    errors = np.array([entry.error_bp for entry in entries])
+    weights = task.weights * [not entry.suspect for entry in entries]
+    for kind in dict.fromkeys(entry.kind for entry in entries):
+        own = np.flatnonzero(weights * [entry.kind == kind for entry in entries])
+        if not len(own):
+            continue
+        rmse = np.sqrt(np.average(errors[own] ** 2, weights=weights[own]))
+        if (share := rmse * BASIS_POINT / np.median(task.quotes.vol[own])) > _POOR_FIT:
+            worst = own[np.argsort(-abs(errors[own]))[: _MOST_NAMED - 1]]
+            named = "; ".join(f"{_place(task.quotes.helpers[n])} by {errors[n]:+.1f} bp" for n in worst)
+            yield (
+                f"a poor fit: the {kind}s are missed by {rmse:.1f} bp RMSE, {share:.0%} of their vol, and most of all "
+                f"{named}. {_remedy(task, choices, plan)}"
+            )
+
+
+def _remedy(task: Task, choices: Choices, plan: Plan) -> str:
+    if is_gaussian(plan.driver) and task.evidence.strikes > 1:
+        return "A Brownian driver has no smile: use driver='kobol', or fit quotes at the money alone"
+    if plan.family == "parametric":
+        return "The piecewise family fits more tightly"
+    if choices.reversion is not None and task.evidence.reversion:
+        return "Leave mean_reversion to the fit, or fit one tenor for each expiry"
+    return "Check those quotes and their units, or fit only what a book needs, with helpers_for or --for"
+
+
+def _quote_warnings(quotes: Quotes, values: Values, suspects: Sequence[Helper], robust: bool) -> Iterator[str]:
+    if suspects:
+        named = _named([f"{_place(helper)} at {helper.vol:.6g}" for helper in suspects], len(suspects))
+        kept = ", were kept from bending the fit" * robust
+        yield f"suspect quotes, which the others contradict{kept}: {named}. Correct them, or leave them out"
+    if portfolios := gross_arbitrage(quotes):
+        yield f"the quotes allow arbitrage, which no model can fit: {_named(portfolios, 2)}. Check those quotes"
+    if worthless := [h.label for h, value in zip(quotes.helpers, values.time_value, strict=True) if value <= SMALLEST]:
+        yield (
+            f"the model gives no time value, so its vol is an upper bound: {_named(worthless)}. Leave out strikes so "
+            "far from the money"
+        )
+
+
+def _spread_warnings(quotes: Quotes, model: LevyForwardPriceModel) -> Iterator[str]:
+    for index in model.indexes:
+        parts = [basket.periods for _, basket in quotes.baskets if basket.periods.index == index]
+        if parts and (note := model._low_spreads(Periods.merge(parts)[0])):
+            yield note
+
+
+def _place(helper: Helper) -> str:
+    return f"{helper.label} ({helper.source})" if helper.source else helper.label
+
+
+def _named(items: Sequence[str], most: int = _MOST_NAMED) -> str:
     """The first few items, and a count of the rest."""
-    rest = len(items) - _MOST_NAMED
-    return "; ".join(items[:_MOST_NAMED]) + (f"; and {rest} more" if rest > 0 else "")
+    rest = len(items) - most
+    return "; ".join(items[:most]) + (f"; and {rest} more" if rest > 0 else "")
 
 
-def _at_bounds(problem: Problem, point: Point) -> list[str]:
-    """The quantities that ended at a limit of their range."""
+def _at_bounds(problem: Problem, point: Point) -> dict[str, str]:
+    """By name, a phrase for each quantity that ended at a limit of its range."""
     box = problem.coordinates
-    return [
-        f"{coordinate.name} at its {'lowest' if x - low < _NEAR_BOUND else 'highest'}"
+    return {
+        coordinate.name: f"{coordinate.name} at its {'lowest' if x - low < _NEAR_BOUND else 'highest'}"
         for coordinate, x, low, high in zip(box.all, point.x, box.low, box.high, strict=True)
         if low < high and min(x - low, high - x) < _NEAR_BOUND
-    ]
+    }
 
 
 def _unidentified(problem: Problem, point: Point, slopes: Mapping[str, Floats]) -> list[str]:

@@ -3,6 +3,12 @@
 The volatility's coordinates come first. The first of them is the log of a ``unit``: multiplying every loading by it and
 dividing the driver by it changes no price. Each piece of the driver then has the log of its standard deviation, the
 logs of how far its strip extends beyond what the moment condition needs on either side, and its shape parameters.
+
+The driver's law is that under the terminal measure. A longer horizon tilts it, and makes the lower tail heavier for the
+same prices. So the tails are measured under the forward measure of a ``reference`` date, which the quotes set.
+
+A coordinate may be held, or tied to another. A tied one stays at a fixed distance from the other, and holds that
+distance in place of its own value.
 """
 
 from __future__ import annotations
@@ -25,24 +31,34 @@ from ..dynamics.volatility import Volatility
 from ..errors import InputError
 from .optimiser import Point, minimise
 
+USUAL_JUMP = 1 / 0.7
+"""The size of a large jump that a search starts from, as a multiple of the quotes' vol."""
+
 _HEADROOM = 1.001  # keeps the moment condition true as calendars shift the grid from day to day
 _TAIL_SHIFT = 10.0  # added before the log, so that a tail can reach its bound in a few steps
 _THINNEST_TAIL = 1e5  # a tail rate is one over the size of a large jump in the rate: here 0.1 bp
+_TAIL_ROUNDING = 0.02  # of the tilt: the width over which a lower tail eases into the heaviest that the horizon allows
 _DEVIATION_RANGE = (1e-6, 1.0)
 _STEP = 1e-5
 _ONE_SIDED_STEP = 1e-7
 
 
 class Coordinate(NamedTuple):
-    """One coordinate. Those of one ``series`` describe the same quantity at successive times."""
+    """One coordinate. Its ``role`` is unit, growth, reversion, loading, share, deviation, tail or shape."""
 
     name: str
     low: float
     start: float
     high: float
-    series: str = ""
+    role: str
     scatter: float = 0.0  # the standard deviation of random starts
-    shapes_smile: bool = False
+    owner: str = ""  # tells apart the quantities of one role, such as the two tails
+    span: tuple[float, float] = (0.0, math.inf)  # the years in which it acts
+
+    @property
+    def series(self) -> tuple[str, str]:
+        """What it shares with the coordinates of the same quantity at other times."""
+        return self.role, self.owner
 
 
 @dataclass(frozen=True)
@@ -51,6 +67,7 @@ class Setting:
 
     variant: str
     frame: Frame
+    last_payment: float  # of the quotes
     level: float  # a typical normal vol
     exposures: Mapping[str, float]  # by tenor curve, most quoted first: the move of its rate per unit of γ and of X
 
@@ -76,16 +93,22 @@ class VolatilityCoordinates(ABC):
     def locate(self, dynamics: OneFactorDynamics) -> Floats:
         """The coordinates of the nearest structure to that of any dynamics."""
 
+    def driver_ratio(self, theirs: Volatility, ours: Volatility, time: float) -> float:
+        """What to multiply their driver by at ``time``, so that it moves rates alike in our structure."""
+        return math.exp((theirs.growth - ours.growth) * time)
+
 
 class Coordinates:
     """The map from coordinates to dynamics, for a volatility family and the structure of a ``driver``."""
 
-    def __init__(self, setting: Setting, volatility: VolatilityCoordinates, driver: Process) -> None:
+    def __init__(self, setting: Setting, volatility: VolatilityCoordinates, driver: Process, reference: float) -> None:
         self.held: dict[str, float] = {}
         self.setting, self.volatility, self.driver = setting, volatility, driver
         self._heaviest_tail = 1 / (volatility.largest_jump * setting.level)
         self._pieces = driver._pieces()
         self._spans = [(piece.start, piece.end) for piece in self._pieces]
+        self._reference = np.array(reference)
+        self._middles = np.minimum(self._spans, reference).mean(axis=1)
         self.all = list(volatility.coordinates)
         self._slices = []
         for number, piece in enumerate(self._pieces):
@@ -93,6 +116,8 @@ class Coordinates:
             self._slices.append(slice(len(self.all), len(self.all) + len(own)))
             self.all += own
         self.low, self.start, self.high = np.array([(c.low, c.start, c.high) for c in self.all]).T
+        self.ties = np.eye(len(self.all))
+        """The matrix that turns coordinates into the values that they stand for."""
         self._tailed = np.array([_has_tails(piece.driver) for piece in self._pieces])
         self._moment_slots = np.array([own.start for own in self._slices])[:, None] + np.outer(self._tailed, range(3))
         self._units = np.zeros((len(self._pieces), len(self.all)))
@@ -104,26 +129,43 @@ class Coordinates:
         owner = type(piece.driver).__name__ + (f" {term + 1}" if len(together) > 1 else "")
         when = "" if self._spans[number] == (0, math.inf) else f" from year {piece.start:g}"
 
-        def coordinate(what: str, limits: Iterable[float], scatter: float) -> Coordinate:
+        def coordinate(what: str, role: str, limits: Iterable[float], scatter: float) -> Coordinate:
             low, start, high = limits
             name = f"the {what}{f' of {owner}' * (len(together) > 1)}{when}"
-            return Coordinate(name, low, start, high, f"{what} {owner}", scatter, what != "deviation")
+            return Coordinate(name, low, start, high, role, scatter, f"{what} {owner}", self._spans[number])
 
         # Later terms of a sum start smaller and thinner, so that two of one kind can tell themselves apart.
         level = self.setting.level
-        own = [coordinate("deviation", np.log([_DEVIATION_RANGE[0], level / 2**term, _DEVIATION_RANGE[1]]), 0.0)]
+        deviations = np.log([_DEVIATION_RANGE[0], level / 2**term, _DEVIATION_RANGE[1]])
+        own = [coordinate("deviation", "deviation", deviations, 0.0)]
         if _has_tails(piece.driver):
-            rates = np.log(np.array([self._heaviest_tail, 4**term * 0.7 / level, _THINNEST_TAIL]) + _TAIL_SHIFT)
-            own += [coordinate("upper tail rate", rates, 1.0), coordinate("lower tail rate", rates, 1.0)]
-        return own + [coordinate(name, span, (span[2] - span[0]) / 5) for name, span in piece.driver.shape.items()]
+            rates = np.log(
+                np.array([self._heaviest_tail, 4**term / (USUAL_JUMP * level), _THINNEST_TAIL]) + _TAIL_SHIFT
+            )
+            own += [coordinate(f"{side} tail rate", "tail", rates, 1.0) for side in ("upper", "lower")]
+        shapes = piece.driver.shape.items()
+        return own + [coordinate(name, "shape", limits, (limits[2] - limits[0]) / 5) for name, limits in shapes]
 
-    def where(self, word: str) -> list[int]:
-        """The positions of the coordinates whose series starts with ``word``."""
-        return [position for position, coordinate in enumerate(self.all) if coordinate.series.startswith(word)]
+    def where(self, *roles: str) -> list[int]:
+        """The positions of the coordinates that have one of these roles."""
+        return [position for position, coordinate in enumerate(self.all) if coordinate.role in roles]
 
     def fix(self, position: int, value: float) -> None:
         """Hold one coordinate."""
         self.low[position] = self.start[position] = self.high[position] = value
+
+    def tie(self, position: int, leader: int) -> None:
+        """Keep one coordinate as far from another as their starting values are."""
+        distance = self.start[position] - self.start[leader]
+        self.low[leader] = max(self.low[leader], self.low[position] - distance)
+        self.high[leader] = min(self.high[leader], self.high[position] - distance)
+        self.ties[position, leader] = 1.0
+        self.fix(position, distance)
+
+    def scale_tail(self, position: int, factor: float) -> None:
+        """Start a tail with jumps that are larger by ``factor``."""
+        value = math.log((math.exp(self.start[position]) - _TAIL_SHIFT) / factor + _TAIL_SHIFT)
+        self.start[position] = min(max(value, self.low[position]), self.high[position])
 
     def hold(self, held: Mapping[str, float]) -> None:
         """Hold parameters at values. The unit is fixed too, unless one of them has taken over its role."""
@@ -166,6 +208,7 @@ class Coordinates:
 
     def _mapped(self, x: Floats, held: Mapping[str, float]) -> tuple[OneFactorDynamics, Floats]:
         variant, frame, count = self.setting.variant, self.setting.frame, len(self.volatility.coordinates)
+        x = self.ties @ x
         volatility = self.volatility.build(self.volatility.values(x[:count]))
         d_volatility = np.zeros((len(volatility.parameters), len(x)))
         d_volatility[:, :count] = _differences(self.volatility.values, x[:count])
@@ -174,11 +217,13 @@ class Coordinates:
             volatility = volatility.with_values(held.get(name, value) for name, value in volatility.parameters.items())
         found, by_parameter = smooth_reaches(volatility, variant, frame, self._spans)
         d_reaches = by_parameter @ d_volatility
-        inputs = np.column_stack([self._units @ x, found, x[self._moment_slots]])
+        tilts, by_parameter = self._tilts(volatility)
+        d_tilts = by_parameter @ d_volatility
+        inputs = np.column_stack([self._units @ x, found, tilts, x[self._moment_slots]])
         # A complex step gives the derivatives of this little map to rounding error.
-        probed = _moments(inputs + 1e-30j * np.eye(5)[:, None, :], self._tailed)
+        probed = _moments(inputs + 1e-30j * np.eye(6)[:, None, :], self._tailed, self._heaviest_tail)
         moments, d_moments = probed[0].real, probed.imag.transpose(1, 2, 0) * 1e30
-        d_inputs = np.concatenate([np.stack([self._units, d_reaches], axis=1), np.eye(len(x))[self._moment_slots]], 1)
+        d_inputs = np.stack([self._units, d_reaches, d_tilts, *np.eye(len(x))[self._moment_slots.T]], axis=1)
         drivers, rows = [], []
         for piece, own, values, d_values in zip(self._pieces, self._slices, moments, d_moments @ d_inputs, strict=True):
             shapes = slice(own.stop - len(piece.driver.shape), own.stop)
@@ -188,16 +233,26 @@ class Coordinates:
             drivers.append(driver)
             rows.append(chain)
         dynamics = OneFactorDynamics(self.driver._rebuilt(iter(drivers)), volatility, variant)
-        return dynamics, np.vstack([*rows, d_volatility])
+        return dynamics, np.vstack([*rows, d_volatility]) @ self.ties
+
+    def _tilts(self, volatility: Volatility) -> tuple[Floats, Floats]:
+        """By piece, the reference bond's loading on the driver, and its derivatives in the volatility's parameters."""
+        frame, scales = self.setting.frame, np.exp(volatility.growth * self._middles)
+        tilts = scales * volatility.bond(frame, self._reference)
+        gradient = np.outer(scales, volatility.bond_gradient(frame, self._reference))
+        if volatility.has_growth:
+            gradient[:, 0] += self._middles * tilts
+        return tilts, gradient
 
     def locate(self, dynamics: OneFactorDynamics) -> Floats:
         """The coordinates of dynamics of this structure, or of a likeness of any others."""
-        x = self.start.copy()
+        x = self.ties @ self.start
         head = self.volatility.locate(dynamics)
         x[: len(head)] = head  # in the other dynamics' own unit until the end
-        x[1:] = np.clip(x, self.low, self.high)[1:]
+        x[1 : len(head)] = np.clip(x, self.low, self.high)[1 : len(head)]
         volatility = self.volatility.build(self.volatility.values(x[: len(head)]))
         found = smooth_reaches(volatility, self.setting.variant, self.setting.frame, self._spans)[0]
+        tilts = self._tilts(volatility)[0]
         for number, (piece, own, reach) in enumerate(zip(self._pieces, self._slices, found, strict=True)):
             time = (piece.start + min(piece.end, self.setting.frame.horizon)) / 2
             acting = [other.driver for other in dynamics._pieces if other.start <= time < other.end]
@@ -205,15 +260,18 @@ class Coordinates:
             if term >= len(acting):
                 continue
             driver, kind, unit = acting[term], piece.driver, math.exp(self._units[number] @ x)
-            size = math.exp((dynamics.volatility.growth - volatility.growth) * time)  # of their X against ours
+            size = self.volatility.driver_ratio(dynamics.volatility, volatility, time)
             deviation, rates = math.sqrt(driver.variance) * size * unit, x[own][1:3]
             if _has_tails(kind) and _has_tails(driver):
                 down, up = -driver.strip[0] / size, driver.strip[1] / size
                 up = max(up, _HEADROOM * reach + unit * self._heaviest_tail)
-                rates = np.log(np.array([up - _HEADROOM * reach, down]) / unit + _TAIL_SHIFT)
-                deviation /= math.sqrt(_untilting(up, down, reach))
+                lower = _reference_rate(down, tilts[number], unit * self._heaviest_tail)
+                rates = np.log(np.array([up - _HEADROOM * reach, lower]) / unit + _TAIL_SHIFT)
+                deviation /= math.sqrt(_untilting(up, down, (reach + tilts[number]) / 2))
             shape = [getattr(driver if type(driver) is type(kind) else kind, name) for name in kind.shape]
             x[own] = [math.log(deviation), *(rates if _has_tails(kind) else []), *shape]
+        followers = self.ties - np.eye(len(x))
+        x = (x + (x - self.start) @ followers) / (1 + followers.sum(axis=0))  # a leader takes the mean of its group
         return np.clip(x, self.low, self.high)
 
 
@@ -221,14 +279,27 @@ def _has_tails(driver: Driver) -> bool:
     return math.isfinite(driver.strip[0]) or math.isfinite(driver.strip[1])
 
 
-def _moments(inputs: Any, tailed: Bools) -> Any:
-    """The variance and the tail rates, from the log of the unit, the reach and a piece's first three coordinates."""
-    log_unit, reach, log_deviation, upper, lower = np.moveaxis(inputs, -1, 0)
+def _moments(inputs: Any, tailed: Bools, heaviest: float) -> Any:
+    """The variance and the tail rates, from the log of the unit, the reach, the tilt and a piece's coordinates."""
+    log_unit, reach, tilt, log_deviation, upper, lower = np.moveaxis(inputs, -1, 0)
     unit = np.exp(log_unit)
     up = _HEADROOM * reach + unit * np.where(tailed, np.exp(upper) - _TAIL_SHIFT, 1)
-    down = unit * np.where(tailed, np.exp(lower) - _TAIL_SHIFT, 1)
-    variance = np.exp(2 * (log_deviation - log_unit)) * np.where(tailed, _untilting(up, down, reach), 1)
+    down = _terminal_rate(unit * np.where(tailed, np.exp(lower) - _TAIL_SHIFT, 1), tilt, unit * heaviest)
+    variance = np.exp(2 * (log_deviation - log_unit)) * np.where(tailed, _untilting(up, down, (reach + tilt) / 2), 1)
     return np.stack([variance, up, down], axis=-1)
+
+
+def _terminal_rate(rate: Any, tilt: Any, least: Any) -> Any:
+    """A lower tail's rate under the terminal measure: its ``rate`` less the ``tilt``, but smoothly above ``least``."""
+    room = rate - tilt - least
+    eased = least + (room + np.sqrt(room**2 + (2 * _TAIL_ROUNDING * tilt) ** 2)) / 2
+    return np.where(tilt.real > 0, eased, rate)
+
+
+def _reference_rate(down: float, tilt: float, least: float) -> float:
+    """The inverse of ``_terminal_rate``."""
+    room = max(down - least, 1e-9 * least)
+    return least + max(tilt + room - (_TAIL_ROUNDING * tilt) ** 2 / room, 0.0)
 
 
 def _driver(kind: Driver, arguments: list[float]) -> tuple[Driver, Floats]:
@@ -245,13 +316,13 @@ def _driver(kind: Driver, arguments: list[float]) -> tuple[Driver, Floats]:
     return drivers[0], (values[1:] - values[0]).T / steps
 
 
-def _untilting(up: Any, down: Any, reach: Any) -> Any:
+def _untilting(up: Any, down: Any, tilt: Any) -> Any:
     """NIG's variance under the terminal measure over that under a mid-range forward measure, which is what quotes see.
 
     Measuring the deviation there keeps it apart from the tails. For other drivers this is still a smooth change of
     coordinates.
     """
-    return ((up - reach / 2) * (down + reach / 2) / (up * down)) ** 1.5
+    return ((up - tilt) * (down + tilt) / (up * down)) ** 1.5
 
 
 def _differences(function: Callable[[Floats], Sequence[float]], x: Floats) -> Floats:

@@ -17,13 +17,17 @@ from .coordinates import Coordinate, Setting, VolatilityCoordinates
 
 _UNIT = Coordinate("the scale", -25.0, 0.0, 25.0, "unit")
 _ODDS_LIMIT = 9.0
+_NO_SPREAD = -800.0  # log-odds whose exponential is zero
+_REVERSION_UNIT = 0.1  # of its coordinate, which makes that about as weighty as the others
+_REVERSION_RANGE = (-0.3, 0.5)
+_MOST_GROWTH = 4.0  # e-folds by which a negative reversion may raise the loadings over the quoted maturities
 _STARTING_ODDS = {"a": 0.25, "b": 0.03}
 _DEFAULT_SPREAD = {"a": 0.1, "b": 20.0}  # a rise of 1% in rates adds 10 bp to a spread (a), or a fifth of it (b)
 
 
 def _share(index: str, odds: float) -> Coordinate:
     start = min(max(math.log(odds), -_ODDS_LIMIT), _ODDS_LIMIT)
-    return Coordinate(f"the spread's share in {index}", -_ODDS_LIMIT, start, _ODDS_LIMIT, f"share {index}", 1.5)
+    return Coordinate(f"the spread's share in {index}", -_ODDS_LIMIT, start, _ODDS_LIMIT, "share", 1.5, index)
 
 
 def _by_index(setting: Setting, values: Sequence[float]) -> ByIndex:
@@ -37,6 +41,21 @@ def _spread_odds(setting: Setting, dynamics: OneFactorDynamics, index: str, time
         with contextlib.suppress(InputError):  # the dynamics may not know this index
             part = float(dynamics.volatility.spread(setting.variant, index, tenor, np.array(time)))
     return math.log(max(part * setting.exposures[index], 1e-9 * basic) / basic)
+
+
+def reversion_of(volatility: Volatility) -> float | None:
+    """The mean reversion, in Hull-White's sense, of a structure that has one."""
+    return volatility.parameters.get("mean_reversion")
+
+
+def reversion_coordinate(reversion: float) -> float:
+    """The coordinate of a mean reversion."""
+    return reversion / _REVERSION_UNIT
+
+
+def share_coordinate(share: float) -> float:
+    """The coordinate of a spread's share, from 0 to below 1."""
+    return math.log(share / (1 - share)) if share else _NO_SPREAD
 
 
 def spread_shares(setting: Setting, dynamics: OneFactorDynamics) -> dict[str, float]:
@@ -56,7 +75,7 @@ def _basic_period(setting: Setting) -> float:
 def _basic_loading(setting: Setting, volatility: Volatility, time: float) -> float:
     """The move of the instantaneous forward rate at ``time`` per unit of the state."""
     if isinstance(volatility, PiecewiseVolatility):
-        return max(float(np.interp(time, volatility.knots, volatility.loadings)), 1e-9)
+        return max(float(volatility.forward(time)), 1e-9 * math.exp(-volatility.growth * time))
     if isinstance(volatility, PaperVolatility):
         return max(math.sqrt(abs(volatility.a_d) * time) / _basic_period(setting), 1e-9)
     width = float(np.diff(setting.frame.grid).max())
@@ -98,7 +117,7 @@ class ParametricCoordinates(VolatilityCoordinates):
 
 
 class PiecewiseCoordinates(VolatilityCoordinates):
-    """The logs of the loadings at the knots. In one unit, the first loading is one."""
+    """The mean reversion, and the logs of the loadings at the knots. In one unit, the first loading is one."""
 
     largest_jump = 30.0  # heavier tails gain next to nothing, and put a bucket's variance into jumps that no quote sees
 
@@ -113,26 +132,34 @@ class PiecewiseCoordinates(VolatilityCoordinates):
         )
         loadings = [Coordinate(f"the loading at year {knot:g}", -7.0, 0.0, 7.0, "loading", 0.2) for knot in knots[1:]]
         odds = _DEFAULT_SPREAD[setting.variant] * self._gains
-        self.coordinates = [_UNIT, *loadings, *map(_share, setting.exposures, odds)]
+        lowest, highest = max(_REVERSION_RANGE[0], -_MOST_GROWTH / max(knots[-1], 1.0)), _REVERSION_RANGE[1]
+        low, high = reversion_coordinate(lowest), reversion_coordinate(highest)
+        reversion = Coordinate("the mean reversion", low, 0.0, high, "reversion", 0.3)
+        self.coordinates = [_UNIT, reversion, *loadings, *map(_share, setting.exposures, odds)]
 
     def values(self, x: Floats) -> list[float]:
-        count = len(self.knots)
-        return [math.exp(x[0]), *np.exp(x[0] + x[1:count]), *np.exp(x[count:]) / self._gains]
+        logs, odds = np.split(x[2:], [len(self.knots) - 1])
+        return [x[1] * _REVERSION_UNIT, math.exp(x[0]), *np.exp(x[0] + logs), *np.exp(odds) / self._gains]
 
     def unit(self, time: float) -> Floats:
         weights = np.zeros(len(self.coordinates))
-        weights[: len(self.knots)] = [np.interp(time, self.knots, row) for row in np.eye(len(self.knots))]
         weights[0] = 1.0
+        weights[2 : len(self.knots) + 1] = [np.interp(time, self.knots, row) for row in np.eye(len(self.knots))[1:]]
         return weights
 
     def build(self, values: Sequence[float]) -> PiecewiseVolatility:
-        count = len(self.knots)
-        return PiecewiseVolatility(self.knots, values[:count], _by_index(self._setting, values[count:]))
+        reversion, loadings, spreads = values[0], values[1 : len(self.knots) + 1], values[len(self.knots) + 1 :]
+        return PiecewiseVolatility(self.knots, loadings, _by_index(self._setting, spreads), reversion)
 
     def locate(self, dynamics: OneFactorDynamics) -> Floats:
-        setting = self._setting
+        setting, reversion = self._setting, reversion_of(dynamics.volatility) or 0.0
         logs = np.log([_basic_loading(setting, dynamics.volatility, knot) for knot in self.knots])
+        logs += reversion * np.array(self.knots)
         time = self.knots[len(self.knots) // 2]
         basic = _basic_loading(setting, dynamics.volatility, time)
         odds = [_spread_odds(setting, dynamics, index, time, basic) for index in setting.exposures]
-        return np.array([logs[0], *(logs[1:] - logs[0]), *odds])
+        return np.array([logs[0], reversion_coordinate(reversion), *(logs[1:] - logs[0]), *odds])
+
+    def driver_ratio(self, theirs: Volatility, ours: Volatility, time: float) -> float:
+        loadings = _basic_loading(self._setting, theirs, time) / _basic_loading(self._setting, ours, time)
+        return loadings * super().driver_ratio(theirs, ours, time)

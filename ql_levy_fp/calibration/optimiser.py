@@ -54,11 +54,16 @@ def pinned(point: Point, low: Floats, high: Floats) -> Bools:
 
 
 def minimise(
-    evaluate: Callable[[Floats], Point | None], point: Point, low: Floats, high: Floats, budget: int
+    evaluate: Callable[[Floats], Point | None],
+    point: Point,
+    low: Floats,
+    high: Floats,
+    budget: int,
+    settled: float = _SETTLED_GAIN,
 ) -> Outcome:
     """Minimise the cost from ``point``, in at most ``budget`` evaluations. ``evaluate`` may refuse with ``None``.
 
-    It has converged when an undamped step would gain less than a billionth of the cost.
+    It has converged when an undamped step would gain less than the part ``settled`` of the cost.
     """
     identity = np.eye(len(point.x))
     curvature, use_curvature = np.zeros_like(identity), False
@@ -66,7 +71,7 @@ def minimise(
     while True:
         x, gradient, normal = point.x, point.gradient, point.jacobian.T @ point.jacobian
         fixed = pinned(point, low, high)
-        if (remaining := _remaining(point, normal, fixed)) < _SETTLED_GAIN:
+        if (remaining := _remaining(point, normal, fixed)) < settled:
             return Outcome(point, True, used)
         if use_curvature and np.linalg.eigvalsh((normal + curvature)[np.ix_(~fixed, ~fixed)])[0] < -30 * damping:
             use_curvature, curvature = False, 0 * curvature  # so far from convex that the estimate has gone wrong

@@ -26,22 +26,26 @@ _ANCHOR = 0.5  # in any coordinate, from the previous model
 
 
 def penalty(
-    coordinates: Coordinates, smoothness: float, priors: bool, previous: Floats | None, inertia: float
+    coordinates: Coordinates, smoothness: float, priors: float, previous: Floats | None, inertia: float
 ) -> Floats:
-    """Rows ``(A, b)`` side by side, whose residuals are ``A x − b``."""
+    """Rows ``(A, b)`` side by side, whose residuals are ``A x − b``.
+
+    ``priors`` scales the pull of the smile toward its start; at zero, nothing is pulled toward its start.
+    """
     count = len(coordinates.all)
     unit, rows = np.eye(count + 1), [np.zeros(count + 1)]
-    series: dict[str, list[int]] = {}
+    series: dict[tuple[str, str], list[int]] = {}
     for position, coordinate in enumerate(coordinates.all):
         series.setdefault(coordinate.series, []).append(position)
-    for name, positions in series.items():
-        members = list(unit[positions])
-        if name == "loading":  # measured from the first loading, which has no coordinate
+    values = np.pad(coordinates.ties, ((0, 0), (0, 1)))
+    for (role, _), positions in series.items():
+        members = list(values[positions])
+        if role == "loading":  # measured from the first loading, which has no coordinate
             members.insert(0, np.zeros(count + 1))
-        weight = smoothness * (_LOADING_ROUGHNESS if name == "loading" else _ROUGHNESS)
+        weight = smoothness * (_LOADING_ROUGHNESS if role == "loading" else _ROUGHNESS)
         rows += [weight * (later - earlier) for earlier, later in itertools.pairwise(members)]
     for position, coordinate in enumerate(coordinates.all) if priors else ():
-        weight = _SPLIT if coordinate.series.startswith("share") else _SHAPE * coordinate.shapes_smile
+        weight = {"share": _SPLIT, "tail": priors * _SHAPE, "shape": priors * _SHAPE}.get(coordinate.role, 0.0)
         if weight and coordinates.low[position] < coordinates.high[position]:
             rows.append(smoothness * weight * (unit[position] + unit[-1] * coordinates.start[position]))
     if previous is not None:

@@ -13,7 +13,9 @@ import QuantLib as ql
 from ..arrays import Floats
 from ..dynamics.frame import Frame
 from ..dynamics.one_factor import OneFactorDynamics
-from ..model import LevyForwardPriceModel
+from ..live import Live
+from ..model import LevyForwardPriceModel, Tenors, parameter_tables
+from ..record import FitRecord
 from ..table import Table
 from .helpers import Helper
 from .objectives import BASIS_POINT
@@ -30,8 +32,11 @@ class Snapshot(NamedTuple):
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class CalibrationResult:
-    """A fitted model, and how far to trust it. Errors are model less market, in bp of flat normal vol."""
+class CalibrationResult(Live):
+    """A fitted model, and how far to trust it. Errors are model less market, in bp of flat normal vol.
+
+    It describes the fit as it was made. Only ``model`` is live, and changes if it is updated.
+    """
 
     model: LevyForwardPriceModel
     helpers: Sequence[Helper]
@@ -47,6 +52,10 @@ class CalibrationResult:
     arbitrage: Table
     """The calendar, butterfly and spread arbitrage in the quotes."""
     warnings: Sequence[str]
+    details: Sequence[str]
+    """Notes on the search that call for no action, such as a tail at the end of its range."""
+    _record: FitRecord
+    _tenors: Tenors
     _snapshot: Snapshot
     _response: Callable[[Floats], Floats] = field(compare=False)
     """From a value's derivatives in the parameters to those in the helpers' own vols, on the market of the fit."""
@@ -63,7 +72,18 @@ class CalibrationResult:
 
     @property
     def parameters(self) -> dict[str, float]:
-        return self.model.parameters
+        """The fitted parameters, by name."""
+        return self._snapshot.dynamics.parameters
+
+    @property
+    def fitted(self) -> Sequence[str]:
+        """What the quotes determined, in a few lines."""
+        return self._record.fitted
+
+    @property
+    def assumed(self) -> Sequence[str]:
+        """What they did not, and where it was held."""
+        return self._record.assumed
 
     def summary(self) -> Table:
         """The count, RMSE and largest error for each kind of quote on each index."""
@@ -97,6 +117,15 @@ class CalibrationResult:
         """``errors`` as a ``pandas.DataFrame``."""
         return self.errors.to_pandas()
 
+    def _as_fitted(self) -> LevyForwardPriceModel:
+        """``model`` itself, or its likeness before an update."""
+        if self.model.fitted_to is self._record:
+            return self.model
+        tenors, (_, dynamics, _, quotes) = self._tenors, self._snapshot
+        return LevyForwardPriceModel(
+            dynamics, quotes.discount_curve, tenors.indexes, tenors.horizon, tenors.basic_tenor
+        )
+
     def _groups(self) -> dict[tuple[str, str], list[tuple[dict[str, Any], Helper]]]:
         groups: dict[tuple[str, str], list[tuple[dict[str, Any], Helper]]] = {}
         for row, helper in zip(self.errors, self.helpers, strict=True):
@@ -113,9 +142,13 @@ class CalibrationResult:
         notes = f", {len(self.warnings)} warning(s)" if self.warnings else ""
         return f"<CalibrationResult: {self._headline()}{notes}>"
 
+    def __str__(self) -> str:
+        return "\n".join([self._headline(), *self._record.lines(), *(f"Warning: {text}" for text in self.warnings)])
+
     def _repr_html_(self) -> str:
-        parts = [f"<p><b>{self._headline()}</b></p>", *(f"<p>{html.escape(text)}</p>" for text in self.warnings)]
-        for title, table in (self.model._parameter_tables() | self.error_grids()).items():
+        lines = [*self._record.lines(), *self.warnings]
+        parts = [f"<p><b>{self._headline()}</b></p>", *(f"<p>{html.escape(text)}</p>" for text in lines)]
+        for title, table in (parameter_tables(self._snapshot.dynamics) | self.error_grids()).items():
             parts.append(f"<h4>{html.escape(title)}</h4>{table._repr_html_()}")
         return "".join(parts)
 

@@ -16,6 +16,8 @@ _FINALISTS = 2
 _SUSPECT_SCORE = 8.0  # standard deviations of the other quotes' errors
 _GROSS_ERROR = 3e-4  # of normal vol
 _GROSS_SHARES = {0.0: 0.03, 0.85: 0.1, 1.0: 0.4}  # of the quote, by its leverage
+_LARGEST_MISFIT = 0.2  # of the quote
+_SHARED_ERROR = 0.5  # of a misfit, which the line through its neighbours' errors foretells
 _MOST_SUSPECTS = 5
 _CAUCHY_SCALE = 1.0  # bp, or percent
 _LEAST_FREEDOM = 5  # quotes beyond those that the parameters use up
@@ -40,7 +42,7 @@ def robust_search(
             return plain, [*found, suspect]
         problem.cauchy[suspect] = _CAUCHY_SCALE
         without = _search(problem, first, starts, seed, budget)
-        if _vol_error(problem, without.point, suspect) <= gross:
+        if _vol_error(problem, without.point, suspect) <= gross or _is_misfit(problem, without.point, suspect):
             problem.cauchy[suspect] = np.inf
             break
         outcome, found = without, [*found, suspect]
@@ -51,11 +53,24 @@ def _vol_error(problem: Problem, point: Point, number: int) -> float:
     return float(abs(problem.values(point.x)[0].vol - problem.objective.fitted.vol)[number])
 
 
+def _is_misfit(problem: Problem, point: Point, number: int) -> bool:
+    """Whether a quote's error is moderate, and in line with those at the next strikes. A typing error stands alone."""
+    quotes = problem.objective.fitted
+    errors, smile = problem.values(point.x)[0].vol - quotes.vol, quotes.helpers[number]._smile
+    others = [other for other, helper in enumerate(quotes.helpers) if helper._smile == smile and other != number]
+    gaps = quotes.strike[others] - quotes.strike[number]
+    nearest = np.argsort(abs(gaps))[:2]
+    if len(set(gaps[nearest])) < 2 or abs(errors[number]) > _LARGEST_MISFIT * quotes.vol[number]:
+        return False
+    in_line = np.polyfit(gaps[nearest], errors[others][nearest], 1)[-1]
+    return bool(in_line / errors[number] > _SHARED_ERROR)
+
+
 def _search(problem: Problem, first: Floats | None, starts: int, seed: int, budget: int) -> Outcome:
     """The best optimum from ``first``, or else the family's own start, and from ``starts − 1`` seeded random ones."""
     coordinates, rng = problem.coordinates, np.random.default_rng(seed)
-    lead = _prepared(problem, coordinates.start) if first is None else problem(first) or _prepared(problem, first)
-    others = [_prepared(problem, _drawn(coordinates, rng)) for _ in range(_DRAWS_PER_START * (starts - 1))]
+    lead = prepared(problem, coordinates.start) if first is None else problem(first) or prepared(problem, first)
+    others = [prepared(problem, _drawn(coordinates, rng)) for _ in range(_DRAWS_PER_START * (starts - 1))]
     points = [point for point in (lead, *sorted(filter(None, others), key=lambda point: point.cost)) if point][:starts]
     if not points:
         raise InputError(f"the calibration has no starting point that can be priced: {problem.refusal}")
@@ -71,14 +86,14 @@ def _search(problem: Problem, first: Floats | None, starts: int, seed: int, budg
 
 def _drawn(coordinates: Coordinates, rng: np.random.Generator) -> Floats:
     """A random point around the family's start. A quantity moves by the same amount in every bucket."""
-    shifts: dict[str, float] = {}
+    shifts: dict[tuple[str, str], float] = {}
     x = coordinates.start.copy()
     for position, coordinate in enumerate(coordinates.all):
         x[position] += shifts.setdefault(coordinate.series, coordinate.scatter * rng.standard_normal())
     return np.clip(x, coordinates.low, coordinates.high)
 
 
-def _prepared(problem: Problem, x: Floats) -> Point | None:
+def prepared(problem: Problem, x: Floats) -> Point | None:
     """The point near ``x`` that suits the held parameters and has the quotes' level of vol."""
     coordinates, fitted = problem.coordinates, problem.objective.fitted
     x = coordinates.toward_held(x)

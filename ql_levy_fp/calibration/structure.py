@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable, Sequence
 
 import numpy as np
+import QuantLib as ql
 
 from ..dynamics.drivers import DRIVERS, Driver, DriverSum, PiecewiseDriver
 from ..dynamics.drivers.base import Process
@@ -16,6 +17,7 @@ from .helpers import Helper
 DriverChoice = str | type[Driver] | Process
 
 _DRIVER_SPACING = 1.2  # the least ratio between two knots
+_LEVEL_SPACING = 1.02  # the same, where only the level of vol changes
 _LOADING_SPACING = 2.0
 _EARLY_KNOTS = (0.5, 1.0, 1.5, 2.0)
 
@@ -39,12 +41,22 @@ def _example(kind: type[Driver]) -> Driver:
     return kind.from_tails(1e-4, 100.0, 100.0, **{name: start for name, (_, start, _) in kind.shape.items()})
 
 
-def _expiries(helper: Helper) -> tuple[float, float]:
-    """The first and last option expiries in a quote, in nominal years, so that they stay the same from day to day."""
+def nominal_years(period: ql.Period) -> float:
+    """A period in years, whatever today's date, so that knots stay the same from day to day."""
+    return months(period) / 12
+
+
+def rate_tenor(helper: Helper) -> float:
+    """The length of the rate that a quote's options are on, in nominal years."""
+    return nominal_years(getattr(helper, "tenor", None) or caplet_period(helper.index))
+
+
+def expiry_span(helper: Helper) -> tuple[float, float]:
+    """The first and last option expiries in a quote, in nominal years."""
     if expiry := getattr(helper, "expiry", None):
-        return months(expiry) / 12, months(expiry) / 12
-    period = months(caplet_period(helper.index)) / 12
-    last = months(helper.maturity) / 12 - (0 if is_overnight(helper.index) else period)
+        return nominal_years(expiry), nominal_years(expiry)
+    period = rate_tenor(helper)
+    last = nominal_years(helper.maturity) - (0 if is_overnight(helper.index) else period)
     return (period if helper.kind == "cap" else last), last
 
 
@@ -60,18 +72,35 @@ def _thinned(times: Iterable[float], spacing: float) -> list[float]:
 
 def _quoted_times(helpers: Sequence[Helper]) -> list[float]:
     """The last expiry of each quote; and since the shortest cap may hold several caplets, a few of those too."""
-    spans = [_expiries(helper) for helper in helpers]
+    spans = [expiry_span(helper) for helper in helpers]
     caps = [span for span, helper in zip(spans, helpers, strict=True) if helper.kind == "cap"]
     first, last = min(caps, key=lambda span: span[1], default=(0.0, 0.0))
     return [time for time in _EARLY_KNOTS if first <= time < last] + [end for _, end in spans]
 
 
-def driver_knots(helpers: Sequence[Helper]) -> list[float]:
-    """A bucket of the driver ends at the last expiry of a quoted maturity."""
-    return _thinned(_quoted_times(helpers), _DRIVER_SPACING)[:-1]
+def smile_times(helpers: Sequence[Helper]) -> list[float]:
+    """The expiries up to which these smiles each give the driver a shape of its own."""
+    return _thinned(_quoted_times(helpers), _DRIVER_SPACING) if helpers else []
+
+
+def driver_knots(helpers: Sequence[Helper], smiles: Sequence[Helper], two_tenors: bool) -> list[float]:
+    """A bucket ends at each swaption's expiry, and at each cap's last one; caps with a smile at their ``smile_times``.
+
+    Where expiries are quoted at ``two_tenors``, a cap adds no knot within a caplet of a swaption's. The vol could
+    otherwise zigzag between the two, and hide their disagreement.
+    """
+    swaptions = sorted({expiry_span(helper)[1] for helper in helpers if helper.kind == "swaption"})
+    caps = [helper for helper in helpers if helper.kind != "swaption"]
+    smiled = [helper for helper in smiles if helper.kind != "swaption"]
+    has_smile = {helper._smile for helper in smiled}
+    times = smile_times(smiled) + [expiry_span(cap)[1] for cap in caps if cap._smile not in has_smile]
+    if two_tenors and swaptions and caps:
+        caplet = max(map(rate_tenor, caps))
+        times = [time for time in times if min(abs(time - expiry) for expiry in swaptions) > caplet]
+    return _thinned(swaptions + times, _LEVEL_SPACING)[:-1]
 
 
 def loading_knots(helpers: Sequence[Helper]) -> list[float]:
     """Loadings turn at about every doubling of the maturity, as far as any quote reaches."""
-    ends = [months(helper.maturity) / 12 for helper in helpers if helper.kind == "swaption"]
+    ends = [nominal_years(helper.maturity) for helper in helpers if helper.kind == "swaption"]
     return _thinned([max(time, _EARLY_KNOTS[0]) for time in _quoted_times(helpers) + ends], _LOADING_SPACING)

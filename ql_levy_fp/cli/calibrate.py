@@ -19,11 +19,12 @@ from ..io.atomic import write_text
 from ..io.json_text import to_json
 from ..io.market import Market
 from ..io.model_file import model_text
+from ..model import parameter_tables
 from ..report.figures import page_style
 from ..report.page import write_report
 from ..table import Table
-from .calibrate_options import add_fit_options, count, fit_options
-from .options import add_command, add_market, check_market, open_market
+from .calibrate_options import add_fit_options, add_trade_layout, basis_points, count, fit_options
+from .options import add_command, add_market, check_market, open_market, parsed_by
 from .output import FAILED, check_destination, note, show, show_tables
 
 _SECONDS_BETWEEN_LINES = {True: 0.1, False: 2.0}  # of progress, on a terminal and in a log
@@ -44,7 +45,9 @@ def add_parser(commands: Any) -> argparse.ArgumentParser:
     add("--json", action="store_true", help="print one JSON object instead of the tables")
     add("--report", metavar="FILE.html", help="write a page of plots for one market; needs matplotlib")
     add("--jobs", type=count, metavar="N", help="how many markets to fit at once, in local processes (default: 1)")
+    add("--max-rmse", type=parsed_by(basis_points), metavar="BP", help="exit 1 if a fit is worse, or unconverged")
     add_fit_options(parser)
+    add_trade_layout(parser)
     return parser
 
 
@@ -67,6 +70,8 @@ def _one_day(arguments: argparse.Namespace) -> int:
     paths = [path for path in (arguments.out, arguments.report) if path is not None]
     for path in paths:
         check_destination(path, arguments.market)
+        if arguments.for_trades and os.path.realpath(path) == os.path.realpath(arguments.for_trades):
+            raise InputError(f"{path} is the trade file of --for; write to another file")
     if len({os.path.realpath(path) for path in paths}) < len(paths):
         raise InputError(f"--out and --report are both {arguments.out}")
     if arguments.report:
@@ -88,12 +93,21 @@ def _one_day(arguments: argparse.Namespace) -> int:
             show(to_json(describe(fit, market, notes)))
         else:
             _show_fit(fit, market)
-    return 0
+    return FAILED if _falls_short("the fit", fit.rmse_bp, fit.converged, arguments.max_rmse) else 0
+
+
+def _falls_short(name: str, rmse_bp: float, converged: bool, most: float | None) -> bool:
+    """Whether a fit fails ``--max-rmse``, which is then said."""
+    if most is None or (converged and rmse_bp <= most):
+        return False
+    cause = f"has an RMSE of {rmse_bp:.2f} bp" if converged else "did not converge"
+    note(f"error: {name} {cause}, so it fails --max-rmse {most:g}")
+    return True
 
 
 def _progress(title: str) -> Callable[[int, float], None]:
     """The title at the first evaluation, when the options are known to be good; then the best objective so far."""
-    terminal, best, last = sys.stderr.isatty(), math.inf, None
+    terminal, best, last = sys.stderr is not None and sys.stderr.isatty(), math.inf, None
 
     def report(evaluations: int, objective: float) -> None:
         nonlocal best, last
@@ -111,12 +125,12 @@ def _progress(title: str) -> Callable[[int, float], None]:
 
 def _show_fit(fit: CalibrationResult, market: Market) -> None:
     show(f"{market.date.ISO()}: {fit.model._title()}\n\n")
-    tables = fit.model._parameter_tables()
+    tables = parameter_tables(fit._snapshot.dynamics)
     if shares := list(fit.spread_share.items()):
         tables["The spread's share of volatility"] = Table(("index", "share"), shares, {"share": ".1%"})
     tables |= {f"{title}: model less market, bp of normal vol": grid for title, grid in fit.error_grids().items()}
     show_tables(tables | {"Errors": fit.summary()})
-    show(f"\n{fit._headline()}")
+    show("\n".join(["", *fit._record.lines(), fit._headline()]))
 
 
 def _many_days(arguments: argparse.Namespace) -> int:
@@ -143,7 +157,8 @@ def _many_days(arguments: argparse.Namespace) -> int:
         show(to_json(_pooled(fitted) | {"failed": len(summary) - len(fitted), "days": summary}))
     else:  # the messages have gone to standard error
         show(repr(Table(summary.columns[:-1], [row[:-1] for row in summary.rows], summary.formats)))
-    return FAILED if len(fitted) < len(summary) else 0
+    short = [_falls_short(d["market"], d["rmse_bp"], d["status"] == "converged", arguments.max_rmse) for d in fitted]
+    return FAILED if len(fitted) < len(summary) or any(short) else 0
 
 
 def _pooled(days: list[dict[str, Any]]) -> dict[str, Any]:

@@ -6,9 +6,10 @@ from typing import Any
 
 import QuantLib as ql
 
-from ..batch.recipe import Recipe
+from ..batch.recipe import Recipe, TradeFile
 from ..calibration.calibrate import FAMILIES, calibrate
 from ..calibration.objectives import OBJECTIVES
+from ..checks import checked_size
 from ..dynamics.drivers import DRIVERS
 from ..errors import InputError
 from ..io import cells
@@ -20,11 +21,15 @@ from .options import parsed_by
 def add_fit_options(parser: argparse.ArgumentParser) -> None:
     """The options that ``fit_options`` collects, under the names of a ``Recipe``."""
     default = {name: f"(default: {item.default})" for name, item in inspect.signature(calibrate).parameters.items()}
-    drivers, starts = (", ".join(f"{given[n]} if {family}" for family, given in FAMILIES.items()) for n in (0, 1))
+    drivers = "kobol if a smile is quoted, else brownian; nig if parametric"
+    starts = ", ".join(f"{number} if {family}" for family, number in FAMILIES.items())
     number: dict[str, Any] = {"type": parsed_by(_number), "metavar": "X"}
     period: dict[str, Any] = {"type": parsed_by(_period), "metavar": "PERIOD"}
 
-    add = parser.add_argument_group("the quotes to fit (default: every cap and caplet)").add_argument
+    add = parser.add_argument_group(
+        "the quotes to fit (default: every cap and caplet; use --for to price swaptions)"
+    ).add_argument
+    add("--for", dest="for_trades", metavar="TRADES", help="the caps and swaptions that determine this trade file")
     add("--index", dest="indexes", action="extend", type=_items, metavar="NAME", help="only this index; repeatable")
     add("--min-strike", **number, help="leave out caps and caplets below this strike: -0.005 or -0.5%%")
     add("--max-strike", **number, help="leave out caps and caplets above this strike: 0.05 or 5%%")
@@ -36,6 +41,11 @@ def add_fit_options(parser: argparse.ArgumentParser) -> None:
     add("--variant", choices=("a", "b"), help="b keeps tenor spreads from changing sign (default: a)")
     add("--driver", metavar="NAME", help=f"{', '.join(DRIVERS)}, or a sum such as nig+brownian (default: {drivers})")
     add("--knots", type=parsed_by(_knots), metavar="LIST", help="where the driver changes: 1,2,5 or 6M,2Y or none")
+    add(
+        "--mean-reversion",
+        **number,
+        help="as in Hull-White: 0.03 or 3%% (default: fitted if the quotes show it, else 0)",
+    )
     add("--horizon", **period, help="the last payment that the model can price (default: the longest quote)")
     add("--basic-tenor", **period, help="of the basic curve (default: the shortest quoted index)")
 
@@ -59,12 +69,25 @@ def add_fit_options(parser: argparse.ArgumentParser) -> None:
 def fit_options(arguments: argparse.Namespace) -> dict[str, Any]:
     """The keyword arguments of ``calibrate_many``."""
     options: dict[str, Any] = {name: getattr(arguments, name, None) for name in Recipe.names()}
+    if arguments.for_trades is not None:
+        options["for_trades"] = TradeFile(arguments.for_trades, arguments.sheet, arguments.date_order)
     if arguments.hold:
         options["hold"] = {}
         for name, value in sorted(arguments.hold):
             if options["hold"].setdefault(name, value) != value:
                 raise InputError(f"--hold gives two values for {name}")
     return options
+
+
+def add_trade_layout(parser: argparse.ArgumentParser) -> None:
+    """How to read a trade file."""
+    parser.add_argument("--sheet", help="the sheet that holds the trades, if the workbook has several")
+    parser.add_argument("--date-order", choices=("dmy", "mdy"), help="of trade dates such as 01/02/2020")
+
+
+def basis_points(text: str) -> float:
+    """A number of bp that is not negative, with or without its unit."""
+    return checked_size("a number of bp", _number(text.lower().removesuffix("bp")))
 
 
 def count(text: str) -> int:

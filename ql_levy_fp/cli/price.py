@@ -4,14 +4,19 @@ import argparse
 import os
 from typing import Any
 
+from ..dynamics.one_factor import OneFactorDynamics
 from ..engines.book import Book, BookResults
 from ..errors import InputError
 from ..io.market import Market
 from ..io.market_folder import SAMPLE
 from ..io.model_file import load_model, read_model
 from ..io.trades import load_book
+from ..model import LevyForwardPriceModel
+from ..risk.ranges import RangeTable, model_range
+from .calibrate_options import add_trade_layout
 from .options import add_command, add_market, add_table_output, open_market
 from .output import FAILED, check_table_output, note, show, write_table
+from .saved_fit import saved_fit
 
 _MOST_ERRORS = 20  # on standard error; the table has them all
 
@@ -26,28 +31,46 @@ def add_parser(commands: Any) -> argparse.ArgumentParser:
     parser.usage = "%(prog)s MARKET|--sample [TRADES] --model MODEL [options]"
     add_book(parser)
     parser.add_argument("--model", required=True, help="a model file from calibrate --out")
+    parser.add_argument(
+        "--range", action="store_true", help="add the low and high of models that fit the quotes as well"
+    )
     add_table_output(parser)
     return parser
 
 
 def run(arguments: argparse.Namespace) -> int:
     market, book = open_book(arguments)
-    results = book.price(load_model(arguments.model, market))
+    model = load_model(arguments.model, market)
+    results = book.price(model)
     report_errors(results)
+    ranges = _ranges(book, model, market, arguments.model) if arguments.range else None
     if is_for_reading(arguments):
-        show(repr(results))
-    else:
+        show(repr(results) if ranges is None else f"{ranges!r}\n{results._title()}")
+    elif ranges is None:
         write_table(results.trades, arguments, describe(results, market))
         note(results._title())
+    else:
+        write_table(ranges, arguments, describe(results, market) | {"trades": ranges, "range": ranges.note})
+        note(f"{ranges.note}\n{results._title()}")
     return FAILED if results.errors else 0
+
+
+def _ranges(book: Book, model: LevyForwardPriceModel, market: Market, path: str) -> RangeTable:
+    saved = read_model(path)
+    if (saved.record is None and saved.calibration is None) or not isinstance(saved.dynamics, OneFactorDynamics):
+        raise InputError(f"{path} does not say what it was fitted to, so it has no range; make it with calibrate --for")
+    try:
+        fit = saved_fit(saved, market, {})
+    except InputError as error:
+        raise InputError(f"{path} has no range: {error}") from error
+    return model_range(book, model, fit.helpers, fit.trusted)
 
 
 def add_book(parser: argparse.ArgumentParser) -> None:
     """A market and a trade file. Read them with ``open_book``."""
     add_market(parser)
     parser.add_argument("trades", nargs="?", metavar="TRADES", help="CSV or xlsx (default: trades.csv in the market)")
-    parser.add_argument("--sheet", help="the sheet that holds the trades, if the workbook has several")
-    parser.add_argument("--date-order", choices=("dmy", "mdy"), help="of trade dates such as 01/02/2020")
+    add_trade_layout(parser)
 
 
 def open_book(arguments: argparse.Namespace) -> tuple[Market, Book]:

@@ -22,6 +22,7 @@ from .calibrate_options import add_fit_options, fit_options
 from .options import add_command, add_table_output, parsed_by
 from .output import FAILED, note, show, show_tables, write_table
 from .price import add_book, describe, is_for_reading, open_book, report_errors
+from .saved_fit import saved_fit
 
 _PRECISION = 1e-7  # relative, of the values behind the vols that are compared
 _SAME_VOL_BP = 0.01  # how far a refit may move the model's vol for any quote,
@@ -121,8 +122,8 @@ def _vega_by_refit(risk: Risk, options: dict[str, Any], market: Market, path: st
     remedy = "Give the options" if saved.calibration is None else "Use the market and the options"
     advice = f"{remedy} that it was calibrated with, or leave out --model to calibrate now"
     try:
-        recipe = Recipe.of({"start": saved, **(saved.calibration or {}), **options})
-        fit = recipe.fit(market, recipe.helpers(market))
+        recipe, helpers, weights, _ = saved_fit(saved, market, options)
+        fit = recipe.fit(market, helpers, weights=weights)
         moved_bp = float(np.abs(_vols_bp(fit.helpers, model) - fit.errors["model_vol_bp"]).max())
     except LevyError as error:
         raise PricingError(f"{path} cannot be fitted again: {error}. {advice}") from error

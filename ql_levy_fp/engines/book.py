@@ -12,9 +12,11 @@ import QuantLib as ql
 
 from ..checks import finite
 from ..errors import InputError, PricingError
+from ..market.plausibility import check_book
 from ..model import LevyForwardPriceModel
 from ..table import Table
 from .cap_engine import LevyCapFloorEngine
+from .cap_resolution import as_model
 from .swaption_engine import LevySwaptionEngine
 
 _LARGE = 1e3  # amounts below this are shown to significant figures, so that a unit notional does not print as zero
@@ -119,6 +121,7 @@ class Book:
     def price(self, model: LevyForwardPriceModel) -> BookResults:
         """Price every trade that can be priced. Values are in the notionals' currency, and negative if short."""
         trades = self._trades
+        check_book(trades, as_model(model).indexes.values())
         found: list[Sequence[Any]] = [(None, None, trade.defect) for trade in trades]
         caps, swaptions = self._split()
         swaption_engine = LevySwaptionEngine(model)

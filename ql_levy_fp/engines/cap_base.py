@@ -54,6 +54,7 @@ class CapFloorEngine(Engine):
 
     def _read(self, book: CapBook) -> list[CapOptions]:
         parts = book.read(self.model.discount_curve)
+        self.model._warn_of_fit()
         for options in parts:
             self.model._warn_of_low_spreads(options.periods)
         return parts

@@ -12,6 +12,7 @@ import QuantLib as ql
 from ..arrays import Floats
 from ..errors import LevyError
 from ..market.dates import from_serial
+from ..model import LevyForwardPriceModel
 from ..numerics.swaptions import one_factor
 from ..table import Table
 from .base import Engine, Results
@@ -56,7 +57,7 @@ class LevySwaptionEngine(Engine):
         for number, (date, swap) in enumerate(book.entries[0]):
             figures = (parts[0].swaps.forward, parts[0].swaps.annuity, found.exercise[0])
             rows.append((from_serial(date), from_serial(swap.fixed.start[0]), *(float(a[number]) for a in figures)))
-            measure = from_serial(swap.floating.payment[-1])
+            measure = measure or from_serial((swap.floating if len(swap.floating.start) else swap.fixed).payment[-1])
         columns = ["exercise_date", "swap_start", "swap_rate", "annuity", "probability"]
         table = Table(columns, rows, {"swap_rate": ".4%", "annuity": ",.8g", "probability": ".4f"})
         return SwaptionResults(float(found.npv[0]), float(found.error[0]), table, measure)
@@ -80,10 +81,20 @@ class LevySwaptionEngine(Engine):
         book = SwaptionBook([terms], self.model)
         if book.failures:
             raise book.failures.pop(0)
-        parts = book.read()
+        parts = self._read(book)
         return book, parts, value_parts(self.model.dynamics, self.model._frame(), parts, 1)
+
+    def _read(self, book: SwaptionBook) -> list[Part]:
+        warn_of_fit(self.model, book)
+        return book.read()
 
     def _values(self, instruments: Sequence[Any]) -> tuple[Floats, Floats, Mapping[int, LevyError]]:
         book = SwaptionBook(instruments, self.model)
-        found = value_parts(self.model.dynamics, self.model._frame(), book.read(), book.count)
+        found = value_parts(self.model.dynamics, self.model._frame(), self._read(book), book.count)
         return found.npv, found.error, book.failures
+
+
+def warn_of_fit(model: LevyForwardPriceModel, book: SwaptionBook | None) -> None:
+    """Warn if the model's fit does not support pricing today, with these swaptions if any."""
+    most_exercises = max(map(len, book.entries.values()), default=0) if book else 0
+    model._warn_of_fit(swaption=most_exercises > 0, bermudan=most_exercises > 1)

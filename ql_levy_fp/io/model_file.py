@@ -12,19 +12,24 @@ from typing import Any
 
 import QuantLib as ql
 
+from ..calibration.drift import Drift
+from ..cautions import Cautions
 from ..dynamics.base import Dynamics
 from ..errors import InputError, ModelWarning
 from ..market.arguments import as_curve, as_index
 from ..market.dates import from_serial, index_name, months, today
 from ..model import LevyForwardPriceModel
+from ..record import FitRecord
 from ..version import package_version
 from .atomic import write_text
 from .cells import MAX_YEARS
 from .dynamics_codec import checked_object, decode, encode, expected
 from .json_text import read_json, to_json
 from .market import Market
+from .market_quotes import recorded_quotes
+from .record_codec import decode_record, encode_record
 
-FORMAT, FORMAT_VERSION = "ql-levy-fp model", 1
+FORMAT, FORMAT_VERSION = "ql-levy-fp model", 2
 
 _HEADER_KEYS = ("format", "format_version", "package_version")
 _MODEL_KEYS = ("date", "horizon", "basic_tenor", "indexes", "dynamics")
@@ -41,6 +46,7 @@ class SavedModel:
     basic_tenor: str
     indexes: tuple[str, ...]
     dynamics: Dynamics
+    record: FitRecord | None = field(default=None, repr=False)
     calibration: Mapping[str, Any] | None = field(default=None, repr=False)
     """The options that it was calibrated with, if known. Their ``start`` is a ``SavedModel``."""
 
@@ -50,19 +56,23 @@ class SavedModel:
         if not isinstance(model, LevyForwardPriceModel):
             raise InputError(f"expected a LevyForwardPriceModel, such as fit.model, not {type(model).__name__}")
         date, horizon, tenor = _today(), period_text(model.horizon), period_text(model.basic_tenor)
-        return cls("the model", date, horizon, tenor, tuple(model.indexes), model.dynamics)
+        return cls("the model", date, horizon, tenor, tuple(model.indexes), model.dynamics, model.fitted_to)
 
     def on(self, curve: ql.YieldTermStructureHandle, indexes: Iterable[ql.IborIndex]) -> LevyForwardPriceModel:
         """The model on this discount curve, and on those of its own indexes that are among ``indexes``."""
         own = [index for index in indexes if index_name(index) in self.indexes]
         try:
-            return LevyForwardPriceModel(self.dynamics, curve, own, self.horizon, self.basic_tenor)
+            model = LevyForwardPriceModel(self.dynamics, curve, own, self.horizon, self.basic_tenor)
         except (InputError, ArithmeticError) as error:
             raise InputError(f"{self.path}: {error}") from error
+        model._cautions = Cautions(
+            self.record, caps_only=self.calibration is not None and "swaptions" not in self.calibration
+        )
+        return model
 
 
 def save_model(model: LevyForwardPriceModel, path: str | os.PathLike[str]) -> None:
-    """Write a model's dynamics, horizon, basic tenor and index names, and the evaluation date, whole or not at all.
+    """Write a model's dynamics, dates, index names and ``fitted_to``, and the evaluation date, whole or not at all.
 
     A driver or volatility function of your own is saved by its class name and fields, so it must be a dataclass.
     """
@@ -85,7 +95,7 @@ def model_text(model: LevyForwardPriceModel, calibration: Mapping[str, Any] | No
 
 def _encoded(saved: SavedModel) -> dict[str, Any]:
     values = (saved.date, saved.horizon, saved.basic_tenor, saved.indexes, encode(saved.dynamics))
-    return dict(zip(_MODEL_KEYS, values, strict=True))
+    return dict(zip(_MODEL_KEYS, values, strict=True)) | ({"fit": encode_record(saved.record)} if saved.record else {})
 
 
 def period_text(period: ql.Period) -> str:
@@ -120,6 +130,9 @@ def load_model(
             f"{'only ' + ', '.join(names) if names else 'none'}"
         )
     model = saved.on(as_curve("discount_curve", discount_curve), given)
+    if market and saved.record:
+        watched = Drift(recorded_quotes(market, saved.record), model.dynamics, model._tenors)
+        model._cautions = Cautions(saved.record, watched)
     if saved.date != _today():
         warnings.warn(
             f"{path} was saved for {saved.date}, but the evaluation date is {today().ISO()}; "
@@ -136,10 +149,10 @@ def read_model(path: str | os.PathLike[str], classes: Iterable[type] = ()) -> Sa
     document = read_json(path)
     try:
         _check_format(document)
-        optional = ["calibration"] * ("calibration" in document)
+        optional = [key for key in ("fit", "calibration") if key in document]
         checked_object(document, (*_HEADER_KEYS, *_MODEL_KEYS, *optional), "the model")
         classes = list(classes)
-        calibration = _calibration(document["calibration"], str(path), classes) if optional else None
+        calibration = _calibration(document["calibration"], str(path), classes) if "calibration" in document else None
         return _decoded(document, str(path), classes, calibration)
     except InputError as error:
         raise InputError(f"{path}: {error}") from error
@@ -150,7 +163,8 @@ def read_model(path: str | os.PathLike[str], classes: Iterable[type] = ()) -> Sa
 def _decoded(document: Any, path: str, classes: list[type], calibration: Mapping[str, Any] | None = None) -> SavedModel:
     horizon, tenor = (_period(document[key], key) for key in ("horizon", "basic_tenor"))
     date, names = _date(document["date"]), _names(document["indexes"])
-    return SavedModel(path, date, horizon, tenor, names, decode(document["dynamics"], classes), calibration)
+    record = decode_record(document["fit"], "fit") if "fit" in document else None
+    return SavedModel(path, date, horizon, tenor, names, decode(document["dynamics"], classes), record, calibration)
 
 
 def _calibration(options: Any, path: str, classes: list[type]) -> dict[str, Any]:
@@ -159,7 +173,9 @@ def _calibration(options: Any, path: str, classes: list[type]) -> dict[str, Any]
     if "start" not in options:
         return options
     try:
-        return options | {"start": _decoded(checked_object(options["start"], _MODEL_KEYS, "it"), path, classes)}
+        start = options["start"]
+        keys = (*_MODEL_KEYS, *["fit"] * (isinstance(start, dict) and "fit" in start))
+        return options | {"start": _decoded(checked_object(start, keys, "it"), path, classes)}
     except InputError as error:
         raise InputError(f"calibration.start: {error}") from error
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import copy
 import html
 import os
 from collections.abc import Iterable, Iterator
@@ -15,6 +14,7 @@ from ..dynamics.volatility import PiecewiseVolatility
 from ..io.atomic import write_text
 from ..io.market import Market
 from ..market.dates import DAYS_PER_YEAR, period_label
+from ..model import parameter_tables
 from ..plot._axes import snapshot, thinned
 from ..plot._curves import fitted_periods, market_is_current
 from ..plot._quotes import MOST_SMILES, groups, sheet
@@ -85,6 +85,9 @@ def _headline(fit: CalibrationResult) -> Iterator[str]:
     )
     tiles = (f"<div{' class=bad' * bad}>{_tag('dt', name)}{_tag('dd', value)}</div>" for name, value, bad in figures)
     yield f"<dl>{''.join(tiles)}</dl>"
+    for heading, lines in (("Fitted to the quotes", fit.fitted), ("Assumed", fit.assumed)):
+        if lines:
+            yield f"{_tag('h3', heading)}<ul>{''.join(_tag('li', line) for line in lines)}</ul>"
     if fit.warnings:
         yield f'<ul class="warnings">{"".join(_tag("li", warning) for warning in fit.warnings)}</ul>'
     if len(summary := fit.summary()) > 1:
@@ -143,9 +146,8 @@ def _dynamics(fit: CalibrationResult) -> Iterator[str]:
     if snapshot(fit).frame.tenors:
         images.append(image(plot.spread_share, fit))
     yield _plots(images)
-    as_fitted = copy.copy(fit.model)  # ``update`` may have given the model other dynamics since
-    as_fitted._dynamics = snapshot(fit).dynamics
-    for title, table in as_fitted._parameter_tables().items():
+    yield from (_tag("p", f"{detail[0].upper()}{detail[1:]}.") for detail in fit.details)
+    for title, table in parameter_tables(snapshot(fit).dynamics).items():
         yield _folded(title, table)
 
 

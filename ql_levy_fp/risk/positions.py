@@ -14,6 +14,7 @@ from ..dynamics.frame import Frame, Periods
 from ..dynamics.one_factor import OneFactorDynamics
 from ..engines.book import Book
 from ..engines.cap_resolution import CapBook, CapOptions
+from ..engines.swaption_engine import warn_of_fit
 from ..engines.swaption_resolution import Part, SwaptionBook, value_parts
 from ..errors import PricingError
 from ..model import LevyForwardPriceModel
@@ -45,6 +46,7 @@ class Positions:
         faults += [self.trades[number].fault(error) for number, error in sorted(failures.items())]
         if faults:
             raise PricingError(f"{len(faults)} trade(s) cannot be priced; first, {faults[0]}")
+        warn_of_fit(model, self.swaptions)
 
     def read(self) -> tuple[list[CapOptions], list[Part]]:
         """The options that are alive, on today's curves."""

@@ -1,0 +1,141 @@
+"""The assumptions under which ``price_range`` fits the quotes again.
+
+Each changes the default plan of the fit in one respect. It has a strength: at 1 it is as stated here, and toward 0 it
+becomes the default. The values are those that markets have shown, and none is tuned to one market.
+"""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import NamedTuple
+
+from .choices import is_gaussian
+from .coordinates import USUAL_JUMP
+from .plan import Plan
+from .structure import driver_template, expiry_span
+from .task import Task
+
+_REVERSIONS = (-0.03, 0.15)
+_LEAST_REVERSION_STEP = 0.03  # from a fitted reversion that is near either of those, or beyond it
+_SMILES = {"a symmetric smile": (0.9, 0.9), "a skew to high strikes": (1.2, 0.4), "a skew to low strikes": (0.4, 1.2)}
+"""The sizes of large upward and downward jumps, in standard deviations of the rate at expiry."""
+_WINGS = {"lighter wings": 0.2, "heavier wings": 3.0}  # multiples of the size that a search starts from
+_WING_PULL = 20.0  # for each bp of slack: a factor of e in a tail then costs about half of that slack
+_PERSISTENCES = {"a smile that fades with expiry": 0.0, "a smile that grows with expiry": 1.0}
+_LARGE_SHARE = 0.3
+_VOL_STEP = 0.25  # in the log of the vol
+_WIDE_BUCKET = 0.25  # of its end: in a narrower one, the timing of variance moves no price by much
+
+
+class Case(NamedTuple):
+    """A plan, and a shift in every quoted vol, in bp."""
+
+    plan: Plan
+    shift_bp: float = 0.0
+
+
+@dataclass(frozen=True, eq=False)
+class Assumption:
+    """``apply`` takes a case and a strength, and gives the changed case and its description."""
+
+    topic: str
+    apply: Callable[[Case, float], tuple[Case, str]]
+
+
+def assumptions(
+    task: Task, plan: Plan, reversion: float, shares: Mapping[str, float], slack_bp: float
+) -> Iterator[Assumption]:
+    """The alternatives to a fit by ``plan``, which ended with this reversion and these spread shares."""
+    expiries = [expiry_span(h)[1] for h, weight in zip(task.quotes.helpers, task.weights, strict=True) if weight]
+    for side in (-1, 1):
+        yield Assumption("vol between expiries", partial(_timing, side, max(expiries)))
+    for side in (-1, 1):
+        yield Assumption("vol after the last expiry", partial(_late_vol, side, max(expiries)))
+
+    step = _LEAST_REVERSION_STEP
+    for target in (min(_REVERSIONS[0], reversion - step), max(_REVERSIONS[1], reversion + step)):
+        yield Assumption("mean reversion", partial(_reversion, reversion, target))
+
+    if is_gaussian(plan.driver):
+        yield from (Assumption("smile", partial(_smile, name, min(expiries))) for name in _SMILES)
+    else:
+        yield from (Assumption("wings", partial(_wings, name, slack_bp)) for name in _WINGS)
+        if len(plan.smile_times) <= len(_knots(plan)):
+            yield from (Assumption("smile at other expiries", partial(_persistence, name)) for name in _PERSISTENCES)
+
+    lead = next(iter(shares), None)
+    extremes = itertools.product((0.0, _LARGE_SHARE), repeat=2)
+    pairs = {tuple(own if index == lead else others for index in shares) for own, others in extremes}
+    for targets in sorted(pairs) if shares else ():
+        yield Assumption("spread's share", partial(_shares, shares, dict(zip(shares, targets, strict=True))))
+
+    for side in (-1, 1):
+        yield Assumption("level of vol", partial(_level, side * slack_bp))
+
+
+def _timing(side: int, last_expiry: float, case: Case, strength: float) -> tuple[Case, str]:
+    """The vol is higher (``side`` 1) or lower in the first half of each wide bucket, and the opposite in the second."""
+    step, steps = side * strength * _VOL_STEP, dict[float, float]()
+    for start, end in itertools.pairwise([0.0, *_knots(case.plan), last_expiry]):
+        if end - start > _WIDE_BUCKET * end:
+            steps |= {(start + end) / 2: -2 * step} | ({end: step} if end == last_expiry else {})
+    return _stepped(case, steps), f"vol {math.expm1(step):+.0%} just after each quoted expiry"
+
+
+def _late_vol(side: int, last_expiry: float, case: Case, strength: float) -> tuple[Case, str]:
+    step = side * strength * _VOL_STEP
+    step_there = case.plan.level_steps.get(last_expiry, 0.0) + step
+    return _stepped(case, {last_expiry: step_there}), f"vol {math.expm1(step):+.0%} after the last expiry"
+
+
+def _stepped(case: Case, steps: Mapping[float, float]) -> Case:
+    """New knots, at which the log of the vol changes by given steps."""
+    plan = case.plan
+    fitted = _knots(plan) if plan.level_knots is None else plan.level_knots
+    driver = driver_template(plan.driver._pieces()[0].driver, sorted({*_knots(plan), *steps}))
+    return case._replace(
+        plan=replace(plan, driver=driver, level_knots=fitted, level_steps={**plan.level_steps, **steps})
+    )
+
+
+def _reversion(fitted: float, target: float, case: Case, strength: float) -> tuple[Case, str]:
+    """The loadings stay as they were fitted, or they would undo the change."""
+    plan, reversion = case.plan, fitted + strength * (target - fitted)
+    plan = replace(plan, held=plan.held | {"reversion", "loading"}, kept=plan.kept | {"loading"}, reversion=reversion)
+    return case._replace(plan=plan), f"mean reversion {reversion:.1%}"
+
+
+def _smile(name: str, first_expiry: float, case: Case, strength: float) -> tuple[Case, str]:
+    """NIG jumps, of a size that keeps the smile's shape from one expiry to the next."""
+    up, down = (strength * size * math.sqrt(first_expiry) for size in _SMILES[name])
+    driver, held = driver_template("nig", _knots(case.plan)), case.plan.held | {"tail"}
+    plan = replace(case.plan, driver=driver, held=held, jumps=(up, down), smile_times=[first_expiry])
+    return case._replace(plan=plan), name
+
+
+def _wings(name: str, slack_bp: float, case: Case, strength: float) -> tuple[Case, str]:
+    size = USUAL_JUMP * _WINGS[name]
+    return case._replace(plan=replace(case.plan, jumps=(size, size), pull=strength * _WING_PULL * slack_bp)), name
+
+
+def _persistence(name: str, case: Case, strength: float) -> tuple[Case, str]:
+    persistence = case.plan.persistence + strength * (_PERSISTENCES[name] - case.plan.persistence)
+    return case._replace(plan=replace(case.plan, persistence=persistence)), name
+
+
+def _shares(fitted: Mapping[str, float], targets: Mapping[str, float], case: Case, strength: float) -> tuple[Case, str]:
+    shares = {index: share + strength * (targets[index] - share) for index, share in fitted.items()}
+    listed = " and ".join(f"{share:.0%} in {index}" for index, share in shares.items())
+    return case._replace(plan=replace(case.plan, shares=shares)), f"spread's share {listed}"
+
+
+def _level(shift_bp: float, case: Case, strength: float) -> tuple[Case, str]:
+    return case._replace(shift_bp=strength * shift_bp), f"all vols {strength * shift_bp:+.2f} bp"
+
+
+def _knots(plan: Plan) -> list[float]:
+    return list(getattr(plan.driver, "knots", ()))

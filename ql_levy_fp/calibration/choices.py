@@ -1,0 +1,123 @@
+"""Choose the plan of a fit: free what the quotes determine, follow the user's options, and hold the rest."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+from ..dynamics.drivers import Brownian
+from ..dynamics.drivers.base import Process
+from ..dynamics.one_factor import OneFactorDynamics
+from ..dynamics.volatility import PaperVolatility, PiecewiseVolatility
+from ..record import FitRecord
+from .coordinates import USUAL_JUMP, Setting
+from .evidence import Evidence
+from .families import reversion_of
+from .helpers import Helper
+from .plan import Plan
+from .structure import DriverChoice, driver_knots, driver_template, loading_knots, smile_times
+
+_STRIKES_FOR = {"tail": 2, "shape": 4}
+_FAINT_JUMP = 0.03  # of the quotes' vol: a jump driver that is Gaussian to well within a quote's rounding
+_SLIGHT_JUMP = 0.2  # where the quotes show a skew alone, or a flat smile, the fit starts from next to no curvature
+
+
+@dataclass(frozen=True)
+class Choices:
+    """The user's options that bear on the plan. ``earlier`` and ``record`` are those of the model to start from."""
+
+    family: str = "piecewise"
+    driver: DriverChoice | None = None
+    knots: Sequence[float] | None = None
+    hold: Mapping[str, float] = field(default_factory=dict)
+    reversion: float | None = None
+    spread_share: float | None = None
+    earlier: OneFactorDynamics | None = None
+    record: FitRecord | None = None
+
+    @property
+    def kin(self) -> Any:
+        """The earlier dynamics, if they are of this family."""
+        kind = PiecewiseVolatility if self.family == "piecewise" else PaperVolatility
+        return self.earlier if self.earlier and isinstance(self.earlier.volatility, kind) else None
+
+    def holds(self, *names: str) -> bool:
+        """Whether a held parameter has one of these names, in any bucket or for any index."""
+        return any(str(name).partition("[")[0] in names for name in self.hold)
+
+
+def is_gaussian(driver: Process) -> bool:
+    """Whether a driver has no jumps."""
+    return all(isinstance(piece.driver, Brownian) for piece in driver._pieces())
+
+
+def free_plan(choices: Choices, helpers: Sequence[Helper], setting: Setting) -> Plan:
+    """A plan that fits every parameter, whatever the quotes: the parametric family's, and that of version 1 files."""
+    piecewise = choices.family == "piecewise"
+    knots = smile_times(helpers)[:-1] if piecewise else []
+    driver = _driver(choices, "kobol" if piecewise else "nig", knots)
+    loadings = choices.kin.volatility.knots if piecewise and choices.kin else loading_knots(helpers)
+    shares = {} if choices.spread_share is None else dict.fromkeys(setting.exposures, choices.spread_share)
+    return Plan(choices.family, driver, loadings, choices.hold, held=frozenset({"reversion"}), shares=shares)
+
+
+def chosen_plan(choices: Choices, helpers: Sequence[Helper], setting: Setting, shown: Evidence) -> Plan:
+    """The plan that frees only what the quotes have ``shown``."""
+    plan = free_plan(choices, helpers, setting)
+    if choices.family != "piecewise":
+        return plan
+    plan = _with_smile(plan, choices, helpers, shown)
+    held, kept, shares = set(plan.held) - {"reversion"}, set(plan.kept), plan.shares
+
+    if choices.reversion is not None or not shown.reversion:
+        held.add("reversion")
+    # Free loadings would undo a reversion that the user has set.
+    if not choices.holds("loading") and (choices.reversion is not None or not shown.loadings):
+        held.add("loading")
+        kept |= {"loading"} if choices.kin and choices.reversion is None else set()
+    if not shares and not shown.spreads:
+        held.add("share")
+        kin, gaussian = choices.kin, is_gaussian(plan.driver)
+        if kin and kin.variant == setting.variant and is_gaussian(kin.driver) == gaussian:
+            kept.add("share")
+        elif gaussian and setting.variant == "a":  # Hull-White, whose spreads are deterministic
+            shares = dict.fromkeys(setting.exposures, 0.0)
+
+    inherited = reversion_of(choices.earlier.volatility) if choices.earlier and "reversion" in held else None
+    reversion = (inherited or 0.0) if choices.reversion is None else choices.reversion
+    return replace(
+        plan, held=frozenset(held), kept=frozenset(kept), any_horizon=True, reversion=reversion, shares=shares
+    )
+
+
+def _with_smile(plan: Plan, choices: Choices, helpers: Sequence[Helper], shown: Evidence) -> Plan:
+    """The plan with its driver, and with as much of the driver's shape free as there are strikes for."""
+    if choices.holds(*(name for piece in plan.driver._pieces() for name in piece.driver._fields())):
+        return plan  # such names count the buckets of the free plan
+    default = "kobol" if shown.strikes > 1 else "brownian"
+    was_assumed = choices.record is not None and choices.record.smile == "assumed"
+    if shown.strikes > 1 and was_assumed and choices.kin and is_gaussian(choices.kin.driver):
+        choices = replace(choices, earlier=None)  # the earlier model was Gaussian only for want of a smile
+    driver = _driver(choices, default, driver_knots(helpers, shown.smiles, shown.reversion))
+    held = frozenset(role for role, least in _STRIKES_FOR.items() if shown.strikes < least)
+    inherits = choices.kin and not is_gaussian(choices.kin.driver)
+    size = _FAINT_JUMP if shown.strikes == 1 else _SLIGHT_JUMP if shown.strikes == 2 or shown.flat else USUAL_JUMP
+    return replace(
+        plan,
+        driver=driver,
+        held=held,
+        kept=held if inherits else frozenset(),
+        jumps=(size, size),
+        smile_times=smile_times(shown.smiles),
+    )
+
+
+def _driver(choices: Choices, default: str, knots: Sequence[float]) -> Process:
+    """The driver and the knots that the user names, or else the earlier model's, or else the given ones."""
+    kin, driver = choices.kin, choices.driver
+    earlier_knots = getattr(kin.driver, "knots", ()) if kin else None
+    knots = next(given for given in (choices.knots, earlier_knots, knots) if given is not None)
+    if driver is None and kin:
+        driver = kin.driver if tuple(knots) == earlier_knots else getattr(kin.driver, "drivers", [kin.driver])[0]
+    return driver_template(driver or default, knots)

@@ -1,0 +1,118 @@
+"""What a set of quotes can say about the smile, the mean reversion and the spreads, before any fit.
+
+A smile is quoted where one cap or swaption has several strikes. The rest follows from the dates alone. In a Gaussian
+model near a constant vol, the log of an option's vol is the sum of four terms: the mean log vol of the driver up to its
+expiry, the mean log loading over its tenor, a term for its index, and ``−κ (expiry + tenor) / 2``. The driver's vol is
+free in every bucket. So the quotes show another quantity only by the part of its effect that no change in those
+buckets can imitate.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Floats
+from ..market.dates import is_overnight
+from .helpers import Helper
+from .quotes import Quotes
+from .structure import driver_knots, expiry_span, loading_knots, nominal_years, rate_tenor
+
+_SAME_STRIKE = 0.05  # standard deviations: closer strikes show rounding, and no smile
+_FLAT_SLOPE = 0.025  # of the vol, for each standard deviation; Hull-White's own skew stays below this
+_LEAST_EFFECT = 0.3  # on the log vols, in norm, of a unit change; for the reversion, that is tenors a year apart
+_LEAST_BEND = 0.1  # the same for the loadings, whose penalty keeps them flat where the quotes say little
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """What the quotes determine, beyond the level of vol at their expiries."""
+
+    strikes: int
+    """The most strikes in one smile. One gives a level, two a skew, three a curvature, and more the wings."""
+    smiles: Sequence[Helper]
+    """One quote of each cap or swaption that has several strikes."""
+    flat: bool
+    """Whether every smile is about as flat as a Gaussian model's."""
+    reversion: bool
+    spreads: bool
+    loadings: bool
+    """Whether they show more of how vol varies with the tenor than one reversion describes."""
+
+
+def evidence(quotes: Quotes, weights: Floats, variant: str, knots: Sequence[float] | None = None) -> Evidence:
+    """The evidence of the quotes that have a weight. The vol changes at the user's ``knots``, or at every expiry."""
+    smiles: dict[object, list[int]] = {}
+    for number in np.flatnonzero(weights).tolist():
+        smiles.setdefault(quotes.helpers[number]._smile, []).append(number)
+    terms = [quotes.helpers[numbers[0]] for numbers in smiles.values()]
+    counts = [_distinct_strikes(quotes, numbers) for numbers in smiles.values()]
+
+    expiries = sorted({expiry_span(term)[1] for term in terms})
+    by_reversion, by_spread, by_loading = _other_effects(terms)
+    by_bucket = _bucket_effects(terms, expiries[:-1] if knots is None else knots)
+    if reversion := _shows(by_reversion, beyond=by_bucket):
+        fewer = driver_knots(terms, (), two_tenors=True) if knots is None else knots
+        by_bucket = np.hstack([_bucket_effects(terms, fewer), by_reversion])
+    # In variant b the spread is lognormal, so its share also bends the smile.
+    spreads = _shows(by_spread, beyond=by_bucket) or (variant == "b" and max(counts) > 2)
+    loadings = reversion and _shows(by_loading, beyond=np.hstack([by_bucket, by_spread]), least=_LEAST_BEND)
+    with_smile = [term for term, count in zip(terms, counts, strict=True) if count > 1]
+    flat = all(_is_flat(quotes, numbers) for numbers in smiles.values())
+    return Evidence(max(counts), with_smile, flat, reversion, spreads, loadings)
+
+
+def _deviation(quotes: Quotes, numbers: Sequence[int]) -> float:
+    """The standard deviation of a smile's rate at its expiry."""
+    return quotes.vol[numbers].min() * np.sqrt(expiry_span(quotes.helpers[numbers[0]])[1])
+
+
+def _is_flat(quotes: Quotes, numbers: Sequence[int]) -> bool:
+    width = np.ptp(quotes.strike[numbers]) / _deviation(quotes, numbers)
+    return bool(np.ptp(np.log(quotes.vol[numbers])) <= _FLAT_SLOPE * width)
+
+
+def _distinct_strikes(quotes: Quotes, numbers: Sequence[int]) -> int:
+    deviation = _deviation(quotes, numbers)
+    count, last = 0, -np.inf
+    for strike in np.sort(quotes.strike[numbers]):
+        if strike - last >= _SAME_STRIKE * deviation:
+            count, last = count + 1, strike
+    return count
+
+
+def _bucket_effects(terms: Sequence[Helper], knots: Sequence[float]) -> Floats:
+    """With a row for each term, the derivatives of its log vol in the log vol of each bucket."""
+    rows = []
+    for term in terms:
+        first, last = expiry_span(term)
+        expiries = np.linspace(first, last, 1 + round((last - first) / rate_tenor(term)))[:, None]
+        rows.append((np.diff(np.minimum([0.0, *knots, np.inf], expiries)) / expiries).mean(axis=0))
+    return np.array(rows)
+
+
+def _other_effects(terms: Sequence[Helper]) -> tuple[Floats, Floats, Floats]:
+    """Likewise in the reversion, in the spread of each index, and in the loading at each knot."""
+    knots = loading_knots(terms)
+    indexes = sorted({term._index_name for term in terms if not is_overnight(term.index)})
+    maturities = [np.linspace(expiry_span(term)[0], nominal_years(term.maturity), 25) for term in terms]
+    return (
+        np.array([[-(np.mean(expiry_span(term)) + rate_tenor(term)) / 2] for term in terms]),
+        np.array([[term._index_name == index for index in indexes] for term in terms], float),
+        np.array([_mean_weights(times, knots) for times in maturities]),
+    )
+
+
+def _mean_weights(times: Floats, knots: Sequence[float]) -> list[float]:
+    """The weight of each knot in the mean, over ``times``, of a function that is linear between the knots."""
+    return [float(np.interp(times, knots, unit).mean()) for unit in np.eye(len(knots))]
+
+
+def _shows(effects: Floats, beyond: Floats, least: float = _LEAST_EFFECT) -> bool:
+    """Whether enough of some mix of ``effects`` is left, once the columns ``beyond`` have imitated what they can."""
+    if not effects.size:
+        return False
+    unexplained = effects - beyond @ np.linalg.lstsq(beyond, effects, rcond=None)[0]
+    return bool(np.linalg.norm(unexplained, 2) >= least)

@@ -1,0 +1,97 @@
+"""Other models that fit a set of quotes about as well as a given one.
+
+"About as well" is an RMSE of at most ``√(e² + s²)``, where ``e`` is the given model's. The slack ``s`` is half of
+``e``, and at least 0.5% of the typical vol. An assumption that leaves a larger error is weakened until it does not.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ..dynamics.one_factor import OneFactorDynamics
+from ..errors import LevyError, PricingError
+from .alternatives import Assumption, Case, assumptions
+from .choices import Choices, chosen_plan
+from .families import spread_shares
+from .objectives import BASIS_POINT, FlatVolObjective
+from .optimiser import minimise
+from .problem import Problem, penalty
+from .search import prepared
+from .task import Task
+
+_SLACK_OF_ERROR = 0.5
+_SLACK_OF_VOL = 0.005  # about half of a liquid quote's bid-offer spread
+_MARGIN = 0.9  # of the slack, which an assumption is weakened to aim at
+_MOST_TRIES = 4
+_BUDGET = 40  # evaluations for one refit. It is judged by its error, so it need not converge
+_SETTLED = 3e-3  # of the cost
+_PRECISION = 1e-6
+
+
+class Refit(NamedTuple):
+    """A model, its weighted RMSE, the strength of each of its assumptions, and those in words."""
+
+    dynamics: OneFactorDynamics
+    rmse_bp: float
+    strengths: Mapping[Assumption, float]
+    description: str
+
+
+class Refits:
+    """``default`` is the fit with ``calibrate``'s defaults. The ``assumptions`` each depart from it."""
+
+    def __init__(self, task: Task, given: OneFactorDynamics, reversion: float) -> None:
+        self._task = task
+        plan = chosen_plan(Choices(), task.quotes.helpers, task.setting, task.evidence)
+        self._case = Case(replace(plan, reversion=reversion))
+        dynamics = self._fit(self._case, given)
+        self.default = Refit(dynamics, self._rmse(dynamics), {}, "the default fit")
+
+        error = max(self._rmse(given), self.default.rmse_bp)
+        slack = max(_SLACK_OF_ERROR * error, _SLACK_OF_VOL * task.setting.level / BASIS_POINT)
+        self.limit_bp = math.hypot(error, slack)
+        shares = spread_shares(task.setting, dynamics)
+        self.assumptions = list(assumptions(task, plan, dynamics.volatility.growth, shares, _MARGIN * slack))
+
+    def under(self, strengths: Mapping[Assumption, float]) -> Refit | None:
+        """The fit under these assumptions, all weakened alike if need be; ``None`` if the quotes rule them out."""
+        room = self.limit_bp**2 - self.default.rmse_bp**2
+        for _ in range(_MOST_TRIES):
+            case, words = self._case, []
+            for assumption in filter(strengths.__contains__, self.assumptions):
+                case, description = assumption.apply(case, strengths[assumption])
+                words.append(description)
+            try:
+                dynamics = self._fit(case, self.default.dynamics)
+                rmse = self._rmse(dynamics)
+            except LevyError:
+                factor = 0.5
+            else:
+                if rmse <= self.limit_bp:
+                    return Refit(dynamics, rmse, strengths, ", ".join(words))
+                # The added square error grows about as the square of the strength.
+                factor = min(_MARGIN * math.sqrt(room / (rmse**2 - self.default.rmse_bp**2)), _MARGIN**2)
+            strengths = {assumption: factor * strength for assumption, strength in strengths.items()}
+        return None
+
+    def _fit(self, case: Case, earlier: OneFactorDynamics) -> OneFactorDynamics:
+        task, coordinates = self._task, case.plan.coordinates(self._task.setting, earlier)
+        objective = FlatVolObjective(task.quotes, task.weights)
+        objective.target = objective.target + case.shift_bp * BASIS_POINT
+        rows = penalty(coordinates, 1.0, case.plan.pull, None, 0.0)
+        problem = Problem(objective, coordinates, rows, np.full(len(task.quotes), np.inf))
+        point = prepared(problem, coordinates.locate(earlier)) or prepared(problem, coordinates.start)
+        if point is None:
+            raise PricingError(f"the quotes cannot be fitted again: {problem.refusal}")
+        outcome = minimise(problem, point, coordinates.low, coordinates.high, _BUDGET, _SETTLED)
+        return coordinates.dynamics(outcome.point.x)[0]
+
+    def _rmse(self, dynamics: OneFactorDynamics) -> float:
+        quotes = self._task.quotes
+        errors = quotes.values(dynamics, self._task.setting.frame, _PRECISION).vol - quotes.vol
+        return math.sqrt(np.average(errors**2, weights=self._task.weights)) / BASIS_POINT
