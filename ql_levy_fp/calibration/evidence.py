@@ -23,7 +23,7 @@ from .structure import driver_knots, expiry_span, loading_knots, nominal_years, 
 _SAME_STRIKE = 0.05  # standard deviations: closer strikes show rounding, and no smile
 _FLAT_SLOPE = 0.025  # of the vol, for each standard deviation; Hull-White's own skew stays below this
 _LEAST_EFFECT = 0.3  # on the log vols, in norm, of a unit change; for the reversion, that is tenors a year apart
-_LEAST_BEND = 0.1  # the same for the loadings, whose penalty keeps them flat where the quotes say little
+_LEAST_BEND = 0.01  # the same for the loadings, whose penalty keeps them flat where the quotes say little
 
 
 @dataclass(frozen=True)
@@ -58,7 +58,8 @@ def evidence(quotes: Quotes, weights: Floats, variant: str, knots: Sequence[floa
         by_bucket = np.hstack([_bucket_effects(terms, fewer), by_reversion])
     # In variant b the spread is lognormal, so its share also bends the smile.
     spreads = _shows(by_spread, beyond=by_bucket) or (variant == "b" and max(counts) > 2)
-    loadings = reversion and _shows(by_loading, beyond=np.hstack([by_bucket, by_spread]), least=_LEAST_BEND)
+    bend = _shows(by_loading, beyond=np.hstack([by_bucket, by_spread]), least=_LEAST_BEND)
+    loadings = bend and (reversion or knots is not None)
     with_smile = [term for term, count in zip(terms, counts, strict=True) if count > 1]
     flat = all(_is_flat(quotes, numbers) for numbers in smiles.values())
     return Evidence(max(counts), with_smile, flat, reversion, spreads, loadings)
