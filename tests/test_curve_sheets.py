@@ -43,6 +43,8 @@ def test_a_single_curves_sheet_is_the_discount_curve(tmp_path, sheet):
     [
         ("ESTR", "Euribor 6M swaps\nTerm,Mid\n2Y,3%\n", "discount is ESTR, but the curves are EURIBOR6M"),
         ("ESTR", "Name,Term,Mid\nESTR,1Y,3%\nEuribor 6M,2Y,3%\n", r"names ESTR \(line 2\) and EURIBOR6M \(line 3\)"),
+        ("ESTR", "Euribor swaps\nTerm,Mid\n2Y,3%\n", "quotes.csv:1: missing column curve, and 'euribor' is not ESTR"),
+        ("SOFR", "GBP swaps\nTerm,Mid\n2Y,3%\n", "'GBP' is not SOFR"),
         ("SOFR", "Zero rates\nTerm,Mid\n2Y,3%\n", "quotes.csv:1: missing column instrument"),
         ("EURIBOR3M", "Term,Mid\n3M,3%\n6M,3%\n", "quotes.csv:3: .* could be a deposit or a swap"),
     ],

@@ -12,6 +12,7 @@ from ..market.dates import DAYS_PER_YEAR, is_overnight, months
 from ..market.indexes import KnownIndexes
 from ..market.rate_helpers import CurveInstrument
 from . import cells
+from .index_labels import IndexNames
 from .records import Columns, Duplicates, Record, Records, find_records, listing, note_ignored_columns, shown_percent
 from .settings import FileSettings, Settings
 from .sheet import Sheet
@@ -21,6 +22,7 @@ BASIS_LIMITS = (-0.05, 0.05)
 
 _HIGHEST_RATE = 1.0
 _WIDE_BASIS = 0.015
+_LONGEST_TITLE = 500
 _NOT_PAR_RATES = r"\b(zero|spot rates?|forwards?|fwd|fras?|futures?|basis|spreads?)\b"
 _CURVE = ("index", "curve name")
 _QUOTE_COLUMNS = {
@@ -183,7 +185,22 @@ def _records(
 
 def _only_curve(sheet: Sheet, table: Records, settings: Settings) -> str:
     """The curve of a sheet with no such column: the index that its words name, or else the discount curve."""
-    lines = {name: row.line for row in reversed(sheet.rows) for name in settings.indexes.find(row.text)}
+    known = settings.indexes
+    names = IndexNames(known, known[settings.discount].currency, [settings.discount])
+    lines: dict[str, int] = {}
+    for row in (*table.notes, table.header):
+        words = cells.fold(row.text[:_LONGEST_TITLE])
+        for found in (*names.in_words(words), *filter(None, [names.foreign_currency(words)])):
+            if isinstance(found, str):
+                raise sheet.error(
+                    row.line, f"missing column curve, and {cells.shown(found)} is not {settings.discount}"
+                )
+            lines.setdefault(found.long, row.line)
+    quoted = {record.line for record in table.records}
+    for row in sheet.rows:
+        if row.line in quoted:
+            for name in filter(None, map(known.match, row.cells)):
+                lines.setdefault(name, row.line)
     if len(lines) > 1:
         named = " and ".join(f"{name} (line {line})" for name, line in sorted(lines.items(), key=lambda x: x[1]))
         raise sheet.error(table.header.line, f"missing column curve, which is needed as the file names {named}")

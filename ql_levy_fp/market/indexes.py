@@ -16,7 +16,7 @@ from .dates import index_name, is_overnight, months
 from .index_record import IndexRecord
 from .shipped_indexes import INDEXES
 
-__all__ = ["INDEXES", "KnownIndexes", "make_index", "parse_index_name", "record_of", "split_tenor", "squeeze"]
+__all__ = ["INDEXES", "KnownIndexes", "parse_index_name", "record_of", "split_tenor", "squeeze"]
 
 _UNITS = {
     **dict.fromkeys(("D", "DAY", "DAYS"), ql.Days),
@@ -174,8 +174,3 @@ _SHIPPED = KnownIndexes()
 def parse_index_name(text: str) -> str:
     """The name of a shipped index, from any of its spellings."""
     return _SHIPPED.parse(text)
-
-
-def make_index(name: str, curve: ql.YieldTermStructureHandle | None = None) -> ql.IborIndex:
-    """The shipped index of this name, forecasting on ``curve``."""
-    return INDEXES[name].index(curve)
