@@ -37,6 +37,7 @@ from .io.trades import load_book
 from .model import LevyForwardPriceModel
 from .report.page import write_report
 from .risk.measures import Risk
+from .risk.ranges import price_range
 from .simulation import simulate
 from .table import Table
 
@@ -86,6 +87,7 @@ __all__ = [
     "parametric",
     "piecewise",
     "plot",
+    "price_range",
     "rate_correlation",
     "save_model",
     "simulate",

@@ -14,6 +14,7 @@ from scipy.optimize import brentq
 from ..arrays import Floats, pair_keys
 from ..checks import finite
 from ..errors import InputError, PricingError
+from ..live import Live
 from ..market.arguments import as_curve, as_index, as_period
 from ..market.conventions import cap_leg, caplet_count
 from ..market.dates import index_name, model_time, months, period_label
@@ -28,7 +29,7 @@ _PRECISION = 1e-10  # relative
 _LARGEST_VOL = {"normal": 0.5, "lognormal": 10.0}
 
 
-class Helper(ABC):
+class Helper(Live, ABC):
     """A quoted vol. Its dates, forwards and values follow the evaluation date, the curves and the quote."""
 
     kind: ClassVar[str]

@@ -52,6 +52,7 @@ def optionlet_volatility(
     halfway = (calendar.adjust(first + (last - first) // 2) for first, last in itertools.pairwise(nodes))
     dates = sorted({*nodes, *halfway})
     periods = fixing_periods(model, index, dates)
+    model._warn_of_fit()
     strikes = _default_strikes(periods.forward) if strikes is None else np.unique(as_rates("strikes", strikes))
     if len(strikes) < 2:
         raise InputError("strikes must hold at least two different rates")

@@ -130,6 +130,7 @@ def _smiles(
     model._require_within_horizon(model_time(ql.Date(dated.last_payment)), "the cube's last payment")
     swaps = on_curves(dated.read, model.discount_curve)
     model._warn_of_low_spreads(swaps.periods)
+    model._warn_of_fit(swaption=True)
     swap, offset = np.repeat(np.arange(len(pairs)), len(offsets)), np.tile(offsets, len(pairs))
     prices = swaption_prices(model.dynamics, model._frame(), swaps, swap, swaps.forward[swap] + offset)
     return swaps.forward, Smiles.of(prices, swaps.annuity, swaps.expiry, np.tile(-offsets, (len(pairs), 1)))

@@ -5,12 +5,13 @@ from __future__ import annotations
 import html
 import warnings
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from typing import TYPE_CHECKING, Literal, TypeVar
+from typing import TYPE_CHECKING, Any, Literal, TypeVar
 
 import QuantLib as ql
 
-from ..calibration.helpers import CapHelper, CapletHelper
+from ..calibration.helpers import CapHelper, CapletHelper, Helper
 from ..errors import InputError, MarketWarning
+from ..live import Live
 from ..market.curves import Curve, curve_table
 from ..market.dates import months
 from ..market.indexes import KnownIndexes
@@ -18,6 +19,7 @@ from ..market.plausibility import mark_judged
 from ..market.rate_helpers import CurveQuote
 from ..market.stripping import strip_caplets
 from ..table import Table
+from .market_quotes import quotes_for
 from .records import listing
 from .swaption_selection import select_swaptions
 from .vol_files import CapQuote, SwaptionQuote
@@ -25,7 +27,7 @@ from .vol_files import CapQuote, SwaptionQuote
 if TYPE_CHECKING:
     from ..calibration.swaption_helper import SwaptionHelper
 
-Helper = TypeVar("Helper")
+AnyHelper = TypeVar("AnyHelper")
 
 _EXTRAPOLATION_MONTHS = 6  # how far past a curve's last pillar a quote may reach without a warning
 
@@ -40,13 +42,13 @@ class _Indexes(dict[str, ql.IborIndex]):
         return self[name]
 
 
-class Market:
+class Market(Live):
     """What `load_market` returns.
 
     Attributes:
         date: the valuation date in the files, a ``ql.Date``.
         discount_curve: a ``ql.YieldTermStructureHandle``.
-        indexes: each index on its own curve, by name, such as ``"EURIBOR6M"`` or ``"ESTR"``.
+        indexes: each index on its own curve, by name, such as ``"EURIBOR6M"``, or by any spelling that files accept.
         quotes: the live ``ql.SimpleQuote`` of every curve quote in use, by label, such as ``"EURIBOR6M swap 10Y"``.
             Each has the name of its ``curve``, and ``basis_point``, the change in value that raises its rate by 1 bp.
         cap_helpers, caplet_helpers: one helper per quoted vol, in the order of the files.
@@ -84,8 +86,18 @@ class Market:
         self._overshoots = {name: curve.overshoot for name, curve in curves.items()}
         self._warn_of_overshoots([discount, *({quote.index for quote in (*caps, *caplets)} or curves)])
 
+    def helpers_for(self, book: Any) -> list[Helper]:
+        """The caps and swaptions that determine the prices of a book, smiles included.
+
+        ``book`` is a ``Book``, or QuantLib instruments. A model that is fitted to these helpers has the book's
+        indexes, and a horizon that covers it.
+        """
+        return quotes_for(self, book)
+
     def swaption_helpers(self, selection: Literal["diagonal", "atm", "cube"] = "atm") -> list[SwaptionHelper]:
         """Helpers for a selection of the quoted swaptions. The same quote always gives the same helper.
+
+        To price given trades, use `helpers_for` instead.
 
         ``"atm"`` is every quote at the money. ``"diagonal"`` is, for each expiry, the longest of those whose swap ends
         no later than the longest cap. ``"cube"`` is every quote within four standard deviations of the money; a
@@ -132,10 +144,12 @@ class Market:
         vols = ", ".join(f"{count} {kind}" for kind, count in counts.items() if count)
         return f"{self.date.ISO()}: {', '.join(curves)}; {vols or 'no vols'}"
 
-    def _cap_helper(self, kind: Callable[..., Helper], quote: CapQuote) -> Helper:
+    def _cap_helper(self, kind: Callable[..., AnyHelper], quote: CapQuote) -> AnyHelper:
         return self._helper(kind, (quote.maturity, "ATM" if quote.strike is None else quote.strike), quote)
 
-    def _helper(self, kind: Callable[..., Helper], terms: Sequence[object], quote: CapQuote | SwaptionQuote) -> Helper:
+    def _helper(
+        self, kind: Callable[..., AnyHelper], terms: Sequence[object], quote: CapQuote | SwaptionQuote
+    ) -> AnyHelper:
         vol, vol_type, shift = quote.vol
         curves = (self.indexes[quote.index], self.discount_curve)
         try:
