@@ -1,53 +1,41 @@
-"""Add the model to a QuantLib script that already prices a cap and a floored bond. The market is synthetic."""
+"""The usual Hull-White Bermudan script, and the three lines that put our price beside it. The market is synthetic."""
 
 import QuantLib as ql
 
 import ql_levy_fp as lfp
 
-# The script as it was: curves, an index, two instruments and one flat normal vol.
-today = ql.Date(10, ql.February, 2025)
-ql.Settings.instance().evaluationDate = today
-euribor = ql.SimpleQuote(0.024)
-discount = ql.YieldTermStructureHandle(ql.FlatForward(0, ql.TARGET(), 0.021, ql.Actual365Fixed()))
-forwarding = ql.FlatForward(0, ql.TARGET(), ql.QuoteHandle(euribor), ql.Actual365Fixed())
-index = ql.Euribor6M(ql.YieldTermStructureHandle(forwarding))
+# The script as it was: a curve, co-terminal swaptions, a Hull-White fit, and a Bermudan on a grid.
+today = ql.Settings.instance().evaluationDate = ql.Date(10, ql.February, 2025)
+curve = ql.YieldTermStructureHandle(ql.FlatForward(today, 0.03, ql.Actual365Fixed()))
+index = ql.Euribor6M(curve)
+fixed_leg = (ql.Period("1Y"), ql.Thirty360(ql.Thirty360.BondBasis))
 
-start = today + ql.Period("3M")
-schedule = ql.MakeSchedule(start, start + ql.Period("4Y"), index.tenor(), calendar=ql.TARGET())
-cap = ql.Cap(ql.IborLeg([10e6], schedule, index), [0.035])
-bond = ql.FloatingRateBond(2, 10e6, schedule, index, ql.Actual360(), floors=[0.015])
+black_vols = {1: 0.300, 2: 0.295, 3: 0.290, 4: 0.285, 5: 0.280}
+helpers = [
+    ql.SwaptionHelper(
+        ql.Period(expiry, ql.Years),
+        ql.Period(6 - expiry, ql.Years),
+        ql.makeQuoteHandle(vol),
+        index,
+        *fixed_leg,
+        index.dayCounter(),
+        curve,
+    )
+    for expiry, vol in black_vols.items()
+]
 
-vol = ql.ConstantOptionletVolatility(0, ql.TARGET(), ql.Following, 0.0075, ql.Actual365Fixed(), ql.Normal)
-cap.setPricingEngine(ql.BachelierCapFloorEngine(discount, ql.OptionletVolatilityStructureHandle(vol)))
-ql.setCouponPricer(bond.cashflows(), ql.BlackIborCouponPricer(ql.OptionletVolatilityStructureHandle(vol)))
-bond.setPricingEngine(ql.DiscountingBondEngine(discount))
+hull_white = ql.HullWhite(curve, 0.03, 0.01)
+for helper in helpers:
+    helper.setPricingEngine(ql.JamshidianSwaptionEngine(hull_white))
+stop, hold_reversion = ql.EndCriteria(400, 100, 1e-8, 1e-8, 1e-8), [True, False]
+hull_white.calibrate(helpers, ql.LevenbergMarquardt(), stop, ql.NoConstraint(), [], hold_reversion)
 
+swap = ql.MakeVanillaSwap(ql.Period("5Y"), index, 0.03, ql.Period("1Y"), nominal=10e6)
+dates = [index.fixingDate(start) for start in swap.fixedSchedule().dates()[:-1]]
+bermudan = ql.Swaption(swap, ql.BermudanExercise(dates))
+bermudan.setPricingEngine(ql.FdHullWhiteSwaptionEngine(hull_white, 400, 400))
+print(f"QuantLib, Hull-White {bermudan.NPV():>12,.0f}")
 
-def show(label):
-    print(f"{label:<22} cap {cap.NPV():>10,.2f}   bond {bond.cleanPrice():.4f}")
-
-
-show("one flat vol")
-
-# What is added: quotes, a fit, and one line for each instrument.
-strikes = (0.01, 0.025, 0.04)
-smiles = {"2Y": (0.0072, 0.0061, 0.0082), "3Y": (0.0076, 0.0069, 0.0085), "5Y": (0.0081, 0.0079, 0.0090)}
-vols = {(m, k): ql.SimpleQuote(v) for m, smile in smiles.items() for k, v in zip(strikes, smile, strict=True)}
-helpers = [lfp.CapHelper(ql.Period(m), k, quote, index, discount) for (m, k), quote in vols.items()]
-model = lfp.calibrate(helpers, family="parametric", spread_share=0.2, starts=1).model
-
-engine = lfp.LevyCapFloorEngine(model)
-engine.attach(cap)
-engine.attach(bond)
-show("the model")
-
-# The rest of the script is unchanged, and the instruments stay live.
-euribor.setValue(0.026)
-show("forwards up 20 bp")
-
-for quote in vols.values():
-    quote.setValue(quote.value() + 0.0005)
-model.update(lfp.calibrate(helpers, spread_share=0.2, start=model).model)
-show("vols up 5 bp, refitted")
-
-print(engine.results(cap))
+# What is added, after the import. Hull-White has one vol for five quotes; our vol steps at each expiry, and fits all.
+fit = lfp.calibrate(helpers, discount_curve=curve, mean_reversion=0.03)
+print(f"ql_levy_fp           {lfp.LevySwaptionEngine(fit.model).npv(bermudan):>12,.0f}")
