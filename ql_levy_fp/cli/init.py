@@ -17,6 +17,7 @@ def add_parser(commands: Any) -> argparse.ArgumentParser:
 
 def run(arguments: argparse.Namespace) -> int:
     write_sample(arguments.directory)
-    show(f"Wrote a synthetic market to {arguments.directory}. Put in your own quotes, then run:")
-    show(f"    ql-levy-fp calibrate {shlex.quote(arguments.directory)} --out model.json")
+    show(f"Wrote a synthetic market to {arguments.directory}. Put in your own quotes and trades, then run:")
+    folder, trades = map(shlex.quote, (arguments.directory, f"{arguments.directory}/trades.csv"))
+    show(f"    ql-levy-fp calibrate {folder} --for {trades} --out model.json")
     return 0
