@@ -227,3 +227,9 @@ def test_a_markets_amendment_stays_with_its_own_index(tmp_path):
 def test_mistakes_in_a_definition_name_their_line(tmp_path, old, new, cause):
     with pytest.raises(lfp.InputError, match=cause):
         one_curve(tmp_path, "TIIE28D", [("swap", "1Y", 0.1)], TIIE.replace(old, new))
+
+
+def test_a_models_grid_counts_calendar_days(curve):
+    index = ql.IborIndex("TIIE", P("28D"), 1, ql.MXNCurrency(), ql.Mexico(), ql.Following, False, ACT360, curve)
+    model = lfp.LevyForwardPriceModel(lfp.hull_white(0.03, 0.01), curve, [index], P("364D"), P("28D"))
+    assert model._tenors.dates() == [ql.Mexico().adjust(TODAY + 1 + 28 * n) for n in range(14)]
