@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 from .errors import ModelWarning
 from .record import FitRecord
 
-_FOR_THE_BOOK = "market.helpers_for(book), or calibrate --for TRADES"
+_FOR_THE_BOOK = "market.helpers_for(book) (--for TRADES)"
 _NOT_CONVERGED = "this model's fit did not converge; calibrate again with start=model, or with more max_evaluations"
 _NO_SWAPTIONS = (
     "a swaption is priced, but no swaption was fitted, and caps alone can leave its price 25% off; "

@@ -23,13 +23,14 @@ class Caught(Exception):
         ("EURIBOR", {"knots": [1.0], "variant": "b", "driver": "nig+brownian"}),
         ("EURIBOR", {"family": "parametric", "objective": "caplet-price"}),
         ("EURIBOR", {"family": "parametric", "variant": "b", "driver": "kou", "hold": {"a_d": 0.05, "p": 0.4}}),
+        ("EURIBOR", {"horizon": "30Y"}),
         ("EONIA", {"knots": [1.0], "driver": "nig"}),
     ],
 )
 def test_the_jacobian_matches_differences_at_random_points(monkeypatch, index, options):
     market = lfp.load_sample()
     helpers = [h for h in market.cap_helpers if h.strike in (0.0, 0.01) and h._term in ("1Y", "3Y")]
-    helpers += market.swaption_helpers()[:1]
+    helpers += market.swaption_helpers()[: 3 if "horizon" in options else 1]
     if index == "EONIA":
         helpers = [
             lfp.CapHelper(term, 0.0, 0.003, market.indexes[index], market.discount_curve) for term in ("1Y", "2Y")

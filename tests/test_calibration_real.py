@@ -10,7 +10,7 @@ from benchmarks.trust import caplet_vols, held_out_rmse, requoted, split_by_matu
 
 pytestmark = pytest.mark.filterwarnings("ignore::ql_levy_fp.LevyWarning")
 
-SABR = {"eur-2019-12-30": 0.30, "eur-2015-04-30": 1.06, "eur-2025-02-10": 0.38}
+SABR = {"eur-2019-12-30": 0.30, "eur-2015-04-30": 0.82, "eur-2025-02-10": 0.38}
 
 
 def caps(shared, name, low=-1.0, high=0.05):
@@ -46,7 +46,7 @@ def test_the_default_fits_as_tightly_as_sabr_and_is_stable(shared, name):
     helpers = caps(shared, name)
     fit = lfp.calibrate(helpers)
     assert fit.converged
-    assert not fit.suspects
+    assert not fit.suspects and not fit.warnings
     assert fit.rmse_bp <= SABR[name]
     engine = lfp.LevyCapFloorEngine(fit.model)
     assert engine.npv(helpers[-1].instrument()) == pytest.approx(fit.errors[-1]["model_value"], abs=1e-10)
@@ -75,11 +75,11 @@ def test_maturities_left_out_are_predicted(shared):
     assert held_out_rmse(*split_by_maturity(caps(shared, "eur-2025-02-10"))) <= 3
 
 
-@pytest.mark.parametrize(("name", "low_periods"), [("eur-2025-02-10", 34), ("eur-2015-04-30", 3)])
-def test_variant_b_fits_with_spreads_below_one(shared, name, low_periods):
+@pytest.mark.parametrize(("name", "low_periods", "rmse"), [("eur-2025-02-10", 34, 0.38), ("eur-2015-04-30", 3, 1.0)])
+def test_variant_b_fits_with_spreads_below_one(shared, name, low_periods, rmse):
     fit = lfp.calibrate(caps(shared, name), variant="b")
     assert fit.converged
-    assert fit.rmse_bp <= SABR[name]
+    assert fit.rmse_bp <= rmse
     assert any(f"below one in {low_periods} period" in text for text in fit.warnings)
 
 

@@ -99,7 +99,7 @@ def _with_smile(plan: Plan, choices: Choices, helpers: Sequence[Helper], shown: 
     was_assumed = choices.record is not None and choices.record.smile == "assumed"
     if shown.strikes > 1 and was_assumed and choices.kin and is_gaussian(choices.kin.driver):
         choices = replace(choices, earlier=None)  # the earlier model was Gaussian only for want of a smile
-    driver = _driver(choices, default, driver_knots(helpers, shown.smiles, shown.reversion))
+    driver = _driver(choices, default, driver_knots(helpers, shown.smiles, shown.reversion or shown.spreads))
     held = frozenset(role for role, least in _STRIKES_FOR.items() if shown.strikes < least)
     inherits = choices.kin and not is_gaussian(choices.kin.driver)
     size = _FAINT_JUMP if shown.strikes == 1 else _SLIGHT_JUMP if shown.strikes == 2 or shown.flat else USUAL_JUMP

@@ -50,12 +50,12 @@ def evidence(quotes: Quotes, weights: Floats, variant: str, knots: Sequence[floa
     terms = [quotes.helpers[numbers[0]] for numbers in smiles.values()]
     counts = [_distinct_strikes(quotes, numbers) for numbers in smiles.values()]
 
-    expiries = sorted({expiry_span(term)[1] for term in terms})
-    by_reversion, by_spread, by_loading = _other_effects(terms)
-    by_bucket = _bucket_effects(terms, expiries[:-1] if knots is None else knots)
+    by_tenor, by_spread, by_loading = _other_effects(terms)
+    by_bucket = _bucket_effects(terms, driver_knots(terms, (), compare=True) if knots is None else knots)
+    # A vol's fall with expiry counts as reversion only where the user has asked for fewer knots.
+    by_reversion = by_tenor - (knots is not None) * np.array([[np.mean(expiry_span(term)) / 2] for term in terms])
     if reversion := _shows(by_reversion, beyond=by_bucket):
-        fewer = driver_knots(terms, (), two_tenors=True) if knots is None else knots
-        by_bucket = np.hstack([_bucket_effects(terms, fewer), by_reversion])
+        by_bucket = np.hstack([by_bucket, by_reversion])
     # In variant b the spread is lognormal, so its share also bends the smile.
     spreads = _shows(by_spread, beyond=by_bucket) or (variant == "b" and max(counts) > 2)
     bend = _shows(by_loading, beyond=np.hstack([by_bucket, by_spread]), least=_LEAST_BEND)
@@ -95,12 +95,12 @@ def _bucket_effects(terms: Sequence[Helper], knots: Sequence[float]) -> Floats:
 
 
 def _other_effects(terms: Sequence[Helper]) -> tuple[Floats, Floats, Floats]:
-    """Likewise in the reversion, in the spread of each index, and in the loading at each knot."""
+    """Likewise in the reversion through the tenor, in the spread of each index, and in the loading at each knot."""
     knots = loading_knots(terms)
     indexes = sorted({term._index_name for term in terms if not is_overnight(term.index)})
     maturities = [np.linspace(expiry_span(term)[0], nominal_years(term.maturity), 25) for term in terms]
     return (
-        np.array([[-(np.mean(expiry_span(term)) + rate_tenor(term)) / 2] for term in terms]),
+        np.array([[-rate_tenor(term) / 2] for term in terms]),
         np.array([[term._index_name == index for index in indexes] for term in terms], float),
         np.array([_mean_weights(times, knots) for times in maturities]),
     )

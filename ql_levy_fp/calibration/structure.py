@@ -83,21 +83,25 @@ def smile_times(helpers: Sequence[Helper]) -> list[float]:
     return _thinned(_quoted_times(helpers), _DRIVER_SPACING) if helpers else []
 
 
-def driver_knots(helpers: Sequence[Helper], smiles: Sequence[Helper], two_tenors: bool) -> list[float]:
+def driver_knots(helpers: Sequence[Helper], smiles: Sequence[Helper], compare: bool) -> list[float]:
     """A bucket ends at each swaption's expiry, and at each cap's last one; caps with a smile at their ``smile_times``.
 
-    Where expiries are quoted at ``two_tenors``, a cap adds no knot within a caplet of a swaption's. The vol could
-    otherwise zigzag between the two, and hide their disagreement.
+    To ``compare`` tenors or indexes, caps add no knot within a caplet of a swaption's, or of another index's. The vol
+    could otherwise zigzag between the two, and hide their difference.
     """
-    swaptions = sorted({expiry_span(helper)[1] for helper in helpers if helper.kind == "swaption"})
     caps = [helper for helper in helpers if helper.kind != "swaption"]
     smiled = [helper for helper in smiles if helper.kind != "swaption"]
     has_smile = {helper._smile for helper in smiled}
-    times = smile_times(smiled) + [expiry_span(cap)[1] for cap in caps if cap._smile not in has_smile]
-    if two_tenors and swaptions and caps:
-        caplet = max(map(rate_tenor, caps))
-        times = [time for time in times if min(abs(time - expiry) for expiry in swaptions) > caplet]
-    return _thinned(swaptions + times, _LEVEL_SPACING)[:-1]
+    by_index: dict[str, list[float]] = {}
+    for cap in caps:
+        if cap._smile not in has_smile:
+            by_index.setdefault(cap._index_name, []).append(expiry_span(cap)[1])
+
+    knots = [expiry_span(helper)[1] for helper in helpers if helper.kind == "swaption"]
+    gap = max(map(rate_tenor, caps), default=0.0) if compare else 0.0
+    for times in (smile_times(smiled), *(by_index[index] for index in sorted(by_index))):
+        knots += [time for time in times if all(abs(time - knot) > gap for knot in knots)]
+    return _thinned(knots, _LEVEL_SPACING)[:-1]
 
 
 def loading_knots(helpers: Sequence[Helper]) -> list[float]:

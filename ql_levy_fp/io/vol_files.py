@@ -80,6 +80,7 @@ class SwaptionQuote:
     vol: Vol
     source: str
     atm_strikes: tuple[float, ...] = ()
+    index_stated: bool = True  # or else the index is the usual one for the tenor
 
 
 def read_caps(settings: Settings, name: str, curves: Sequence[str], scale: float = 1.0) -> list[CapQuote]:
@@ -138,7 +139,8 @@ def read_swaptions(settings: Settings, curves: Sequence[str], scale: float = 1.0
             raise record.error("expiry and tenor must be positive")
         if months(expiry) + months(tenor) > 12 * cells.MAX_YEARS:
             raise record.error(f"the swap ends beyond the limit of {cells.MAX_YEARS} years")
-        if (index := surface.index(record, tenor)) is None:
+        index = stated = surface.index(record, tenor)
+        if index is None:
             index, is_guess = usual_index(period_label(tenor))
             if index is None:
                 raise surface.missing(record, "index")
@@ -148,9 +150,8 @@ def read_swaptions(settings: Settings, curves: Sequence[str], scale: float = 1.0
         duplicates.check(
             record, f"{index} {period_label(expiry)} into {period_label(tenor)} at ATM{100 * offset:+.10g}%"
         )
-        quotes.append(
-            SwaptionQuote(index, expiry, tenor, offset, surface.vol(record), record.source, surface.atm_strikes(record))
-        )
+        vol, atm_strikes = surface.vol(record), surface.atm_strikes(record)
+        quotes.append(SwaptionQuote(index, expiry, tenor, offset, vol, record.source, atm_strikes, stated is not None))
     _check_vols_are_absolute(quotes)
     sheet.report_assumptions()
     return quotes
