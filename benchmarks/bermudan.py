@@ -11,8 +11,8 @@ import itertools
 import QuantLib as ql
 
 import ql_levy_fp as lfp
-from ql_levy_fp.engines.swaption_resolution import SwaptionBook
-from ql_levy_fp.numerics.bermudans import bermudan_price
+from ql_levy_fp.methods.induction.bermudans import bermudan_price
+from ql_levy_fp.products.swaptions import SwaptionBook
 
 from .common import least_time, timed
 

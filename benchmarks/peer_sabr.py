@@ -4,7 +4,7 @@ import numpy as np
 import QuantLib as ql
 
 from ql_levy_fp.calibration.objectives import BASIS_POINT
-from ql_levy_fp.numerics import bachelier
+from ql_levy_fp.methods import bachelier
 
 from .peers import Peer
 

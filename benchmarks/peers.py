@@ -17,7 +17,7 @@ from scipy.stats import qmc
 import ql_levy_fp as lfp
 from ql_levy_fp.calibration.objectives import BASIS_POINT
 from ql_levy_fp.calibration.quotes import Quotes
-from ql_levy_fp.numerics.bachelier import SMALLEST
+from ql_levy_fp.methods.bachelier import SMALLEST
 
 from .common import timed
 

@@ -11,8 +11,8 @@ import QuantLib as ql
 import ql_levy_fp as lfp
 from ql_levy_fp.dynamics.factors import loadings_of
 from ql_levy_fp.market.periods import resolve_periods
-from ql_levy_fp.numerics.measure import Rates
-from ql_levy_fp.numerics.scheme import Scheme
+from ql_levy_fp.methods.simulation.measure import Rates
+from ql_levy_fp.methods.simulation.scheme import Scheme
 
 from .common import timed
 

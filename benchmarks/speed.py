@@ -11,7 +11,8 @@ from pyfeng import NigCos
 from scipy.interpolate import CubicSpline
 
 import ql_levy_fp as lfp
-from tests import plain, printed
+from tests.reference import printed
+from tests.support import plain
 
 from .common import caps_between, least_time, shared_market, timed
 from .trust import requoted

@@ -8,7 +8,7 @@ from .calibration.helpers import CapHelper, CapletHelper
 from .calibration.result import CalibrationResult
 from .calibration.swaption_helper import SwaptionHelper
 from .correlation import rate_correlation, spread_correlation
-from .dynamics.drivers import (
+from .drivers import (
     CGMY,
     Brownian,
     Driver,
@@ -30,10 +30,10 @@ from .engines.optionlet_volatility import optionlet_volatility
 from .engines.swaption_cube import swaption_volatility
 from .engines.swaption_engine import LevySwaptionEngine
 from .errors import CalibrationWarning, InputError, LevyError, LevyWarning, MarketWarning, ModelWarning, PricingError
-from .io.market import Market
-from .io.market_folder import load_market, load_sample, write_sample
-from .io.model_file import load_model, save_model
-from .io.trades import load_book
+from .io.markets.folder import load_market, load_sample, write_sample
+from .io.markets.market import Market
+from .io.models.file import load_model, save_model
+from .io.trades.file import load_book
 from .model import LevyForwardPriceModel
 from .report.page import write_report
 from .risk.measures import Risk

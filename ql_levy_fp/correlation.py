@@ -18,12 +18,12 @@ from .dynamics.factors import loadings_of
 from .dynamics.frame import Periods
 from .dynamics.loadings import Claim, Loadings
 from .dynamics.quadrature import gauss
-from .engines.cap_resolution import as_model
 from .engines.rates import model_date, resolve_rate
 from .errors import InputError, PricingError
 from .market.dates import model_time
+from .methods.simulation.scheme import coupon_terms
 from .model import LevyForwardPriceModel
-from .numerics.scheme import coupon_terms
+from .products.caps import as_model
 
 _PANELS_PER_YEAR = 24
 _NODES = 6

@@ -13,8 +13,8 @@ import numpy as np
 import QuantLib as ql
 
 from .cautions import Cautions
+from .drivers import PiecewiseDriver
 from .dynamics.base import Dynamics
-from .dynamics.drivers import PiecewiseDriver
 from .dynamics.frame import Frame, Periods
 from .dynamics.volatility import PiecewiseVolatility
 from .errors import InputError, ModelWarning, PricingError

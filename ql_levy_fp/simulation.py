@@ -11,14 +11,14 @@ from .arrays import Floats
 from .checks import checked_count, finite
 from .dynamics.factors import loadings_of
 from .dynamics.frame import Periods
-from .engines.cap_resolution import as_model, on_curves
 from .engines.rates import checked_date, model_date, resolve_rate
 from .errors import InputError, PricingError
 from .market.dates import DAYS_PER_YEAR, model_time, today
+from .methods.simulation.measure import MEASURES
+from .methods.simulation.paths import Draws
+from .methods.simulation.scheme import coupon_terms, default_tolerance
 from .model import LevyForwardPriceModel
-from .numerics.measure import MEASURES
-from .numerics.paths import Draws
-from .numerics.scheme import coupon_terms, default_tolerance
+from .products.caps import as_model, on_curves
 
 
 class Paths:

@@ -10,7 +10,7 @@ import pytest
 import ql_levy_fp as lfp
 from ql_levy_fp.arrays import pair_keys
 
-from .swaptions import bermudan, nig, swap, two_curve_model
+from .reference.swaptions import bermudan, nig, swap, two_curve_model
 
 
 class NarrowNumpy:

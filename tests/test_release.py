@@ -8,7 +8,7 @@ import pytest
 import ql_levy_fp as lfp
 from ql_levy_fp.cli import main
 
-from . import interface
+from .support import interface
 
 DATA = Path(__file__).parent / "data"
 RELEASES = [json.loads(path.read_text()) for path in sorted(DATA.glob("interface-*.json"))]

@@ -10,9 +10,9 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from ..errors import InputError, LevyError, LevyWarning
-from ..io.market_folder import load_market
-from ..io.market_inputs import input_digest
-from ..io.model_file import model_text
+from ..io.markets.folder import load_market
+from ..io.markets.inputs import input_digest
+from ..io.models.file import model_text
 from ..market.history import without_fixings
 from .recipe import Recipe, describe
 

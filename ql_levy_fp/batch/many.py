@@ -13,8 +13,8 @@ from typing import Any
 
 from ..errors import CalibrationWarning, InputError
 from ..io.atomic import write_text
-from ..io.market_inputs import input_digest
-from ..io.records import listing
+from ..io.markets.inputs import input_digest
+from ..io.tables.records import listing
 from ..table import Table
 from ..version import package_version
 from .day import Outcome, calibrate_day, failure

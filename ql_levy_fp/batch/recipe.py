@@ -20,12 +20,12 @@ from ..checks import checked_choice, checked_size, finite
 from ..dynamics.one_factor import OneFactorDynamics
 from ..dynamics.volatility import checked_reversion
 from ..errors import InputError
-from ..io.market import Market
-from ..io.market_quotes import quotes_for
-from ..io.model_file import SavedModel, period_text, read_model
-from ..io.sheet import read_bytes
-from ..io.swaption_selection import SELECTIONS
-from ..io.trades import load_book
+from ..io.markets.market import Market
+from ..io.markets.quotes import quotes_for
+from ..io.markets.swaption_selection import SELECTIONS
+from ..io.models.file import SavedModel, period_text, read_model
+from ..io.tables.sheet import read_bytes
+from ..io.trades.file import load_book
 from ..market.arguments import as_period
 from ..market.curves import INTERPOLATIONS
 from ..market.dates import period_label

@@ -14,8 +14,8 @@ from ..cautions import Cautions
 from ..dynamics.frame import Periods
 from ..errors import CalibrationWarning
 from ..market.dates import today
+from ..methods.bachelier import SMALLEST
 from ..model import LevyForwardPriceModel
-from ..numerics.bachelier import SMALLEST
 from ..record import FitRecord, FittedQuote
 from .account import account
 from .arbitrage import arbitrage, gross_arbitrage

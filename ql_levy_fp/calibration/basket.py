@@ -13,9 +13,9 @@ from scipy import sparse
 from ..arrays import Floats, Ints
 from ..dynamics.base import Dynamics
 from ..dynamics.frame import Frame, Periods
-from ..numerics import bachelier
-from ..numerics.caplets import caplet_prices
-from ..numerics.fourier import Prices
+from ..methods import bachelier
+from ..methods.fourier.caplets import caplet_prices
+from ..methods.fourier.kernel import Prices
 
 _MOST_REFINEMENTS = 12
 

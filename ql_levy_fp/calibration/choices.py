@@ -6,8 +6,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-from ..dynamics.drivers import Brownian
-from ..dynamics.drivers.base import Process
+from ..drivers import Brownian
+from ..drivers.base import Process
 from ..dynamics.one_factor import OneFactorDynamics
 from ..dynamics.volatility import PaperVolatility, PiecewiseVolatility
 from ..record import FitRecord

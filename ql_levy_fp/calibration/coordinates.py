@@ -23,7 +23,7 @@ import numpy as np
 
 from ..arrays import Bools, Floats
 from ..checks import finite
-from ..dynamics.drivers.base import Driver, Piece, Process
+from ..drivers.base import Driver, Piece, Process
 from ..dynamics.frame import Frame
 from ..dynamics.moment_condition import smooth_reaches
 from ..dynamics.one_factor import OneFactorDynamics

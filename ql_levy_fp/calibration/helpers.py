@@ -19,9 +19,9 @@ from ..market.arguments import as_curve, as_index, as_period
 from ..market.conventions import cap_leg, caplet_count
 from ..market.dates import index_name, model_time, months, period_label
 from ..market.periods import quote_times, resolve_periods
+from ..methods import bachelier
+from ..methods.fourier.caplets import annuity
 from ..model import LevyForwardPriceModel
-from ..numerics import bachelier
-from ..numerics.caplets import annuity
 from .basket import Basket, CapBasket, Values
 
 _PRECISION = 1e-10  # relative

@@ -7,7 +7,7 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
-from ..dynamics.drivers.base import Process
+from ..drivers.base import Process
 from ..dynamics.one_factor import OneFactorDynamics
 from .coordinates import USUAL_JUMP, Coordinates, Setting, VolatilityCoordinates
 from .families import ParametricCoordinates, PiecewiseCoordinates, reversion_coordinate, share_coordinate

@@ -18,11 +18,11 @@ import numpy as np
 import QuantLib as ql
 
 from ..engines.book import Book
-from ..engines.cap_resolution import CapTerms
-from ..engines.coupon_kinds import ibor_index
-from ..engines.swaption_resolution import SwaptionTerms
 from ..errors import InputError, LevyError
 from ..market.dates import index_name, is_overnight, model_time
+from ..products.caps import CapTerms
+from ..products.coupon_kinds import ibor_index
+from ..products.swaptions import SwaptionTerms
 from .helpers import Helper
 from .quotes import Quotes
 from .structure import expiry_span, nominal_years, rate_tenor

@@ -7,8 +7,8 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 import QuantLib as ql
 
-from ..dynamics.drivers import DRIVERS, Driver, DriverSum, PiecewiseDriver
-from ..dynamics.drivers.base import Process
+from ..drivers import DRIVERS, Driver, DriverSum, PiecewiseDriver
+from ..drivers.base import Process
 from ..errors import InputError
 from ..market.conventions import caplet_period
 from ..market.dates import is_overnight, months

@@ -18,8 +18,8 @@ from ..errors import InputError
 from ..market.arguments import as_period_or_date, as_swap_conventions
 from ..market.dates import model_time, months, nominal_period, today, when_label
 from ..market.swaption_swaps import DatedSwaps, SwapDates
-from ..numerics.fourier import Prices
-from ..numerics.swaptions import Swaps, swaption_prices
+from ..methods.fourier.kernel import Prices
+from ..methods.fourier.swaptions import Swaps, swaption_prices
 from .basket import Basket
 from .helpers import Helper
 

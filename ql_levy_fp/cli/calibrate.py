@@ -17,8 +17,8 @@ from ..calibration.result import CalibrationResult
 from ..errors import InputError
 from ..io.atomic import write_text
 from ..io.json_text import to_json
-from ..io.market import Market
-from ..io.model_file import model_text
+from ..io.markets.market import Market
+from ..io.models.file import model_text
 from ..model import parameter_tables
 from ..report.figures import page_style
 from ..report.page import write_report

@@ -10,10 +10,10 @@ from ..batch.recipe import Recipe, TradeFile
 from ..calibration.calibrate import FAMILIES, calibrate
 from ..calibration.objectives import OBJECTIVES
 from ..checks import checked_size
-from ..dynamics.drivers import DRIVERS
+from ..drivers import DRIVERS
 from ..errors import InputError
-from ..io import cells
-from ..io.swaption_selection import SELECTIONS
+from ..io.markets.swaption_selection import SELECTIONS
+from ..io.tables import cells
 from ..market.dates import months
 from .options import parsed_by
 

@@ -4,7 +4,7 @@ import argparse
 import shlex
 from typing import Any
 
-from ..io.market_folder import write_sample
+from ..io.markets.folder import write_sample
 from .options import add_command
 from .output import show
 

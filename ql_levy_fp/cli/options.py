@@ -7,8 +7,8 @@ from collections.abc import Callable
 from typing import Any, NoReturn, TypeVar
 
 from ..errors import InputError
-from ..io.market import Market
-from ..io.market_folder import SAMPLE, load_market
+from ..io.markets.folder import SAMPLE, load_market
+from ..io.markets.market import Market
 from ..market.curves import INTERPOLATIONS
 from .output import write
 

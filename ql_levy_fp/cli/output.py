@@ -12,7 +12,7 @@ from typing import Any
 from ..errors import InputError, LevyWarning
 from ..io.atomic import check_writable, write_text
 from ..io.json_text import to_json
-from ..io.market_inputs import input_paths
+from ..io.markets.inputs import input_paths
 from ..table import Table
 
 FAILED, BAD_INPUT = 1, 2

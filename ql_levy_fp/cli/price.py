@@ -7,10 +7,10 @@ from typing import Any
 from ..dynamics.one_factor import OneFactorDynamics
 from ..engines.book import Book, BookResults
 from ..errors import InputError
-from ..io.market import Market
-from ..io.market_folder import SAMPLE
-from ..io.model_file import load_model, read_model
-from ..io.trades import load_book
+from ..io.markets.folder import SAMPLE
+from ..io.markets.market import Market
+from ..io.models.file import load_model, read_model
+from ..io.trades.file import load_book
 from ..model import LevyForwardPriceModel
 from ..risk.ranges import RangeTable, model_range
 from .calibrate_options import add_trade_layout

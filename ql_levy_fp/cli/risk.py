@@ -11,9 +11,9 @@ from ..batch.recipe import Recipe
 from ..calibration.quotes import Quotes
 from ..engines.book import Book
 from ..errors import InputError, LevyError, PricingError
-from ..io import cells
-from ..io.market import Market
-from ..io.model_file import load_model, read_model
+from ..io.markets.market import Market
+from ..io.models.file import load_model, read_model
+from ..io.tables import cells
 from ..model import LevyForwardPriceModel
 from ..risk.measures import Risk
 from ..risk.vega import explains

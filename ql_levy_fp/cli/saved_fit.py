@@ -11,9 +11,9 @@ from ..batch.recipe import QUOTE_OPTIONS, Recipe
 from ..calibration.helpers import Helper
 from ..calibration.selection import Selection
 from ..errors import InputError
-from ..io.market import Market
-from ..io.market_quotes import recorded_quotes
-from ..io.model_file import SavedModel
+from ..io.markets.market import Market
+from ..io.markets.quotes import recorded_quotes
+from ..io.models.file import SavedModel
 
 
 class SavedFit(NamedTuple):

@@ -4,7 +4,7 @@ import argparse
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-from ..io.market import Market
+from ..io.markets.market import Market
 from ..table import Table
 from .options import add_command, add_market, add_table_output, open_market
 from .output import check_table_output, write_table

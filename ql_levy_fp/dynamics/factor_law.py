@@ -19,9 +19,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..arrays import Complexes, Floats, Ints
+from ..drivers.base import Piece
 from ..errors import PricingError
 from .breaks import distinct
-from .drivers.base import Piece
 from .frame import Periods
 from .law import Atoms, Law, strip_of
 from .loadings import Claim, Loadings

@@ -9,9 +9,9 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from ..checks import finite
+from ..drivers.base import Process
 from ..errors import InputError, PricingError
 from .base import Dynamics, checked_variant
-from .drivers.base import Process
 from .factor_law import factor_law
 from .frame import Coupons, Frame, Periods
 from .functions import Formula, Function

@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Complexes, Floats, Ints
-from .drivers.base import Driver, Piece
+from ..drivers.base import Driver, Piece
 
 
 @dataclass(frozen=True)

@@ -14,9 +14,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..arrays import Floats
+from ..drivers.base import Process
 from ..errors import PricingError
 from .breaks import distinct, find_breaks
-from .drivers.base import Process
 from .frame import Frame
 from .functions import Function, evaluate
 from .volatility import Volatility

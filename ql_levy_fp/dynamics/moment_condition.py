@@ -12,8 +12,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Floats
+from ..drivers.base import Piece
 from ..errors import InputError
-from .drivers.base import Piece
 from .frame import Frame
 from .volatility import Volatility
 

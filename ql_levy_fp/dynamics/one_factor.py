@@ -9,10 +9,10 @@ from functools import cached_property
 import numpy as np
 
 from ..arrays import Floats
+from ..drivers import Brownian, NormalInverseGaussian
+from ..drivers.base import Piece, Process
 from ..errors import InputError
 from .base import Dynamics, checked_variant
-from .drivers import Brownian, NormalInverseGaussian
-from .drivers.base import Piece, Process
 from .frame import Coupons, Frame, Periods
 from .law import Law
 from .moment_condition import check_moments

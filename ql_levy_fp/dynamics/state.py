@@ -9,7 +9,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..arrays import Floats
-from .drivers.base import Piece
+from ..drivers.base import Piece
 from .frame import Frame
 from .law import Atoms, Law, strip_of
 from .quadrature import gauss, graded_rule

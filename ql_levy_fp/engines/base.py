@@ -11,8 +11,8 @@ from typing import Any
 from ..arrays import Floats
 from ..errors import InputError, LevyError, PricingError
 from ..model import LevyForwardPriceModel
+from ..products.caps import as_model
 from ..table import Table
-from .cap_resolution import as_model
 
 
 @dataclass(frozen=True, repr=False)

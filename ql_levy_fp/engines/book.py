@@ -14,9 +14,9 @@ from ..checks import finite
 from ..errors import InputError, PricingError
 from ..market.plausibility import check_book
 from ..model import LevyForwardPriceModel
+from ..products.caps import as_model
 from ..table import Table
 from .cap_engine import LevyCapFloorEngine
-from .cap_resolution import as_model
 from .swaption_engine import LevySwaptionEngine
 
 _LARGE = 1e3  # amounts below this are shown to significant figures, so that a unit notional does not print as zero

@@ -16,12 +16,12 @@ import QuantLib as ql
 from ..arrays import Floats, Ints
 from ..market.dates import DAYS_PER_YEAR, from_serial, today
 from ..market.periods import last_settled
+from ..methods import bachelier
 from ..model import LevyForwardPriceModel
-from ..numerics import bachelier
+from ..products.caps import CapTerms
+from ..products.coupon_kinds import not_floating, pricers_adjust
 from .bridge import ADJUSTED_FORWARDS, Attached, Bridge, callback, not_carried, set_engine
-from .cap_resolution import CapTerms
 from .cap_results import Priced, coupon_values
-from .coupon_kinds import not_floating, pricers_adjust
 from .surfaces import constant, normal_grid
 
 Node = tuple[int, float]

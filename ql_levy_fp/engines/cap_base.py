@@ -10,9 +10,9 @@ import QuantLib as ql
 
 from ..arrays import Floats
 from ..errors import LevyError
+from ..products.caps import CapBook, CapOptions, CapTerms
 from .base import Engine
 from .cap_attachment import attach_cap
-from .cap_resolution import CapBook, CapOptions, CapTerms
 from .cap_results import CapFloorResults, Priced, TimeValues, cap_results, totals
 from .capped_coupons import attach_coupons
 

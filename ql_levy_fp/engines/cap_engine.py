@@ -7,10 +7,10 @@ import QuantLib as ql
 
 from ..arrays import Ints
 from ..checks import finite
-from ..numerics.caplets import caplet_prices
-from ..numerics.timing import OptionPrices
+from ..methods.fourier.caplets import caplet_prices
+from ..methods.fourier.timing import OptionPrices
+from ..products.caps import CapOptions, CapTerms
 from .cap_base import CapFloorEngine
-from .cap_resolution import CapOptions, CapTerms
 from .cap_results import CapFloorResults, TimeValues, caplet_table
 
 

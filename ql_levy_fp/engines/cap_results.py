@@ -13,10 +13,10 @@ from numpy.typing import NDArray
 from ..arrays import Floats
 from ..market.dates import from_serial
 from ..market.periods import quote_times
-from ..numerics import bachelier
+from ..methods import bachelier
+from ..products.caps import CapOptions, CapTerms
 from ..table import Table
 from .base import Results
-from .cap_resolution import CapOptions, CapTerms
 
 
 class TimeValues(NamedTuple):

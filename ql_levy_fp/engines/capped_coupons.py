@@ -19,11 +19,11 @@ from ..errors import InputError, LevyError, ModelWarning, PricingError
 from ..market.dates import is_overnight, today
 from ..market.periods import DatedCoupons, coupon_row, has_stub_index, refusal
 from ..model import LevyForwardPriceModel
+from ..products.caps import CapTerms, on_curves
+from ..products.coupon_kinds import ibor_index, plain_twin, require_one_fixing, warn_of_par_forwards
+from ..products.coupon_strikes import Strikes, effective_strikes
 from .bridge import Bridge, explain_errors
-from .cap_resolution import CapTerms, on_curves
 from .cap_results import Priced
-from .coupon_kinds import ibor_index, plain_twin, require_one_fixing, warn_of_par_forwards
-from .coupon_strikes import Strikes, effective_strikes
 from .coupon_vols import Carried, Inputs, Quote, plain_pricer, pricer_inputs, timing_pricer, vol_quotes
 from .surfaces import constant, straight_smile
 

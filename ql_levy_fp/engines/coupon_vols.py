@@ -19,10 +19,10 @@ import QuantLib as ql
 from ..errors import ModelWarning
 from ..market.dates import DAYS_PER_YEAR, is_overnight, today
 from ..market.periods import refusal
-from ..numerics import bachelier
-from .cap_resolution import CapTerms
+from ..methods import bachelier
+from ..products.caps import CapTerms
+from ..products.coupon_strikes import Strikes
 from .cap_results import Priced
-from .coupon_strikes import Strikes
 from .surfaces import constant, straight_smile
 
 _PLATEAU = 1e-9  # on each side of a strike, which is found only to rounding

@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Floats
-from ..numerics import bachelier
-from ..numerics.fourier import Prices
+from ..methods import bachelier
+from ..methods.fourier.kernel import Prices
 
 _RESOLVED = 1e3  # a time value implies a vol if it is this many times its error
 _MATERIAL = 1e-6  # the least time value, on unit notional, at which the error in vol is measured

@@ -11,10 +11,10 @@ import QuantLib as ql
 from ..arrays import Floats
 from ..errors import ModelWarning, PricingError
 from ..market.dates import index_name
+from ..methods.fourier.caplets import caplet_claims
+from ..methods.fourier.kernel import TOLERANCE, checked_cumulants, density, exercise_boundaries
 from ..model import LevyForwardPriceModel
-from ..numerics.caplets import caplet_claims
-from ..numerics.fourier import TOLERANCE, checked_cumulants, density, exercise_boundaries
-from .cap_resolution import as_model
+from ..products.caps import as_model
 from .rates import as_rates, checked_date, fixing_periods, model_index
 
 _DOUBTFUL = 1e-6  # an error, relative to the density or to one, that earns a warning

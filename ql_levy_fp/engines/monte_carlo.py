@@ -6,11 +6,11 @@ import numpy as np
 
 from ..checks import checked_count
 from ..dynamics.factors import loadings_of
+from ..methods.fourier.timing import SIDES, side_column
+from ..methods.simulation.monte_carlo import simulated_caplets
 from ..model import LevyForwardPriceModel
-from ..numerics.monte_carlo import simulated_caplets
-from ..numerics.timing import SIDES, side_column
+from ..products.caps import CapOptions
 from .cap_base import CapFloorEngine
-from .cap_resolution import CapOptions
 from .cap_results import TimeValues
 
 

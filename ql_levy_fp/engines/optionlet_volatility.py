@@ -11,9 +11,9 @@ import QuantLib as ql
 from ..arrays import Floats
 from ..errors import InputError
 from ..market.dates import index_name, is_overnight, today
+from ..methods.fourier.caplets import annuity, caplet_prices
 from ..model import LevyForwardPriceModel
-from ..numerics.caplets import annuity, caplet_prices
-from .cap_resolution import as_model
+from ..products.caps import as_model
 from .exported import Measured, Smiles, with_midpoints
 from .rates import as_rates, fixing_periods, model_index
 from .surfaces import constant, normal_grid

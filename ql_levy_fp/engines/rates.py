@@ -16,7 +16,7 @@ from ..market.conventions import _as_overnight, caplet_period
 from ..market.dates import is_overnight, model_time, today
 from ..market.periods import index_end, resolve_periods
 from ..model import LevyForwardPriceModel
-from .cap_resolution import on_curves
+from ..products.caps import on_curves
 
 
 def as_rates(name: str, values: Any) -> Floats:

@@ -16,12 +16,12 @@ import numpy as np
 import QuantLib as ql
 
 from ..market.dates import model_time
+from ..methods import bachelier
 from ..model import LevyForwardPriceModel
-from ..numerics import bachelier
+from ..products.coupon_kinds import pricers_adjust
+from ..products.swaptions import Part, SwaptionTerms
 from .bridge import ADJUSTED_FORWARDS, Bridge, not_carried, set_engine
-from .coupon_kinds import pricers_adjust
 from .surfaces import constant
-from .swaption_resolution import Part, SwaptionTerms
 
 Price = Callable[[], tuple[float, Sequence[Part]]]
 """Today's value of the swaption, and its arrays if it is alive."""

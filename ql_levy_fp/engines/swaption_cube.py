@@ -16,9 +16,9 @@ from ..market.arguments import as_period, as_swap_conventions
 from ..market.conventions import SwapConventions
 from ..market.dates import in_weeks, is_overnight, model_time, months
 from ..market.swaption_swaps import DatedSwaps, SwapDates
+from ..methods.fourier.swaptions import swaption_prices
 from ..model import LevyForwardPriceModel
-from ..numerics.swaptions import swaption_prices
-from .cap_resolution import as_model, on_curves
+from ..products.caps import as_model, on_curves
 from .exported import Measured, Smiles, with_midpoints
 from .rates import as_rates, model_index
 from .surfaces import constant

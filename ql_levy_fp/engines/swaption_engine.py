@@ -12,12 +12,12 @@ import QuantLib as ql
 from ..arrays import Floats
 from ..errors import LevyError
 from ..market.dates import from_serial
+from ..methods.fourier.swaptions import one_factor
 from ..model import LevyForwardPriceModel
-from ..numerics.swaptions import one_factor
+from ..products.swaptions import Part, SwaptionBook, SwaptionTerms, Valuation, value_parts
 from ..table import Table
 from .base import Engine, Results
 from .swaption_attachment import attach_swaption
-from .swaption_resolution import Part, SwaptionBook, SwaptionTerms, Valuation, value_parts
 
 
 @dataclass(frozen=True, repr=False)

@@ -10,8 +10,8 @@ import numpy as np
 
 from ..errors import InputError
 from ..table import Table
-from .cells import shown
-from .sheet import decode, read_bytes
+from .tables.cells import shown
+from .tables.sheet import decode, read_bytes
 
 
 def to_json(value: Any) -> str:

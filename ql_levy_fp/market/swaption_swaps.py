@@ -10,8 +10,8 @@ import numpy as np
 import QuantLib as ql
 
 from ..arrays import SERIALS, Floats, Ints, pair_keys
-from ..numerics.caplets import annuity
-from ..numerics.swaptions import Floating, Flows, Swaps
+from ..methods.fourier.caplets import annuity
+from ..methods.fourier.swaptions import Floating, Flows, Swaps
 from .dates import DAYS_PER_YEAR, is_overnight, today
 from .periods import DatedCoupons, coupon_row, require_usable
 

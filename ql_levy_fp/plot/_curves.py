@@ -15,7 +15,7 @@ from ..calibration.helpers import Helper
 from ..calibration.result import CalibrationResult
 from ..dynamics.frame import Periods
 from ..errors import InputError, LevyError
-from ..io.market import Market
+from ..io.markets.market import Market
 from ..market.conventions import cap_leg, caplet_period
 from ..market.dates import is_overnight, model_time, months, today
 from ..market.periods import resolve_periods

@@ -13,13 +13,13 @@ import numpy as np
 from ..arrays import Floats
 from ..calibration.result import CalibrationResult
 from ..checks import finite
-from ..dynamics.drivers import Driver
+from ..drivers import Driver
 from ..dynamics.frame import Periods
 from ..errors import InputError
 from ..market.dates import DAYS_PER_YEAR, from_serial
 from ..market.periods import quote_times
-from ..numerics import bachelier
-from ..numerics.caplets import annuity, caplet_prices
+from ..methods import bachelier
+from ..methods.fourier.caplets import annuity, caplet_prices
 from ._axes import BASIC_COLOUR, BP, PERCENT, check_axes, choose, finish, line, snapshot
 from ._curves import fitted_periods
 

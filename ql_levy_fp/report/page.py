@@ -12,7 +12,7 @@ from .. import plot
 from ..calibration.result import CalibrationResult
 from ..dynamics.volatility import PiecewiseVolatility
 from ..io.atomic import write_text
-from ..io.market import Market
+from ..io.markets.market import Market
 from ..market.dates import DAYS_PER_YEAR, period_label
 from ..model import parameter_tables
 from ..plot._axes import snapshot, thinned

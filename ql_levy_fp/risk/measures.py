@@ -12,11 +12,11 @@ import QuantLib as ql
 from ..arrays import Floats
 from ..calibration.result import CalibrationResult
 from ..engines.book import Book, money_format
-from ..engines.cap_resolution import as_model
 from ..engines.rates import checked_date
 from ..errors import InputError, PricingError
 from ..market.dates import from_serial, today
 from ..model import LevyForwardPriceModel
+from ..products.caps import as_model
 from ..table import Table
 from .positions import Positions
 from .scenarios import Bucket, buckets, shifted

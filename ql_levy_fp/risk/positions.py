@@ -13,15 +13,16 @@ from ..dynamics.base import Dynamics
 from ..dynamics.frame import Frame, Periods
 from ..dynamics.one_factor import OneFactorDynamics
 from ..engines.book import Book
-from ..engines.cap_resolution import CapBook, CapOptions
 from ..engines.swaption_engine import warn_of_fit
-from ..engines.swaption_resolution import Part, SwaptionBook, value_parts
 from ..errors import PricingError
+from ..methods.fourier import kernel as fourier
+from ..methods.fourier.caplets import caplet_prices
+from ..methods.fourier.swaptions import swaption_prices
+from ..methods.fourier.timing import SIDES, side_column
+from ..methods.induction import bermudans
 from ..model import LevyForwardPriceModel
-from ..numerics import bermudans, fourier
-from ..numerics.caplets import caplet_prices
-from ..numerics.swaptions import swaption_prices
-from ..numerics.timing import SIDES, side_column
+from ..products.caps import CapBook, CapOptions
+from ..products.swaptions import Part, SwaptionBook, value_parts
 from .differences import differences
 from .restriking import BOOTSTRAP_NOISE, CAPLET_TOLERANCE, RestruckCaplets, state
 

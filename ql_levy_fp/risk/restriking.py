@@ -12,7 +12,7 @@ import numpy as np
 from ..arrays import Floats, Ints
 from ..dynamics.base import Dynamics
 from ..dynamics.frame import Frame, Periods
-from ..numerics.caplets import caplet_prices
+from ..methods.fourier.caplets import caplet_prices
 
 BOOTSTRAP_NOISE = 1e-11
 CAPLET_TOLERANCE = 1e-11  # of notional; a caplet's gamma for 1 bp is some 1e-7

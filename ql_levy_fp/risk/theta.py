@@ -10,12 +10,12 @@ import QuantLib as ql
 
 from ..arrays import Floats, Ints
 from ..engines.book import Book
-from ..engines.swaption_resolution import SwaptionTerms, first_exercise
 from ..market.dates import is_overnight, today
 from ..market.identity import CurveNumbers
 from ..market.periods import coupon_row, has_stub_index, last_settled
 from ..market.swaption_swaps import SwapDates
 from ..model import LevyForwardPriceModel
+from ..products.swaptions import SwaptionTerms, first_exercise
 from .positions import Positions
 from .scenarios import rolled
 

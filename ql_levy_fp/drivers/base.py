@@ -1,0 +1,164 @@
+"""What a driver is."""
+
+from __future__ import annotations
+
+import dataclasses
+import functools
+import math
+import numbers
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Mapping
+from typing import Any, ClassVar, NamedTuple, Self
+
+import numpy as np
+
+from ..arrays import Floats
+from ..errors import InputError
+
+_BUMP = 1e-6
+
+
+class Piece(NamedTuple):
+    """An elementary driver that acts from ``start`` to ``end``, and a pattern that makes its names unique."""
+
+    driver: Driver
+    start: float = 0.0
+    end: float = math.inf
+    naming: str = "{}"
+
+
+class Process(ABC):
+    """A process with independent increments, as a sum of elementary drivers that each act on a span of time."""
+
+    @abstractmethod
+    def _pieces(self) -> list[Piece]: ...
+
+    @abstractmethod
+    def _rebuilt(self, drivers: Iterator[Driver]) -> Self:
+        """The same structure around other elementary drivers, taken in the order of the pieces."""
+
+    @property
+    def parameters(self) -> dict[str, float]:
+        """Every parameter by name."""
+        return {
+            piece.naming.format(name): getattr(piece.driver, name)
+            for piece in self._pieces()
+            for name in piece.driver._fields()
+        }
+
+    def _with_values(self, values: Iterator[float]) -> Self:
+        """A copy that takes its parameters from ``values``, in the order of ``parameters``."""
+        drivers = (piece.driver for piece in self._pieces())
+        return self._rebuilt(driver._replace({name: next(values) for name in driver._fields()}) for driver in drivers)
+
+
+class Driver(Process):
+    """A Lévy process ``L``, given by its cumulant ``θ(z) = log E[exp(z L₁)]``.
+
+    Subclass it as a frozen dataclass whose fields are the parameters. Pricing needs ``cumulant``, ``strip`` and
+    ``drift``. Calibration also needs ``from_tails``. Everything else has a default.
+    """
+
+    shape: ClassVar[Mapping[str, tuple[float, float, float]]] = {}
+    """The further arguments of ``from_tails``, each with (lowest, starting, highest) value. Each is an attribute."""
+
+    _stacks: ClassVar[bool] = False
+    """Whether the cumulant, its derivatives and the properties also work with arrays in the fields."""
+
+    @abstractmethod
+    def cumulant(self, z: Any) -> Any:
+        """``θ(z)`` for an array of real ``z`` inside the strip, or of complex ``z`` anywhere off the real axis."""
+
+    @property
+    @abstractmethod
+    def strip(self) -> tuple[float, float]:
+        """The open interval around zero of real ``z`` with ``θ(z)`` finite. Its ends may be infinite."""
+
+    @property
+    @abstractmethod
+    def drift(self) -> float:
+        """The coefficient of the linear term of ``θ`` far from the origin. It sets the side the contour bends to."""
+
+    @property
+    def cone(self) -> float:
+        """How far from the vertical, in radians, a ray may lean while ``Re θ(z) − drift · Re z`` stays bounded above.
+
+        The default suits a driver with a Brownian part, and any tamer one. At most ``π/2``; wider is faster. If the two
+        sides differ, give the wider: the kernel measures the growth, and narrows its contour where it must.
+        """
+        return math.pi / 4
+
+    @property
+    def variance(self) -> float:
+        """The variance of ``L₁``."""
+        low, high = self.strip
+        step = 1e-3 * min(-low, high, 100.0)
+        return float(-2 * self.cumulant(np.array([1j * step])).real[0] / step**2)
+
+    def sample(self, rng: np.random.Generator, time: float, size: int, tilt: float = 0.0) -> Floats | None:
+        """Draws of ``L(time)`` with the density multiplied by ``exp(tilt · x − time · θ(tilt))``.
+
+        The default, ``None``, has the simulation invert the distribution numerically.
+        """
+        return None
+
+    def derivatives(self, z: Any) -> list[Any]:
+        """``∂θ/∂z``, then ``∂θ/∂p`` for each field ``p``. The default takes central differences."""
+        low, high = self.strip
+        clearance = np.hypot(np.maximum(np.minimum(z.real - low, high - z.real), 0), z.imag)
+        step = 1e-4j * np.minimum(clearance, abs(z) + self.variance**-0.5)
+        result = [(self.cumulant(z + step) - self.cumulant(z - step)) / (2 * step)]
+        for name in self._fields():
+            value = getattr(self, name)
+            bump = _BUMP * np.where(value, abs(value), 1.0)
+            above, below = (self._unchecked({name: value + side * bump}).cumulant(z) for side in (1, -1))
+            result.append((above - below) / (2 * bump))
+        return result
+
+    @classmethod
+    def from_tails(cls, variance: float, up: float, down: float, **shape: float) -> Self:
+        """The driver with this variance whose strip is ``(−down, up)``. A driver with no tail rates ignores those."""
+        raise InputError(f"{cls.__name__} cannot be calibrated: it does not define from_tails")
+
+    @classmethod
+    def _shape_values(cls, given: Mapping[str, float]) -> list[float]:
+        """The values of ``shape``, in order. One that is not given takes its starting value."""
+        if unknown := given.keys() - cls.shape.keys():
+            raise InputError(f"{cls.__name__} has no shape {min(unknown)!r}; it has {', '.join(cls.shape) or 'none'}")
+        return [given.get(name, start) for name, (_, start, _) in cls.shape.items()]
+
+    def __add__(self, other: Driver) -> Driver:
+        from .compound import DriverSum
+
+        return DriverSum((self, other)) if isinstance(other, Driver) else NotImplemented
+
+    def _pieces(self) -> list[Piece]:
+        return [Piece(self)]
+
+    def _rebuilt(self, drivers: Iterator[Driver]) -> Any:
+        return next(drivers)
+
+    @classmethod
+    @functools.cache
+    def _fields(cls) -> tuple[str, ...]:
+        return tuple(field.name for field in dataclasses.fields(cls)) if dataclasses.is_dataclass(cls) else ()
+
+    def _replace(self, values: Mapping[str, float]) -> Self:
+        return dataclasses.replace(self, **values) if values else self  # type: ignore[type-var]
+
+    def _unchecked(self, values: Mapping[str, Any]) -> Self:
+        """A copy with some fields replaced and no validation, so that they may be arrays."""
+        copy = object.__new__(type(self))
+        copy.__dict__.update({name: getattr(self, name) for name in self._fields()}, **values)
+        return copy
+
+    def _require(self, holds: bool, rule: str) -> None:
+        if not holds:
+            raise InputError(f"{self!r} is not a valid driver: {rule}")
+
+    def __post_init__(self) -> None:
+        for name in self._fields():
+            value = getattr(self, name)
+            if not isinstance(value, float | numbers.Real) or not math.isfinite(value):
+                self._require(False, f"{name} must be a finite number")
+            object.__setattr__(self, name, float(value))

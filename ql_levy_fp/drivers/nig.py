@@ -1,0 +1,72 @@
+"""The normal inverse Gaussian process, the paper's driver."""
+
+import math
+from dataclasses import dataclass
+from typing import Any, ClassVar, Self
+
+import numpy as np
+
+from ..arrays import Floats
+from .base import Driver
+
+
+@dataclass(frozen=True)
+class NormalInverseGaussian(Driver):
+    """NIG with mean zero: ``θ(z) = μ z + δ (γ − √(α² − (β + z)²))``, ``γ = √(α² − β²)``, ``μ = −δ β / γ``.
+
+    It needs ``|beta| < alpha`` and ``delta > 0``. The strip is ``(−α − β, α − β)``.
+    """
+
+    alpha: float
+    beta: float
+    delta: float
+
+    _stacks: ClassVar[bool] = True
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self._require(abs(self.beta) < self.alpha, "alpha must exceed |beta|")
+        self._require(self.delta > 0, "delta must be positive")
+
+    def _root(self, z: Any) -> Any:
+        return np.sqrt((self.alpha - self.beta - z) * (self.alpha + self.beta + z))
+
+    def cumulant(self, z: Any) -> Any:
+        # Both differences are rationalised: as printed, they lose every digit near the Gaussian limit.
+        gamma = self._root(0.0)
+        ratio = z / (gamma + self._root(z))
+        return self.delta * ratio * (z + self.beta / gamma * ratio * (2 * self.beta + z))
+
+    def derivatives(self, z: Any) -> list[Any]:
+        gamma, root = self._root(0.0), self._root(z)
+        inverse = 1 / root
+        fall = z * (2 * self.beta + z) / (gamma + root)  # γ − root
+        slope = self.delta * inverse * (z + self.beta / gamma * fall)
+        by_alpha = self.delta * self.alpha / gamma * (self.beta / gamma**2 * z - fall * inverse)
+        return [slope, by_alpha, slope - self.variance * z, fall - self.beta / gamma * z]
+
+    @property
+    def strip(self) -> tuple[float, float]:
+        return -self.alpha - self.beta, self.alpha - self.beta
+
+    @property
+    def drift(self) -> float:
+        return -self.delta * self.beta / self._root(0.0)
+
+    @property
+    def cone(self) -> float:
+        return math.pi / 2
+
+    @property
+    def variance(self) -> float:
+        return self.delta * self.alpha**2 / self._root(0.0) ** 3
+
+    def sample(self, rng: np.random.Generator, time: float, size: int, tilt: float = 0.0) -> Floats:
+        scale = self.delta * time
+        clock = rng.wald(scale / self._root(tilt), scale**2, size)
+        return self.drift * time + (self.beta + tilt) * clock + np.sqrt(clock) * rng.standard_normal(size)
+
+    @classmethod
+    def from_tails(cls, variance: float, up: float, down: float, **shape: float) -> Self:
+        alpha = (up + down) / 2
+        return cls(alpha, (down - up) / 2, variance * (up * down) ** 1.5 / alpha**2)

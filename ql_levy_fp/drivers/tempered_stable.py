@@ -1,0 +1,97 @@
+"""The tempered stable process with its own intensity for each tail: the piecewise family's default driver."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, ClassVar, Self
+
+import numpy as np
+from scipy.special import gamma
+
+from ..arrays import Floats
+from .base import Driver
+from .cgmy import tail_cumulant, tail_derivatives, tail_jumps
+
+_NEAR_ONE = 1e-9
+
+
+@dataclass(frozen=True)
+class TemperedStable(Driver):
+    """CGMY with two intensities, also known as KoBoL, with mean zero.
+
+    Jumps of size ``x > 0`` come at the rate ``C_up x^(−1−Y) exp(−M x)``, and those of size ``−x`` at the rate
+    ``C_down x^(−1−Y) exp(−G x)``. The intensities skew the middle of a smile, and ``G`` and ``M`` set its wings. All
+    four are positive, and ``−20 ≤ Y < 2``. The strip is ``(−G, M)``.
+    """
+
+    C_up: float
+    C_down: float
+    G: float
+    M: float
+    Y: float
+
+    shape: ClassVar[Mapping[str, tuple[float, float, float]]] = {"Y": (0.0, 0.8, 1.9), "skew": (-4.0, 0.0, 4.0)}
+    _stacks: ClassVar[bool] = True
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self._require(min(self.C_up, self.C_down, self.G, self.M) > 0, "C_up, C_down, G and M must be positive")
+        self._require(-20 <= self.Y < 2, "Y must be below 2, and at least -20")
+
+    @property
+    def skew(self) -> float:
+        """``log(C_up / C_down)``."""
+        return math.log(self.C_up / self.C_down)
+
+    def _tails(self, z: Any) -> tuple[Any, Any, Any, Any]:
+        """The intensities, rates, order and arguments of both tails, along a first axis."""
+        shape = (2, *[1] * (np.ndim(z) - np.ndim(self.M)), *np.shape(self.M))
+        pairs = (np.reshape(np.broadcast_arrays(*pair), shape) for pair in ((self.C_up, self.C_down), (self.M, self.G)))
+        return next(pairs), next(pairs), self.Y, np.array([z, -z])
+
+    def cumulant(self, z: Any) -> Any:
+        gains, losses = tail_cumulant(*self._tails(z))
+        return gains + losses
+
+    def derivatives(self, z: Any) -> list[Any]:
+        slope, by_intensity, by_rate, by_order = tail_derivatives(*self._tails(z))
+        return [
+            slope[0] - slope[1],
+            by_intensity[0],
+            by_intensity[1],
+            by_rate[1],
+            by_rate[0],
+            by_order[0] + by_order[1],
+        ]
+
+    @property
+    def strip(self) -> tuple[float, float]:
+        return -self.G, self.M
+
+    @property
+    def drift(self) -> float:
+        # At Y = 1 unequal intensities give a term in z log z, which no finite drift describes.
+        order = np.where(abs(self.Y - 1) < _NEAR_ONE, 1 - _NEAR_ONE, self.Y)
+        return gamma(1 - order) * (self.C_down * self.G ** (order - 1) - self.C_up * self.M ** (order - 1))
+
+    @property
+    def cone(self) -> float:
+        return math.pi / 2 / max(float(np.max(self.Y)), 1.0)
+
+    @property
+    def variance(self) -> float:
+        return gamma(2 - self.Y) * (self.C_up * self.M ** (self.Y - 2) + self.C_down * self.G ** (self.Y - 2))
+
+    def sample(self, rng: np.random.Generator, time: float, size: int, tilt: float = 0.0) -> Floats | None:
+        """Exact for ``Y ≤ 0``."""
+        if self.Y > 0:
+            return None
+        gains = tail_jumps(rng, self.C_up * time, self.M - tilt, self.Y, size)
+        return self.drift * time + gains - tail_jumps(rng, self.C_down * time, self.G + tilt, self.Y, size)
+
+    @classmethod
+    def from_tails(cls, variance: float, up: float, down: float, **shape: float) -> Self:
+        order, skew = cls._shape_values(shape)
+        ratio = math.exp(skew)
+        intensity = variance / (math.gamma(2 - order) * (ratio * up ** (order - 2) + down ** (order - 2)))
+        return cls(ratio * intensity, intensity, down, up, order)

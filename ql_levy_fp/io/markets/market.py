@@ -1,0 +1,182 @@
+"""One day's market: curves, their live quotes, and calibration helpers."""
+
+from __future__ import annotations
+
+import html
+import warnings
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import TYPE_CHECKING, Any, Literal, TypeVar
+
+import QuantLib as ql
+
+from ...calibration.helpers import CapHelper, CapletHelper, Helper
+from ...errors import InputError, MarketWarning
+from ...live import Live
+from ...market.curves import Curve, curve_table
+from ...market.dates import months
+from ...market.indexes import KnownIndexes
+from ...market.plausibility import mark_judged
+from ...market.rate_helpers import CurveQuote
+from ...market.stripping import strip_caplets
+from ...table import Table
+from ..tables.records import listing
+from .quotes import quotes_for
+from .swaption_selection import select_swaptions
+from .vol_files import CapQuote, SwaptionQuote
+
+if TYPE_CHECKING:
+    from ...calibration.swaption_helper import SwaptionHelper
+
+AnyHelper = TypeVar("AnyHelper")
+
+_EXTRAPOLATION_MONTHS = 6  # how far past a curve's last pillar a quote may reach without a warning
+
+
+class _Indexes(dict[str, ql.IborIndex]):
+    """Indexes by name, which can also be looked up as the files spell them."""
+
+    def __missing__(self, text: str) -> ql.IborIndex:
+        name = KnownIndexes.of(self).match(text) if isinstance(text, str) else None
+        if name is None or name not in self:
+            raise KeyError(f"{text!r}; the market has {', '.join(self)}")
+        return self[name]
+
+
+class Market(Live):
+    """What `load_market` returns.
+
+    Attributes:
+        date: the valuation date in the files, a ``ql.Date``.
+        discount_curve: a ``ql.YieldTermStructureHandle``.
+        indexes: each index on its own curve, by name, such as ``"EURIBOR6M"``, or by any spelling that files accept.
+        quotes: the live ``ql.SimpleQuote`` of every curve quote in use, by label, such as ``"EURIBOR6M swap 10Y"``.
+            Each has the name of its ``curve``, and ``basis_point``, the change in value that raises its rate by 1 bp.
+        cap_helpers, caplet_helpers: one helper per quoted vol, in the order of the files.
+
+    The curves follow their quotes and QuantLib's evaluation date.
+    """
+
+    def __init__(
+        self,
+        date: ql.Date,
+        curves: Mapping[str, Curve],
+        discount: str,
+        caps: Sequence[CapQuote],
+        caplets: Sequence[CapQuote],
+        swaptions: Sequence[SwaptionQuote],
+        known: KnownIndexes | None = None,
+    ) -> None:
+        self._curves, self._discount, self._swaptions = curves, discount, swaptions
+        self._swaption_helpers: dict[int, SwaptionHelper] = {}
+        self.date = date
+        self.discount_curve: ql.YieldTermStructureHandle = curves[discount].handle
+        self.indexes: dict[str, ql.IborIndex] = _Indexes({name: curve.index for name, curve in curves.items()})
+        known = known or KnownIndexes.of(self.indexes)
+        self._curve_of = {name: name for name in curves}
+        for name in sorted({quote.index for quotes in (caps, caplets, swaptions) for quote in quotes} - {*curves}):
+            self._curve_of[name] = str(known[name].projected_on)
+            self.indexes[name] = known[name].index(curves[self._curve_of[name]].handle)
+        self.quotes: dict[str, CurveQuote] = {
+            pillar.quote.label: pillar.quote for curve in curves.values() for pillar in curve.pillars
+        }
+        self.cap_helpers = [self._cap_helper(CapHelper, quote) for quote in caps]
+        self.caplet_helpers = [self._cap_helper(CapletHelper, quote) for quote in caplets]
+        self._cap_horizon = max((months(quote.maturity) for quote in (*caps, *caplets)), default=None)
+        self._warn_of_extrapolation([(q.index, months(q.maturity), q.source) for q in (*caps, *caplets)])
+        self._overshoots = {name: curve.overshoot for name, curve in curves.items()}
+        self._warn_of_overshoots([discount, *({quote.index for quote in (*caps, *caplets)} or curves)])
+
+    def helpers_for(self, book: Any) -> list[Helper]:
+        """The caps and swaptions that determine the prices of a book, smiles included.
+
+        ``book`` is a ``Book``, or QuantLib instruments. A model that is fitted to these helpers has the book's
+        indexes, and a horizon that covers it.
+        """
+        return quotes_for(self, book)
+
+    def swaption_helpers(self, selection: Literal["diagonal", "atm", "cube"] = "atm") -> list[SwaptionHelper]:
+        """Helpers for a selection of the quoted swaptions. The same quote always gives the same helper.
+
+        To price given trades, use `helpers_for` instead.
+
+        ``"atm"`` is every quote at the money. ``"diagonal"`` is, for each expiry, the longest of those whose swap ends
+        no later than the longest cap. ``"cube"`` is every quote within four standard deviations of the money; a
+        warning counts the others, which publishers extrapolate rather than quote.
+        """
+        from ...calibration.swaption_helper import SwaptionHelper
+
+        quotes = select_swaptions(self._swaptions, selection, self._cap_horizon, self.indexes)
+        self._warn_of_extrapolation([(q.index, months(q.expiry) + months(q.tenor), q.source) for q in quotes])
+        for quote in quotes:
+            if id(quote) not in self._swaption_helpers:
+                terms = (quote.expiry, quote.tenor, quote.offset)
+                self._swaption_helpers[id(quote)] = self._helper(SwaptionHelper, terms, quote)
+        return [self._swaption_helpers[id(quote)] for quote in quotes]
+
+    def curve_table(self) -> Table:
+        """One row per curve quote: its pillar, the discount factor and continuous Act/365F zero rate there, the simple
+        forward rate over the index's period that ends there, and the quoted rate less the curve's."""
+        return curve_table(self._curves)
+
+    def strip(self) -> Table:
+        """Bachelier caplet vols and prices, stripped from the caps one index at a time."""
+        return strip_caplets(self.cap_helpers)
+
+    def __repr__(self) -> str:
+        return f"<Market {self._summary()}>"
+
+    def _repr_html_(self) -> str:
+        rows = [
+            (
+                name,
+                len(curve.pillars),
+                curve.last_date.ISO(),
+                sum(helper.index.name() == curve.index.name() for helper in self.cap_helpers),
+            )
+            for name, curve in self._curves.items()
+        ]
+        table = Table(("curve", "quotes", "last pillar", "caps"), rows)
+        return f"<p>Market {html.escape(self._summary())}</p>{table._repr_html_()}"
+
+    def _summary(self) -> str:
+        curves = (f"{name} (discount)" if name == self._discount else name for name in self.indexes)
+        counts = {"caps": len(self.cap_helpers), "caplets": len(self.caplet_helpers), "swaptions": len(self._swaptions)}
+        vols = ", ".join(f"{count} {kind}" for kind, count in counts.items() if count)
+        return f"{self.date.ISO()}: {', '.join(curves)}; {vols or 'no vols'}"
+
+    def _cap_helper(self, kind: Callable[..., AnyHelper], quote: CapQuote) -> AnyHelper:
+        return self._helper(kind, (quote.maturity, "ATM" if quote.strike is None else quote.strike), quote)
+
+    def _helper(
+        self, kind: Callable[..., AnyHelper], terms: Sequence[object], quote: CapQuote | SwaptionQuote
+    ) -> AnyHelper:
+        vol, vol_type, shift = quote.vol
+        curves = (self.indexes[quote.index], self.discount_curve)
+        try:
+            helper = kind(*terms, vol, *curves, vol_type=vol_type, shift=shift, source=quote.source)
+        except (InputError, RuntimeError) as error:
+            raise InputError(str(error) if quote.source in str(error) else f"{quote.source}: {error}") from error
+        mark_judged(helper)
+        return helper
+
+    def _warn_of_overshoots(self, indexes: Iterable[str]) -> None:
+        """Once for each curve, when options first rest on its forward rates."""
+        for name in sorted({self._curve_of.get(index, index) for index in indexes}):
+            if warning := self._overshoots.pop(name, None):
+                warnings.warn(warning, MarketWarning, stacklevel=4)
+
+    def _warn_of_extrapolation(self, quotes: Sequence[tuple[str, float, str]]) -> None:
+        for name, curve in self._curves.items():
+            reach = months(ql.Period(curve.last_date - self.date, ql.Days)) + _EXTRAPOLATION_MONTHS
+            beyond = [
+                source
+                for index, end, source in quotes
+                if name in (self._curve_of[index], self._discount) and end > reach
+            ]
+            if beyond:
+                warnings.warn(
+                    f"the {name} curve ends on {curve.last_date.ISO()}, and is extrapolated for the "
+                    f"{listing('vol', list(dict.fromkeys(beyond)), 3)}",
+                    MarketWarning,
+                    stacklevel=3,
+                )

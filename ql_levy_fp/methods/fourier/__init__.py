@@ -1,0 +1,1 @@
+"""Options on sums of exponentials, by one contour integral for each exercise boundary."""

@@ -1,0 +1,1 @@
+"""Rights to exercise on several dates, by backward induction."""

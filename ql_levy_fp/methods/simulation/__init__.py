@@ -1,0 +1,1 @@
+"""Paths of the drivers, and prices from them."""

@@ -1,0 +1,100 @@
+"""Caplets by simulation, on plain arrays. Nothing here is shared with the Fourier path."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ...arrays import Floats, Ints
+from ...dynamics.frame import Periods
+from ...dynamics.loadings import Claim, Loadings
+from ..fourier.timing import timing_shares
+from .measure import Rates
+from .scheme import Scheme, coupon_terms, default_tolerance
+
+
+class Estimates(NamedTuple):
+    """Time values by option, their standard errors, and the standard error of their weighted sum."""
+
+    time_value: Floats
+    error: Floats
+    total_error: float
+    timing: Floats  # as in ``OptionPrices``
+
+
+def simulated_caplets(
+    factors: Sequence[Loadings],
+    variant: str,
+    periods: Periods,
+    period: Ints,
+    strike: Floats,
+    weight: Floats,
+    paths: int,
+    seed: int,
+    measure: str = "balanced",
+) -> Estimates:
+    """Options on ``τ (L − strike)`` for ``periods[period]``, per unit notional.
+
+    The side that is out of the money is simulated. The other follows by parity, so the swap acts as a control.
+    """
+    time_value, error = np.zeros((2, len(period)))
+    live = periods.expiry[period] > 0
+    timing = np.zeros((len(period), 2))
+    if not live.any():
+        return Estimates(time_value, error, 0.0, timing)
+    used, row = np.unique(period[live], return_inverse=True)
+    periods, strike, weight = periods.select(used), strike[live], weight[live]
+
+    terms = coupon_terms(variant, periods)
+    payment = periods.payment if periods.mistimed.any() else None
+    rates = [Rates(periods.index, periods.start, periods.end, share, periods.expiry, payment) for _, share in terms]
+    scheme = Scheme(factors, np.unique(periods.expiry), rates, measure, default_tolerance(paths))
+    maturities = np.concatenate([periods.end, *[periods.start] * len(terms)])[:, None]
+    shares = np.concatenate([np.zeros(len(periods)), *(share for _, share in terms)])[:, None]
+    until = np.tile(periods.expiry, len(terms) + 1)[:, None]
+    loadings, compensator = scheme.held(Claim(maturities, shares, periods.index), until)
+    values = np.array([value for value, _ in terms])
+    if payment is not None:
+        loadings, compensator, gains = _paid_on(scheme, periods, loadings, compensator)
+        adjustment = periods.discount * (values * gains).sum(axis=0)
+        timing[live] = timing_shares(periods.forward[row] - strike) * adjustment[row, None]
+    loadings, compensator = np.concatenate(list(loadings), axis=1), compensator.sum(axis=1)[:, None]
+    owed = (1 + periods.accrual[row] * strike)[:, None]
+    side = np.where(periods.forward[row] > strike, -1.0, 1.0)
+    size = periods.discount[row]
+
+    rng, fixing = np.random.default_rng(seed), scheme.steps_to(periods.expiry)
+    sums, squares = np.zeros((2, len(row)))
+    total_square = 0.0
+    for batch in scheme.batches(paths, len(loadings) + 3 * len(row)):
+        moves, numeraire = scheme.draw(rng, batch)
+        claims = (loadings @ moves.reshape(-1, batch) - compensator).reshape(-1, len(periods), batch)
+        claims -= numeraire[fixing]
+        np.exp(claims, out=claims)
+        payoff = np.einsum("tr,trp->rp", values, claims[1:])[row] - owed * claims[0, row]
+        payoff *= (side * size)[:, None]
+        np.maximum(payoff, 0, out=payoff)
+        sums += payoff.sum(axis=1)
+        squares += np.einsum("ip,ip->i", payoff, payoff)
+        total_square += float(np.sum((weight @ payoff) ** 2))
+
+    time_value[live] = mean = sums / paths
+    error[live] = np.sqrt(np.maximum(squares / paths - mean**2, 0) / (paths - 1))
+    total_error = np.sqrt(max(total_square / paths - float(weight @ mean) ** 2, 0.0) / (paths - 1))
+    return Estimates(time_value, error, float(total_error), timing)
+
+
+def _paid_on(scheme: Scheme, periods: Periods, loadings: Floats, compensator: Floats) -> tuple[Floats, Floats, Floats]:
+    """Claims at the ends of the periods, bonds first, each over that bond and times the bond of its payment date.
+
+    Gives their loadings and compensators, and by term and period the excess of their means over one.
+    """
+    count = len(periods)
+    repeats = len(compensator) // count
+    paid, paid_compensator = scheme.held(Claim(periods.payment[:, None], np.zeros(1)), periods.expiry[:, None])
+    loadings = loadings + np.tile(paid - loadings[:, :count], (1, repeats, 1))
+    compensator = compensator + np.tile(paid_compensator - compensator[:count], (repeats, 1))
+    gains = np.expm1((scheme.compensators(loadings) - compensator).sum(axis=1))
+    return loadings, compensator, gains[count:].reshape(-1, count)

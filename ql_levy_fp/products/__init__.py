@@ -1,0 +1,1 @@
+"""Each product's QuantLib instrument, resolved into plain arrays."""

@@ -1,0 +1,188 @@
+"""Bermudan swaptions against finite differences, the Fourier kernel and simulation."""
+
+import numpy as np
+import pytest
+import QuantLib as ql
+
+import ql_levy_fp as lfp
+from ql_levy_fp.methods.fourier import kernel as fourier
+from ql_levy_fp.methods.induction import rollback as induction
+from ql_levy_fp.methods.induction.bermudans import bermudan_price
+from ql_levy_fp.products.swaptions import SwaptionBook
+
+from ..reference.swaptions import (
+    TODAY,
+    bermudan,
+    european,
+    fitted_model,
+    flat_curve,
+    mean_and_error,
+    nig,
+    notice_dates,
+    prompt_index,
+    swap,
+    swap_on_paths,
+    two_curve_model,
+)
+
+pytestmark = pytest.mark.filterwarnings("ignore:variant b")
+
+NIG = lfp.NormalInverseGaussian
+HARD = {  # The bond loadings reach 13.115 at the horizon of 15 years.
+    "peaked": nig(driver=NIG(30, 0, 2e-4)),
+    "variance gamma": nig(driver=lfp.VarianceGamma(0.007, 0.0, 10.0)),
+    "at the end of the strip": nig(spread=0.0, driver=NIG.from_tails(5e-5, 13.12, 40)),
+    "far sign changes": nig("b", 25.0, NIG.from_tails(5e-5, 38.12, 60)),
+    "fading clock": lfp.parametric(alpha=60, beta=5, delta=0.03, a=-1.5, a_d=0.02, a_l=0.1),
+    "growing clock": lfp.hull_white(1.0, 0.03),
+}
+
+
+def induced(model, swaption, tolerance=1e-6):
+    """The price by induction, whatever the number of dates."""
+    part = SwaptionBook([swaption], model).read()[0]
+    return bermudan_price(model.dynamics, model._frame(), part.swaps, part.strike[0], part.side[0], tolerance)
+
+
+@pytest.mark.parametrize(
+    ("rate", "strike", "payer", "start", "lagged"),
+    [(0.03, 0.03, True, "1Y", False), (-0.002, -0.004, False, "-18M", False), (0.02, 0.025, True, "6M", True)],
+)
+def test_hull_white_matches_converged_finite_differences(rate, strike, payer, start, lagged):
+    """The second swap has begun. The third is on a second curve, and is exercised on its start dates."""
+    curve = flat_curve(rate)
+    index = ql.Euribor6M(flat_curve(rate + 0.003)) if lagged else prompt_index(curve)
+    model = lfp.LevyForwardPriceModel(lfp.hull_white(0.05, 0.01), curve, [index], "12Y")
+    underlying = swap(index, start, 8, strike, payer, spread=0.001)
+    dates = list(underlying.fixedSchedule())[:-1]
+    results = lfp.LevySwaptionEngine(model).results(bermudan(underlying, dates))
+    peer = bermudan(underlying, [date for date in dates if date > TODAY])
+    peer.setPricingEngine(ql.FdHullWhiteSwaptionEngine(ql.HullWhite(curve, 0.05, 0.01), 800, 800))
+    assert results.npv == pytest.approx(peer.NPV(), abs=5e-6)
+    assert results.error_estimate < 1e-6
+    assert len(results.exercises) == len(peer.exercise().dates())
+
+
+@pytest.mark.parametrize("name", ["a", "b", *HARD])
+def test_one_date_is_the_european(name):
+    model, index = two_curve_model(HARD[name], basis=[-0.002, 0.003]) if name in HARD else fitted_model(name)
+    level = 0.02 if name in HARD else 0.002
+    for start, strike, payer in [("1M", level, True), ("3Y", level + 0.01, True), ("3Y", level, False)]:
+        swaption = european(swap(index, start, 6, strike, payer))
+        exact, found = lfp.LevySwaptionEngine(model).results(swaption), induced(model, swaption)
+        assert abs(found.value - exact.npv) <= found.error <= 1e-6
+        assert found.exercise[0] == pytest.approx(exact.exercises["probability"][0], abs=2e-3)
+
+
+@pytest.mark.parametrize("name", ["peaked", "at the end of the strip", "far sign changes"])
+@pytest.mark.parametrize("side", [1, -1])
+def test_two_dates_match_nested_integrals(name, side):
+    """The kernel gives the value of waiting in each state of the first date, and that state's density."""
+    model, index = two_curve_model(HARD[name], basis=[-0.002, 0.003])
+    underlying = swap(index, "1M", 3, 0.021, side > 0)
+    swaption, dynamics = bermudan(underlying, notice_dates(underlying)[:2]), model.dynamics
+    swaps = SwaptionBook([swaption], model).read()[0].swaps
+    terms = swaps.terms(dynamics, model._frame())
+    stack = terms.stack(np.arange(2), np.zeros(2, int))
+    loadings = terms.loadings(dynamics, model._frame(), False)[0][stack.term]
+    first, second = side * (stack.value - 0.021 * stack.annuity)
+    law, step = (dynamics._law(*np.c_[span], loadings.max(1), 1e-13) for span in ([0, swaps.expiry[0]], swaps.expiry))
+    expected, nodes, width = 0.0, np.arange(0.005, 21, 0.01), 1e-6
+    for sign, tilt in ((-1, loadings.min(1)), (1, loadings.max(1))):
+        x, row = law.drift + sign * width * np.sinh(nodes), np.zeros(len(nodes), int)
+        scaled = np.exp(np.maximum(x[:, None] * (loadings - tilt) - law(loadings) + law(tilt), -200))
+        waiting = fourier.price(fourier.Claims(step, loadings, row, scaled * second)).time_value
+        best = np.maximum(scaled @ first, waiting + np.maximum(scaled @ second, 0))
+        expected += 0.01 * width * np.sum(np.cosh(nodes) * best * fourier.density(law, tilt, row, x)[0])
+    assert lfp.LevySwaptionEngine(model).npv(swaption) == pytest.approx(expected, abs=1e-7)
+
+
+@pytest.mark.parametrize("name", HARD)
+def test_the_error_estimate_holds_for_hard_laws(name):
+    model, index = two_curve_model(HARD[name], basis=[-0.002, 0.003])
+    for payer in (True, False):
+        swaption = bermudan(swap(index, "1M", 6, 0.021, payer))
+        found, finer = induced(model, swaption), induced(model, swaption, 1e-7)
+        assert abs(found.value - finer.value) <= found.error <= 1e-6
+        assert found.exercise == pytest.approx(finer.exercise, abs=5e-3)
+
+
+@pytest.mark.parametrize(("name", "payer"), [("a", True), ("b", False)])
+def test_it_lies_between_its_europeans_and_agrees_with_a_regression(name, payer):
+    model, index = fitted_model(name)
+    engine, underlying = lfp.LevySwaptionEngine(model), swap(index, "1Y", 5, 0.002, payer)
+    dates, last = notice_dates(underlying), underlying.maturityDate()
+    results = engine.results(bermudan(underlying))
+    europeans = [engine.npv(ql.Swaption(underlying, ql.EuropeanExercise(date))) for date in dates]
+    assert max(europeans) < results.npv < sum(europeans)
+
+    # The rule is fitted on one half of the paths and valued on the other, so its price is a lower bound.
+    paths = lfp.simulate(model, dates, 200_000)
+    count = 100_000
+    flow, when, control = np.zeros(2 * count), np.full(2 * count, -1), 0.0
+    for number, date in reversed(list(enumerate(dates))):
+        value, deflator = swap_on_paths(paths, date, underlying), paths.deflator(date)
+        state, money = paths.state(date)[0], value > 0
+        train = money & (np.arange(2 * count) < count)
+        knots = np.quantile(state[train], np.linspace(0, 1, 11)[1:-1])
+        basis = np.column_stack([np.ones(2 * count), value, np.maximum(state[:, None] - knots, 0)])
+        waiting = basis @ np.linalg.lstsq(basis[train], (flow / deflator)[train], rcond=None)[0]
+        take = money & (value > waiting)
+        flow, when = np.where(take, deflator * value, flow), np.where(take, number, when)
+        control = np.column_stack(
+            [*([control] if np.ndim(control) else []), deflator * value * money - europeans[number]]
+        )
+    slopes = np.linalg.lstsq(control[:count], flow[:count] - flow[:count].mean(), rcond=None)[0]
+    lower, error = mean_and_error((flow - control @ slopes)[count:])
+    assert -4 * error < results.npv - lower < 4 * error + 0.005 * results.npv
+    assert error < 0.01 * results.npv
+    weight = paths.deflator(dates[-1]) * paths.bond(dates[-1], last) / model.discount_curve.discount(last)
+    chances = [np.mean(weight * (when == number)) for number in range(len(dates))]
+    assert results.exercises["probability"] == pytest.approx(chances, abs=0.04)
+
+
+def test_the_notional_only_scales_the_price():
+    model, index = two_curve_model(nig())
+    engine = lfp.LevySwaptionEngine(model)
+    small, large = (engine.results(bermudan(swap(index, "1Y", 5, 0.02, notional=n))) for n in (1.0, 1e9))
+    assert (large.npv, large.error_estimate) == pytest.approx((1e9 * small.npv, 1e9 * small.error_estimate), rel=1e-6)
+
+
+def test_a_model_without_volatility_takes_the_best_swap():
+    model, index = two_curve_model(
+        lfp.piecewise(driver=NIG(60, 5, 0.01), knots=[1], loadings=[0.0]), basis=[0, 0.01, 0]
+    )
+    results = lfp.LevySwaptionEngine(model).results(bermudan(swap(index, "1Y", 4, 0.024, payer=False)))
+    values = [row["annuity"] * (0.024 - row["swap_rate"]) for row in results.exercises]
+    assert results.npv == pytest.approx(max(*values, 0), abs=1e-9)
+
+
+def test_exercise_today_is_taken_only_if_it_beats_waiting():
+    model, index = two_curve_model(nig())
+    engine = lfp.LevySwaptionEngine(model)
+    rich, poor = (bermudan(swap(index, "2D", 5, strike)) for strike in (-0.02, 0.023))
+    waiting = [engine.npv(rich), engine.npv(poor)]
+    ql.Settings.instance().includeReferenceDateEvents = True
+    try:
+        results = engine.results(rich)
+        today = results.exercises[0]
+        assert results.npv == pytest.approx(today["annuity"] * (today["swap_rate"] + 0.02))
+        assert results.npv > waiting[0]
+        assert results.exercises["probability"] == [1, 0, 0, 0, 0]
+        assert engine.npv(poor) == pytest.approx(waiting[1], abs=1e-12)
+    finally:
+        ql.Settings.instance().includeReferenceDateEvents = False
+
+
+def test_grids_that_are_too_small_are_reported(monkeypatch):
+    model, index = two_curve_model(nig(driver=NIG(30, 0, 2e-4)))
+    engine, swaption = lfp.LevySwaptionEngine(model), bermudan(swap(index, "1M", 10, 0.0232))
+    exact = engine.npv(swaption)
+    monkeypatch.setattr(induction, "_FIRST_DENSITY", 1)
+    monkeypatch.setattr(induction, "_MOST_NODES", 40_000)
+    with pytest.warns(lfp.ModelWarning, match="size limit"):
+        results = engine.results(swaption)
+    assert abs(results.npv - exact) < results.error_estimate
+    monkeypatch.setattr(induction, "_MOST_NODES", 100)
+    with pytest.raises(lfp.PricingError, match="too heavy"):
+        engine.npv(swaption)
