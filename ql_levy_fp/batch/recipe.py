@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from ..calibration.calibrate import FAMILIES, calibrate
-from ..calibration.helpers import Helper
+from ..calibration.helpers import Helper, terms_of
 from ..calibration.objectives import OBJECTIVES
 from ..calibration.result import CalibrationResult
 from ..calibration.selection import Selection
@@ -128,7 +128,7 @@ class Recipe:
         selected = market.swaption_helpers(self.swaptions) if self.swaptions else []  # type: ignore[arg-type]
         quoted = [helper for helper in offered if helper.kind != "swaption"]
         swaptions = [helper for helper in dict.fromkeys([*offered, *selected]) if helper.kind == "swaption"]
-        names = list(dict.fromkeys(helper._index_name for helper in (*quoted, *swaptions)))
+        names = list(dict.fromkeys(terms_of(helper).index for helper in (*quoted, *swaptions)))
         if not names:
             raise InputError(
                 "the market has no caps or caplets to calibrate to, and no swaptions are selected; "
@@ -137,14 +137,14 @@ class Recipe:
         wanted = [KnownIndexes.of(market.indexes).parse(text) for text in self.indexes] or names
         if missing := [name for name in wanted if name not in names]:
             raise InputError(f"the market has no vols on {missing[0]}, only on {', '.join(names)}")
-        quoted = [helper for helper in quoted if helper._index_name in wanted]
+        quoted = [helper for helper in quoted if terms_of(helper).index in wanted]
         chosen = [helper for helper in quoted if self._admits(helper)]
         if quoted and not chosen:
             strikes = [helper.strike for helper in quoted]
             raise InputError(
                 f"no cap or caplet has a strike in that range; they run from {min(strikes):.2%} to {max(strikes):.2%}"
             )
-        swaptions = [helper for helper in swaptions if helper._index_name in wanted]
+        swaptions = [helper for helper in swaptions if terms_of(helper).index in wanted]
         if self.swaptions and not swaptions:
             raise InputError(f"none of the selected swaptions is on {' or '.join(wanted)}")
         return offered.holding([*chosen, *swaptions])

@@ -9,8 +9,8 @@ from ..dynamics.one_factor import OneFactorDynamics
 from .choices import Choices, is_gaussian
 from .evidence import Evidence
 from .families import reversion_of
+from .helpers import terms_of
 from .plan import Plan
-from .structure import expiry_span
 from .task import Task
 
 _AS_BEFORE = "as in the start model"
@@ -32,7 +32,7 @@ def account(
     """The account of a fit that followed ``plan`` to these dynamics and spread shares."""
     shown = task.evidence
     smile, reversion = _smile_source(choices, plan, shown), _reversion_source(choices, plan, shown)
-    last = max(expiry_span(h)[1] for h, weight in zip(task.quotes.helpers, task.weights, strict=True) if weight)
+    last = max(terms_of(h).last_expiry for h, weight in zip(task.quotes.helpers, task.weights, strict=True) if weight)
     lines = [
         (True, f"the level of vol, for expiries up to {_years(last)}"),
         *_smile_lines(smile, plan, shown),
@@ -68,7 +68,7 @@ def _smile_lines(source: str, plan: Plan, shown: Evidence) -> Iterator[tuple[boo
     if is_gaussian(plan.driver):
         yield False, f"no smile (a Gaussian model), as {unquoted if source == 'assumed' else 'the driver is Brownian'}"
     elif source == "fitted":
-        expiries = sorted({expiry_span(helper)[1] for helper in shown.smiles})
+        expiries = sorted({terms_of(helper).last_expiry for helper in shown.smiles})
         where = f"{len(expiries)} expiries up to" if len(expiries) > 1 else "the expiry of"
         yield True, f"the {'skew' if shown.strikes == 2 else 'smile'} at {where} {_years(expiries[-1])}"
         yield False, "other expiries and tenors inherit that smile, with jumps that grow as the root of time"

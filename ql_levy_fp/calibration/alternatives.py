@@ -15,8 +15,9 @@ from typing import NamedTuple
 
 from .choices import is_gaussian
 from .coordinates import USUAL_JUMP
+from .helpers import terms_of
 from .plan import Plan
-from .structure import driver_template, expiry_span
+from .structure import driver_template
 from .task import Task
 
 _REVERSIONS = (-0.03, 0.15)
@@ -50,7 +51,7 @@ def assumptions(
     task: Task, plan: Plan, reversion: float, shares: Mapping[str, float], slack_bp: float
 ) -> Iterator[Assumption]:
     """The alternatives to a fit by ``plan``, which ended with this reversion and these spread shares."""
-    expiries = [expiry_span(h)[1] for h, weight in zip(task.quotes.helpers, task.weights, strict=True) if weight]
+    expiries = [terms_of(h).last_expiry for h, weight in zip(task.quotes.helpers, task.weights, strict=True) if weight]
     for side in (-1, 1):
         yield Assumption("vol between expiries", partial(_timing, side, max(expiries)))
     for side in (-1, 1):

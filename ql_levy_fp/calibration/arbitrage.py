@@ -9,6 +9,7 @@ import numpy as np
 
 from ..market.dates import months
 from ..table import Table
+from .helpers import terms_of
 from .quotes import Quotes
 
 _NEGLIGIBLE = 1e-10  # of notional
@@ -48,9 +49,9 @@ def _portfolios(quotes: Quotes) -> Iterator[tuple[str, tuple[int, ...], float]]:
     ladders: dict[object, dict[float, int]] = {}
     for number, helper in enumerate(quotes.helpers):
         strike, length = float(quotes.strike[number]), months(helper.maturity)
-        smiles.setdefault(helper._smile, {})[strike] = number
+        smiles.setdefault(terms_of(helper).smile, {})[strike] = number
         if helper.kind == "cap":
-            ladders.setdefault((helper._index_name, strike), {})[length] = number
+            ladders.setdefault((terms_of(helper).index, strike), {})[length] = number
     price = quotes.intrinsic + quotes.time_value
     for smile in smiles.values():
         strikes = sorted(smile)

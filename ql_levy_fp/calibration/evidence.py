@@ -16,9 +16,9 @@ import numpy as np
 
 from ..arrays import Floats
 from ..market.dates import is_overnight
-from .helpers import Helper
+from .helpers import Helper, QuoteTerms, terms_of
 from .quotes import Quotes
-from .structure import driver_knots, expiry_span, loading_knots, nominal_years, rate_tenor
+from .structure import driver_knots, loading_knots
 
 _SAME_STRIKE = 0.05  # standard deviations: closer strikes show rounding, and no smile
 _FLAT_SLOPE = 0.025  # of the vol, for each standard deviation; Hull-White's own skew stays below this
@@ -46,28 +46,30 @@ def evidence(quotes: Quotes, weights: Floats, variant: str, knots: Sequence[floa
     """The evidence of the quotes that have a weight. The vol changes at the user's ``knots``, or at every expiry."""
     smiles: dict[object, list[int]] = {}
     for number in np.flatnonzero(weights).tolist():
-        smiles.setdefault(quotes.helpers[number]._smile, []).append(number)
-    terms = [quotes.helpers[numbers[0]] for numbers in smiles.values()]
+        smiles.setdefault(terms_of(quotes.helpers[number]).smile, []).append(number)
+    helpers = [quotes.helpers[numbers[0]] for numbers in smiles.values()]
+    terms = [terms_of(helper) for helper in helpers]
     counts = [_distinct_strikes(quotes, numbers) for numbers in smiles.values()]
 
-    by_tenor, by_spread, by_loading = _other_effects(terms)
-    by_bucket = _bucket_effects(terms, driver_knots(terms, (), compare=True) if knots is None else knots)
+    by_tenor, by_spread, by_loading = _other_effects(helpers)
+    by_bucket = _bucket_effects(terms, driver_knots(helpers, (), compare=True) if knots is None else knots)
     # A vol's fall with expiry counts as reversion only where the user has asked for fewer knots.
-    by_reversion = by_tenor - (knots is not None) * np.array([[np.mean(expiry_span(term)) / 2] for term in terms])
+    mean_expiries = np.array([[(term.first_expiry + term.last_expiry) / 2] for term in terms])
+    by_reversion = by_tenor if knots is None else by_tenor - mean_expiries / 2
     if reversion := _shows(by_reversion, beyond=by_bucket):
         by_bucket = np.hstack([by_bucket, by_reversion])
     # In variant b the spread is lognormal, so its share also bends the smile.
     spreads = _shows(by_spread, beyond=by_bucket) or (variant == "b" and max(counts) > 2)
     bend = _shows(by_loading, beyond=np.hstack([by_bucket, by_spread]), least=_LEAST_BEND)
     loadings = bend and (reversion or knots is not None)
-    with_smile = [term for term, count in zip(terms, counts, strict=True) if count > 1]
+    with_smile = [helper for helper, count in zip(helpers, counts, strict=True) if count > 1]
     flat = all(_is_flat(quotes, numbers) for numbers in smiles.values())
     return Evidence(max(counts), with_smile, flat, reversion, spreads, loadings)
 
 
 def _deviation(quotes: Quotes, numbers: Sequence[int]) -> float:
     """The standard deviation of a smile's rate at its expiry."""
-    return quotes.vol[numbers].min() * np.sqrt(expiry_span(quotes.helpers[numbers[0]])[1])
+    return quotes.vol[numbers].min() * np.sqrt(terms_of(quotes.helpers[numbers[0]]).last_expiry)
 
 
 def _is_flat(quotes: Quotes, numbers: Sequence[int]) -> bool:
@@ -84,31 +86,27 @@ def _distinct_strikes(quotes: Quotes, numbers: Sequence[int]) -> int:
     return count
 
 
-def _bucket_effects(terms: Sequence[Helper], knots: Sequence[float]) -> Floats:
-    """With a row for each term, the derivatives of its log vol in the log vol of each bucket."""
+def _bucket_effects(terms: Sequence[QuoteTerms], knots: Sequence[float]) -> Floats:
+    """With a row for each quote, the derivatives of its log vol in the log vol of each bucket."""
     rows = []
     for term in terms:
-        first, last = expiry_span(term)
-        expiries = np.linspace(first, last, 1 + round((last - first) / rate_tenor(term)))[:, None]
-        rows.append((np.diff(np.minimum([0.0, *knots, np.inf], expiries)) / expiries).mean(axis=0))
+        options = 1 + round((term.last_expiry - term.first_expiry) / term.tenor)
+        expiries = np.linspace(term.first_expiry, term.last_expiry, options)[:, None]
+        years_in_bucket = np.diff(np.minimum([0.0, *knots, np.inf], expiries))
+        rows.append((years_in_bucket / expiries).mean(axis=0))
     return np.array(rows)
 
 
-def _other_effects(terms: Sequence[Helper]) -> tuple[Floats, Floats, Floats]:
+def _other_effects(helpers: Sequence[Helper]) -> tuple[Floats, Floats, Floats]:
     """Likewise in the reversion through the tenor, in the spread of each index, and in the loading at each knot."""
-    knots = loading_knots(terms)
-    indexes = sorted({term._index_name for term in terms if not is_overnight(term.index)})
-    maturities = [np.linspace(expiry_span(term)[0], nominal_years(term.maturity), 25) for term in terms]
+    terms, knots = [terms_of(helper) for helper in helpers], loading_knots(helpers)
+    indexes = sorted({terms_of(helper).index for helper in helpers if not is_overnight(helper.index)})
+    maturities = np.array([np.linspace(term.first_expiry, term.maturity, 25) for term in terms])
     return (
-        np.array([[-rate_tenor(term) / 2] for term in terms]),
-        np.array([[term._index_name == index for index in indexes] for term in terms], float),
-        np.array([_mean_weights(times, knots) for times in maturities]),
+        np.array([[-term.tenor / 2] for term in terms]),
+        np.array([[term.index == index for index in indexes] for term in terms], float),
+        np.array([np.interp(maturities, knots, unit).mean(axis=1) for unit in np.eye(len(knots))]).T,
     )
-
-
-def _mean_weights(times: Floats, knots: Sequence[float]) -> list[float]:
-    """The weight of each knot in the mean, over ``times``, of a function that is linear between the knots."""
-    return [float(np.interp(times, knots, unit).mean()) for unit in np.eye(len(knots))]
 
 
 def _shows(effects: Floats, beyond: Floats, least: float = _LEAST_EFFECT) -> bool:

@@ -12,7 +12,7 @@ from ..errors import InputError
 from ..market.arguments import as_curve
 from ..market.conventions import fixed_leg_of, swap_on_schedules
 from ..market.dates import is_overnight, nominal_period, period_label, today, when_label
-from .helpers import Helper
+from .helpers import Helper, quote_error
 from .quotes import fingerprint
 from .swaption_helper import SwaptionHelper
 
@@ -46,7 +46,7 @@ def as_helpers(helpers: Iterable[Any], discount_curve: ql.YieldTermStructureHand
 def _as_helper(helper: Any, place: str, curve: ql.YieldTermStructureHandle | None) -> Helper:
     if isinstance(helper, Helper):
         if curve is not None and fingerprint(curve) != fingerprint(helper.discount_curve):
-            raise helper._error("its curve is not discount_curve, which only QuantLib's own helpers need")
+            raise quote_error(helper, "its curve is not discount_curve, which only QuantLib's own helpers need")
         return helper
     if (stock := _swaption_helper(helper)) is None:
         raise InputError(f"{place} is {_refused(helper)}")

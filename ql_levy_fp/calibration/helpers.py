@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 import QuantLib as ql
@@ -16,8 +16,8 @@ from ..checks import finite
 from ..errors import InputError, PricingError
 from ..live import Live
 from ..market.arguments import as_curve, as_index, as_period
-from ..market.conventions import cap_leg, caplet_count
-from ..market.dates import index_name, model_time, months, period_label
+from ..market.conventions import cap_leg, caplet_count, caplet_period
+from ..market.dates import index_name, is_overnight, model_time, months, period_label, today
 from ..market.periods import quote_times, resolve_periods
 from ..methods import bachelier
 from ..methods.fourier.caplets import annuity
@@ -27,6 +27,20 @@ from .basket import Basket, CapBasket, Values
 _PRECISION = 1e-10  # relative
 
 _LARGEST_VOL = {"normal": 0.5, "lognormal": 10.0}
+
+
+class QuoteTerms(NamedTuple):
+    """A quote's terms as plain data. Times are in nominal years, so that they stay the same from day to day."""
+
+    index: str
+    dates: str  # in words, such as 5Y or 2Yx10Y
+    strike: str  # in words
+    absolute_strike: float | None  # None if it follows the forward
+    smile: tuple[Any, ...]  # what the quotes that differ in strike alone have in common
+    first_expiry: float
+    last_expiry: float
+    tenor: float  # of the rate that the options are on
+    maturity: float
 
 
 class Helper(Live, ABC):
@@ -46,6 +60,7 @@ class Helper(Live, ABC):
     ) -> None:
         self.index, self.discount_curve = as_index(index), as_curve("discount_curve", discount_curve)
         self._index_name = index_name(index)
+        self._dated_terms: tuple[int, QuoteTerms] | None = None
         self.vol_type = {ql.Normal: "normal", ql.ShiftedLognormal: "lognormal"}.get(vol_type, vol_type)
         if self.vol_type not in _LARGEST_VOL:
             raise InputError(f"vol_type must be 'normal' or 'lognormal', not {vol_type!r}")
@@ -77,6 +92,13 @@ class Helper(Live, ABC):
     @abstractmethod
     def _order(self) -> tuple[float, ...]:
         """The quote's place in a table: its dates in months, then its strike."""
+
+    @abstractmethod
+    def _times(self) -> tuple[float, float, float]:
+        """The first and last expiries and the tenor, in nominal years."""
+
+    @abstractmethod
+    def _absolute_strike(self) -> float | None: ...
 
     @property
     @abstractmethod
@@ -159,6 +181,31 @@ class Helper(Live, ABC):
         return f"<{type(self).__name__} {self.label}>"
 
 
+def terms_of(helper: Helper) -> QuoteTerms:
+    """A quote's terms on the evaluation date."""
+    date = today().serialNumber()
+    if helper._dated_terms is None or helper._dated_terms[0] != date:
+        names = (helper._index_name, helper._term, helper._strike_label)
+        times = (*helper._times(), months(helper.maturity) / 12)
+        helper._dated_terms = date, QuoteTerms(*names, helper._absolute_strike(), helper._smile, *times)
+    return helper._dated_terms[1]
+
+
+def table_order(helper: Helper) -> tuple[float, ...]:
+    """A quote's place in a table: its dates in months, and then its strike."""
+    return helper._order
+
+
+def basket_of(helpers: Sequence[Helper]) -> Basket:
+    """Helpers of one kind, on one index and discount curve, resolved on today's market."""
+    return helpers[0]._basket(helpers)
+
+
+def quote_error(helper: Helper, cause: str) -> InputError:
+    """An error that names a quote, and its file and line if it has them."""
+    return helper._error(cause)
+
+
 def market_values(helpers: Sequence[Helper], basket: Basket) -> tuple[Floats, Floats]:
     """The quoted time values and flat normal vols of the helpers that make up a basket."""
     vols = np.array([helper.vol for helper in helpers])
@@ -223,6 +270,14 @@ class CapHelper(Helper):
         """The quoted ``ql.Cap`` on unit notional, as of today."""
         leg = cap_leg(self.index, self.maturity)
         return ql.Cap([leg[period] for period in self._span()], [self.strike])
+
+    def _times(self) -> tuple[float, float, float]:
+        period = months(caplet_period(self.index)) / 12
+        last = months(self.maturity) / 12 - (0 if is_overnight(self.index) else period)
+        return (period if self.kind == "cap" else last), last, period
+
+    def _absolute_strike(self) -> float | None:
+        return self._strike
 
     def _span(self) -> range:
         return range(self._count)

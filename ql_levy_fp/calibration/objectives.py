@@ -14,7 +14,7 @@ from ..arrays import Floats
 from ..errors import MarketWarning
 from ..market.stripping import strip_caplets
 from .basket import Values
-from .helpers import CapHelper, CapletHelper, Helper
+from .helpers import CapHelper, CapletHelper, Helper, terms_of
 from .quotes import Quotes
 
 BASIS_POINT = 1e-4
@@ -102,9 +102,9 @@ def _stripped(helpers: Sequence[Helper], quotes: Quotes) -> tuple[Quotes, list[i
         index = quotes.indexes[row["index"]]
         caplet = CapletHelper(row["maturity"], row["strike"], row["vol"], index, quotes.discount_curve)
         holders = [
-            (abs(strikes[number] - row["strike"]), cap._count, number)
+            (abs(strikes[number] - row["strike"]), terms_of(cap).maturity, number)
             for number, cap in caps.items()
-            if cap._index_name == row["index"] and cap._count >= caplet._count
+            if terms_of(cap).index == row["index"] and terms_of(cap).maturity >= terms_of(caplet).maturity
         ]
         origins.append(min(holders)[-1])
         fitted.append(caplet)

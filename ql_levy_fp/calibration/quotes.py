@@ -14,7 +14,7 @@ from ..dynamics.frame import Frame
 from ..errors import InputError
 from ..market.dates import today
 from .basket import Basket, Values
-from .helpers import Helper, market_values
+from .helpers import Helper, basket_of, market_values, quote_error, terms_of
 
 
 class Quotes:
@@ -28,8 +28,8 @@ class Quotes:
         for number, helper in enumerate(self.helpers):
             if not isinstance(helper, Helper):
                 raise InputError(f"helper {number} is {helper!r}, not a CapHelper, CapletHelper or SwaptionHelper")
-            members.setdefault((helper.kind, helper._index_name), []).append(number)
-        self.indexes = {helper._index_name: helper.index for helper in reversed(self.helpers)}
+            members.setdefault((helper.kind, terms_of(helper).index), []).append(number)
+        self.indexes = {terms_of(helper).index: helper.index for helper in reversed(self.helpers)}
         self.discount_curve = self.helpers[0].discount_curve
         self._require_one_market()
 
@@ -37,7 +37,7 @@ class Quotes:
         self.time_value, self.vol, self.intrinsic, self.annuity, self.strike = np.empty((5, len(self.helpers)))
         for numbers in members.values():
             own = [self.helpers[number] for number in numbers]
-            basket = own[0]._basket(own)
+            basket = basket_of(own)
             self.time_value[numbers], self.vol[numbers] = market_values(own, basket)
             self.intrinsic[numbers] = basket.intrinsic()
             self.annuity[numbers] = basket.totals @ basket.annuity
@@ -51,18 +51,18 @@ class Quotes:
         """One model has one discount curve, and one curve for each index."""
         seen: set[int] = set()
         for helper in self.helpers:
-            first = self.indexes[helper._index_name]
+            first = self.indexes[terms_of(helper).index]
             for what, own, common in (
                 ("discount curve", helper.discount_curve, self.discount_curve),
                 ("index curve", helper.index, first),
             ):
                 if own is not common and id(own) not in seen and fingerprint(own) != fingerprint(common):
-                    raise helper._error(f"its {what} differs from that of the other helpers")
+                    raise quote_error(helper, f"its {what} differs from that of the other helpers")
                 seen.add(id(own))
 
     def exposures(self, variant: str, frame: Frame) -> dict[str, float]:
         """By tenor curve, most quoted first: its rate's move per unit of the spread's loading and of the state."""
-        counts = Counter(helper._index_name for helper in self.helpers if helper._index_name in frame.tenors)
+        counts = Counter(terms_of(helper).index for helper in self.helpers if terms_of(helper).index in frame.tenors)
         result = {}
         for index, _ in counts.most_common():
             result[index] = 1 / frame.tenors[index]

@@ -17,7 +17,7 @@ from ..live import Live
 from ..model import LevyForwardPriceModel, Tenors, parameter_tables
 from ..record import FitRecord
 from ..table import Table
-from .helpers import Helper
+from .helpers import Helper, table_order, terms_of
 from .objectives import BASIS_POINT
 from .quotes import Quotes
 
@@ -58,7 +58,6 @@ class CalibrationResult(Live):
     _tenors: Tenors
     _snapshot: Snapshot
     _response: Callable[[Floats], Floats] = field(compare=False)
-    """From a value's derivatives in the parameters to those in the helpers' own vols, on the market of the fit."""
 
     @property
     def rmse_bp(self) -> float:
@@ -88,7 +87,7 @@ class CalibrationResult(Live):
     def summary(self) -> Table:
         """The count, RMSE and largest error for each kind of quote on each index."""
         rows = []
-        for (kind, index), quotes in self._groups().items():
+        for (kind, index), quotes in quote_groups(self).items():
             errors = [row["error_bp"] for row, _ in quotes]
             rows.append((kind, index, len(errors), _rmse(errors), max(map(abs, errors))))
         return Table(("kind", "index", "quotes", "rmse_bp", "max_error_bp"), rows, _BP_FORMATS)
@@ -99,14 +98,16 @@ class CalibrationResult(Live):
         Swaptions at the money are laid out by expiry and tenor instead.
         """
         grids = {}
-        for (kind, index), quotes in self._groups().items():
-            flat = kind == "swaption" and all(helper._strike_label == "ATM" for _, helper in quotes)
+        for (kind, index), quotes in quote_groups(self).items():
+            flat = kind == "swaption" and all(terms_of(helper).strike == "ATM" for _, helper in quotes)
             cells: dict[str, dict[str, float]] = {}
             places: dict[str, float] = {}
-            for row, helper in sorted(quotes, key=lambda quote: quote[1]._order):
-                line, column = helper._term.split("x") if flat else (helper._term, helper._strike_label)
+            for row, helper in sorted(quotes, key=lambda quote: table_order(quote[1])):
+                line, column = (
+                    terms_of(helper).dates.split("x") if flat else (terms_of(helper).dates, terms_of(helper).strike)
+                )
                 cells.setdefault(line, {})[column] = row["error_bp"]
-                places.setdefault(column, helper._order[-2 if flat else -1])
+                places.setdefault(column, table_order(helper)[-2 if flat else -1])
             columns = sorted(places, key=places.__getitem__)
             rows = [(line, *map(errors.get, columns)) for line, errors in cells.items()]
             heading = "expiry" if flat else "maturity"
@@ -117,40 +118,62 @@ class CalibrationResult(Live):
         """``errors`` as a ``pandas.DataFrame``."""
         return self.errors.to_pandas()
 
-    def _as_fitted(self) -> LevyForwardPriceModel:
-        """``model`` itself, or its likeness before an update."""
-        if self.model.fitted_to is self._record:
-            return self.model
-        tenors, (_, dynamics, _, quotes) = self._tenors, self._snapshot
-        return LevyForwardPriceModel(
-            dynamics, quotes.discount_curve, tenors.indexes, tenors.horizon, tenors.basic_tenor
-        )
-
     def _groups(self) -> dict[tuple[str, str], list[tuple[dict[str, Any], Helper]]]:
-        groups: dict[tuple[str, str], list[tuple[dict[str, Any], Helper]]] = {}
-        for row, helper in zip(self.errors, self.helpers, strict=True):
-            groups.setdefault((row["kind"], row["index"]), []).append((row, helper))
-        return groups
+        return quote_groups(self)
 
     def _headline(self) -> str:
-        state = "converged" if self.converged else "NOT CONVERGED"
-        return (
-            f"{len(self.helpers)} quotes, RMSE {self.rmse_bp:.2f} bp, largest error {self.max_error_bp:.2f} bp, {state}"
-        )
+        return headline(self)
 
     def __repr__(self) -> str:
         notes = f", {len(self.warnings)} warning(s)" if self.warnings else ""
-        return f"<CalibrationResult: {self._headline()}{notes}>"
+        return f"<CalibrationResult: {headline(self)}{notes}>"
 
     def __str__(self) -> str:
-        return "\n".join([self._headline(), *self._record.lines(), *(f"Warning: {text}" for text in self.warnings)])
+        return "\n".join([headline(self), *self._record.lines(), *(f"Warning: {text}" for text in self.warnings)])
 
     def _repr_html_(self) -> str:
         lines = [*self._record.lines(), *self.warnings]
-        parts = [f"<p><b>{self._headline()}</b></p>", *(f"<p>{html.escape(text)}</p>" for text in lines)]
+        parts = [f"<p><b>{headline(self)}</b></p>", *(f"<p>{html.escape(text)}</p>" for text in lines)]
         for title, table in (parameter_tables(self._snapshot.dynamics) | self.error_grids()).items():
             parts.append(f"<h4>{html.escape(title)}</h4>{table._repr_html_()}")
         return "".join(parts)
+
+
+def snapshot_of(fit: CalibrationResult) -> Snapshot:
+    """The date, dynamics, grid and quotes of a fit as it was made."""
+    return fit._snapshot
+
+
+def record_of(fit: CalibrationResult) -> FitRecord:
+    """What the fit recorded in its model."""
+    return fit._record
+
+
+def model_as_fitted(fit: CalibrationResult) -> LevyForwardPriceModel:
+    """``fit.model`` itself, or its likeness before an update."""
+    if fit.model.fitted_to is fit._record:
+        return fit.model
+    tenors, (_, dynamics, _, quotes) = fit._tenors, fit._snapshot
+    return LevyForwardPriceModel(dynamics, quotes.discount_curve, tenors.indexes, tenors.horizon, tenors.basic_tenor)
+
+
+def quote_sensitivities(fit: CalibrationResult, gradient: Floats) -> Floats:
+    """From a value's derivatives in the parameters, those in the helpers' own vols, on the market of the fit."""
+    return fit._response(gradient)
+
+
+def quote_groups(fit: CalibrationResult) -> dict[tuple[str, str], list[tuple[dict[str, Any], Helper]]]:
+    """By kind and index, each quote's row of ``errors`` and its helper."""
+    groups: dict[tuple[str, str], list[tuple[dict[str, Any], Helper]]] = {}
+    for row, helper in zip(fit.errors, fit.helpers, strict=True):
+        groups.setdefault((row["kind"], row["index"]), []).append((row, helper))
+    return groups
+
+
+def headline(fit: CalibrationResult) -> str:
+    """The count of quotes, the errors and the convergence, in one line."""
+    state = "converged" if fit.converged else "NOT CONVERGED"
+    return f"{len(fit.helpers)} quotes, RMSE {fit.rmse_bp:.2f} bp, largest error {fit.max_error_bp:.2f} bp, {state}"
 
 
 _BP_FORMATS = dict.fromkeys(("rmse_bp", "max_error_bp", "market_vol_bp", "model_vol_bp", "error_bp"), ".2f")
@@ -168,7 +191,7 @@ def error_table(quotes: Quotes, model_time_value: Floats, model_vol: Floats, wei
         "weight": weights,
     }
     values = np.array(list(numbers.values())).T.tolist()
-    rows = [(h.kind, h._index_name, h._term, *row) for h, row in zip(quotes.helpers, values, strict=True)]
+    rows = [(h.kind, terms_of(h).index, terms_of(h).dates, *row) for h, row in zip(quotes.helpers, values, strict=True)]
     return Table(("kind", "index", "maturity", *numbers), rows, _BP_FORMATS)
 
 

@@ -7,6 +7,7 @@ import numpy as np
 from ..arrays import Floats
 from ..errors import InputError
 from .coordinates import Coordinates
+from .helpers import terms_of
 from .optimiser import Outcome, Point, minimise, pinned
 from .problem import Problem
 
@@ -34,7 +35,7 @@ def robust_search(
     """
     plain = outcome = _search(problem, first, starts, seed, budget)
     found: list[int] = []
-    smiles = [helper._smile for helper in problem.objective.fitted.helpers]
+    smiles = [terms_of(helper).smile for helper in problem.objective.fitted.helpers]
     while len(found) < _MOST_SUSPECTS and (doubt := _suspect(problem, outcome.point)) is not None:
         suspect, gross = doubt
         if not refit or smiles[suspect] in [smiles[number] for number in found]:
@@ -56,8 +57,10 @@ def _vol_error(problem: Problem, point: Point, number: int) -> float:
 def _is_misfit(problem: Problem, point: Point, number: int) -> bool:
     """Whether a quote's error is moderate, and in line with those at the next strikes. A typing error stands alone."""
     quotes = problem.objective.fitted
-    errors, smile = problem.values(point.x)[0].vol - quotes.vol, quotes.helpers[number]._smile
-    others = [other for other, helper in enumerate(quotes.helpers) if helper._smile == smile and other != number]
+    errors, smile = problem.values(point.x)[0].vol - quotes.vol, terms_of(quotes.helpers[number]).smile
+    others = [
+        other for other, helper in enumerate(quotes.helpers) if terms_of(helper).smile == smile and other != number
+    ]
     gaps = quotes.strike[others] - quotes.strike[number]
     nearest = np.argsort(abs(gaps))[:2]
     if len(set(gaps[nearest])) < 2 or abs(errors[number]) > _LARGEST_MISFIT * quotes.vol[number]:

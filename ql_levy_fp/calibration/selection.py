@@ -23,9 +23,8 @@ from ..market.dates import index_name, is_overnight, model_time
 from ..products.caps import CapTerms
 from ..products.coupon_kinds import ibor_index
 from ..products.swaptions import SwaptionTerms
-from .helpers import Helper
+from .helpers import Helper, terms_of
 from .quotes import Quotes
-from .structure import expiry_span, nominal_years, rate_tenor
 
 _SAME_TIME = 0.05  # years by which spot lags and holidays can part a trade's date from a quote's
 _DEVIATIONS = 1.5  # from the money: an option struck further out is worth under a tenth of one at the money
@@ -146,11 +145,11 @@ def _last_date(coupon: ql.FloatingRateCoupon, index: ql.IborIndex) -> ql.Date:
 def _smiles(helpers: Sequence[Helper]) -> list[_Smile]:
     smiles: dict[object, _Smile] = {}
     for helper in helpers:
-        if helper._smile not in smiles:
-            expiry, tenor = expiry_span(helper)[1], rate_tenor(helper)
-            end = expiry + tenor if helper.kind == "swaption" else nominal_years(helper.maturity)
-            smiles[helper._smile] = _Smile(expiry, tenor, end, [])
-        smiles[helper._smile].helpers.append(helper)
+        if terms_of(helper).smile not in smiles:
+            expiry, tenor = terms_of(helper).last_expiry, terms_of(helper).tenor
+            end = expiry + tenor if helper.kind == "swaption" else terms_of(helper).maturity
+            smiles[terms_of(helper).smile] = _Smile(expiry, tenor, end, [])
+        smiles[terms_of(helper).smile].helpers.append(helper)
     return list(smiles.values())
 
 

@@ -5,14 +5,11 @@ from __future__ import annotations
 from collections.abc import Iterable, Sequence
 
 import numpy as np
-import QuantLib as ql
 
 from ..drivers import DRIVERS, Driver, DriverSum, PiecewiseDriver
 from ..drivers.base import Process
 from ..errors import InputError
-from ..market.conventions import caplet_period
-from ..market.dates import is_overnight, months
-from .helpers import Helper
+from .helpers import Helper, terms_of
 
 DriverChoice = str | type[Driver] | Process
 
@@ -41,25 +38,6 @@ def _example(kind: type[Driver]) -> Driver:
     return kind.from_tails(1e-4, 100.0, 100.0, **{name: start for name, (_, start, _) in kind.shape.items()})
 
 
-def nominal_years(period: ql.Period) -> float:
-    """A period in years, whatever today's date, so that knots stay the same from day to day."""
-    return months(period) / 12
-
-
-def rate_tenor(helper: Helper) -> float:
-    """The length of the rate that a quote's options are on, in nominal years."""
-    return nominal_years(getattr(helper, "tenor", None) or caplet_period(helper.index))
-
-
-def expiry_span(helper: Helper) -> tuple[float, float]:
-    """The first and last option expiries in a quote, in nominal years."""
-    if expiry := getattr(helper, "expiry", None):
-        return nominal_years(expiry), nominal_years(expiry)
-    period = rate_tenor(helper)
-    last = nominal_years(helper.maturity) - (0 if is_overnight(helper.index) else period)
-    return (period if helper.kind == "cap" else last), last
-
-
 def _thinned(times: Iterable[float], spacing: float) -> list[float]:
     """Times at least ``spacing`` apart in ratio, from the first to the last."""
     first, *rest = sorted(set(np.round(list(times), 6).tolist()))
@@ -72,10 +50,11 @@ def _thinned(times: Iterable[float], spacing: float) -> list[float]:
 
 def _quoted_times(helpers: Sequence[Helper]) -> list[float]:
     """The last expiry of each quote; and since the shortest cap may hold several caplets, a few of those too."""
-    spans = [expiry_span(helper) for helper in helpers]
-    caps = [span for span, helper in zip(spans, helpers, strict=True) if helper.kind == "cap"]
-    first, last = min(caps, key=lambda span: span[1], default=(0.0, 0.0))
-    return [time for time in _EARLY_KNOTS if first <= time < last] + [end for _, end in spans]
+    times = [terms_of(helper).last_expiry for helper in helpers]
+    if caps := [terms_of(helper) for helper in helpers if helper.kind == "cap"]:
+        shortest = min(caps, key=lambda cap: cap.last_expiry)
+        times += [time for time in _EARLY_KNOTS if shortest.first_expiry <= time < shortest.last_expiry]
+    return times
 
 
 def smile_times(helpers: Sequence[Helper]) -> list[float]:
@@ -91,14 +70,14 @@ def driver_knots(helpers: Sequence[Helper], smiles: Sequence[Helper], compare: b
     """
     caps = [helper for helper in helpers if helper.kind != "swaption"]
     smiled = [helper for helper in smiles if helper.kind != "swaption"]
-    has_smile = {helper._smile for helper in smiled}
+    has_smile = {terms_of(helper).smile for helper in smiled}
     by_index: dict[str, list[float]] = {}
     for cap in caps:
-        if cap._smile not in has_smile:
-            by_index.setdefault(cap._index_name, []).append(expiry_span(cap)[1])
+        if terms_of(cap).smile not in has_smile:
+            by_index.setdefault(terms_of(cap).index, []).append(terms_of(cap).last_expiry)
 
-    knots = [expiry_span(helper)[1] for helper in helpers if helper.kind == "swaption"]
-    gap = max(map(rate_tenor, caps), default=0.0) if compare else 0.0
+    knots = [terms_of(helper).last_expiry for helper in helpers if helper.kind == "swaption"]
+    gap = max((terms_of(cap).tenor for cap in caps), default=0.0) if compare else 0.0
     for times in (smile_times(smiled), *(by_index[index] for index in sorted(by_index))):
         knots += [time for time in times if all(abs(time - knot) > gap for knot in knots)]
     return _thinned(knots, _LEVEL_SPACING)[:-1]
@@ -106,5 +85,5 @@ def driver_knots(helpers: Sequence[Helper], smiles: Sequence[Helper], compare: b
 
 def loading_knots(helpers: Sequence[Helper]) -> list[float]:
     """Loadings turn at about every doubling of the maturity, as far as any quote reaches."""
-    ends = [nominal_years(helper.maturity) for helper in helpers if helper.kind == "swaption"]
+    ends = [terms_of(helper).maturity for helper in helpers if helper.kind == "swaption"]
     return _thinned([max(time, _EARLY_KNOTS[0]) for time in _quoted_times(helpers) + ends], _LOADING_SPACING)

@@ -21,7 +21,7 @@ from ..market.swaption_swaps import DatedSwaps, SwapDates
 from ..methods.fourier.kernel import Prices
 from ..methods.fourier.swaptions import Swaps, swaption_prices
 from .basket import Basket
-from .helpers import Helper
+from .helpers import Helper, quote_error
 
 
 @dataclass(frozen=True, eq=False)
@@ -122,6 +122,10 @@ class SwaptionHelper(Helper):
         """The expiry and the swap's end, each a period or a date."""
         return self._expiry, self._end
 
+    def _times(self) -> tuple[float, float, float]:
+        expiry = months(self.expiry) / 12
+        return expiry, expiry, months(self.tenor) / 12
+
     def _absolute_strike(self) -> float | None:
         return self._strike
 
@@ -162,8 +166,8 @@ class SwaptionHelper(Helper):
             if len(entries) < len(numbers):
                 exercise, underlying = helper._swaption(0.0)
                 if exercise <= today():
-                    raise helper._error(
-                        f"it {'expires today' if exercise == today() else 'has expired'}, so it has no vol"
+                    raise quote_error(
+                        helper, f"it {'expires today' if exercise == today() else 'has expired'}, so it has no vol"
                     )
                 entries.append((exercise.serialNumber(), SwapDates.resolve(underlying)))
         longest = max(helpers, key=lambda helper: months(helper.maturity))
@@ -171,7 +175,7 @@ class SwaptionHelper(Helper):
             dated = DatedSwaps(entries, longest.index, alike=all(helper._accrues_as_index for helper in helpers))
             swaps = dated.read(longest.discount_curve)
         except RuntimeError as error:
-            raise longest._error(f"cannot be set up on its curves: {error}") from error
+            raise quote_error(longest, f"cannot be set up on its curves: {error}") from error
         each, forward = np.arange(len(helpers)), swaps.forward[swap]
         absolute = np.array([helper._absolute_strike() for helper in helpers], float)  # NaN where relative
         strike = np.where(np.isnan(absolute), forward + [helper._offset for helper in helpers], absolute)

@@ -13,7 +13,7 @@ from ..batch.day import collected_warnings
 from ..batch.many import SEPARATOR, calibrate_many
 from ..batch.processes import LocalProcesses
 from ..batch.recipe import Recipe, describe
-from ..calibration.result import CalibrationResult
+from ..calibration.result import CalibrationResult, headline, record_of, snapshot_of
 from ..errors import InputError
 from ..io.atomic import write_text
 from ..io.json_text import to_json
@@ -125,12 +125,12 @@ def _progress(title: str) -> Callable[[int, float], None]:
 
 def _show_fit(fit: CalibrationResult, market: Market) -> None:
     show(f"{market.date.ISO()}: {fit.model._title()}\n\n")
-    tables = parameter_tables(fit._snapshot.dynamics)
+    tables = parameter_tables(snapshot_of(fit).dynamics)
     if shares := list(fit.spread_share.items()):
         tables["The spread's share of volatility"] = Table(("index", "share"), shares, {"share": ".1%"})
     tables |= {f"{title}: model less market, bp of normal vol": grid for title, grid in fit.error_grids().items()}
     show_tables(tables | {"Errors": fit.summary()})
-    show("\n".join(["", *fit._record.lines(), fit._headline()]))
+    show("\n".join(["", *record_of(fit).lines(), headline(fit)]))
 
 
 def _many_days(arguments: argparse.Namespace) -> int:

@@ -21,7 +21,7 @@ from ..calibration.families import reversion_of
 from ..calibration.helpers import Helper
 from ..calibration.quotes import Quotes
 from ..calibration.refits import Refit, Refits
-from ..calibration.result import CalibrationResult
+from ..calibration.result import CalibrationResult, model_as_fitted, record_of
 from ..calibration.task import Task
 from ..engines.book import Book, money_format
 from ..errors import InputError, LevyWarning, ModelWarning
@@ -72,8 +72,8 @@ def price_range(book: Any, fit: CalibrationResult) -> RangeTable:
     """
     if not isinstance(fit, CalibrationResult):
         raise InputError(f"price_range needs the result of calibrate, not {type(fit).__name__}")
-    weights = [0.0 if quote.suspect else quote.weight for quote in fit._record.quotes]
-    return model_range(book if isinstance(book, Book) else Book(book), fit._as_fitted(), fit.helpers, weights)
+    weights = [0.0 if quote.suspect else quote.weight for quote in record_of(fit).quotes]
+    return model_range(book if isinstance(book, Book) else Book(book), model_as_fitted(fit), fit.helpers, weights)
 
 
 def model_range(
