@@ -5,7 +5,8 @@ from __future__ import annotations
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from typing import Any, ClassVar, NamedTuple, Self
+from dataclasses import dataclass
+from typing import Any, ClassVar, Self
 
 import numpy as np
 import QuantLib as ql
@@ -29,7 +30,8 @@ _PRECISION = 1e-10  # relative
 _LARGEST_VOL = {"normal": 0.5, "lognormal": 10.0}
 
 
-class QuoteTerms(NamedTuple):
+@dataclass(frozen=True)
+class QuoteTerms:
     """A quote's terms as plain data. Times are in nominal years, so that they stay the same from day to day."""
 
     index: str
