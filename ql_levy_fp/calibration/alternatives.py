@@ -22,7 +22,7 @@ from .task import Task
 
 _REVERSIONS = (-0.03, 0.15)
 _LEAST_REVERSION_STEP = 0.03  # from a fitted reversion that is near either of those, or beyond it
-_SMILES = {"a symmetric smile": (0.9, 0.9), "a skew to high strikes": (1.2, 0.4), "a skew to low strikes": (0.4, 1.2)}
+_SMILES = {"a symmetric smile": (1.2, 1.2), "a skew to high strikes": (1.6, 0.1), "a skew to low strikes": (0.1, 1.6)}
 """The sizes of large upward and downward jumps, in standard deviations of the rate at expiry."""
 _WINGS = {"lighter wings": 0.2, "heavier wings": 3.0}  # multiples of the size that a search starts from
 _WING_PULL = 20.0  # for each bp of slack: a factor of e in a tail then costs about half of that slack

@@ -16,7 +16,7 @@ from .evidence import Evidence
 from .families import reversion_of
 from .helpers import Helper
 from .plan import Plan
-from .structure import DriverChoice, driver_knots, driver_template, loading_knots, smile_times
+from .structure import DriverChoice, bucket_ends, driver_knots, driver_template, loading_knots, smile_times
 
 _STRIKES_FOR = {"tail": 2, "shape": 4}
 _FAINT_JUMP = 0.03  # of the quotes' vol: a jump driver that is Gaussian to well within a quote's rounding
@@ -55,7 +55,7 @@ def is_gaussian(driver: Process) -> bool:
 def free_plan(choices: Choices, helpers: Sequence[Helper], setting: Setting) -> Plan:
     """A plan that fits every parameter, whatever the quotes: the parametric family's, and that of version 1 files."""
     piecewise = choices.family == "piecewise"
-    knots = smile_times(helpers)[:-1] if piecewise else []
+    knots = bucket_ends(helpers)[:-1] if piecewise else []
     driver = _driver(choices, "kobol" if piecewise else "nig", knots)
     loadings = choices.kin.volatility.knots if piecewise and choices.kin else loading_knots(helpers)
     shares = {} if choices.spread_share is None else dict.fromkeys(setting.exposures, choices.spread_share)

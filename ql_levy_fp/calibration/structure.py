@@ -57,13 +57,19 @@ def _quoted_times(helpers: Sequence[Helper]) -> list[float]:
     return times
 
 
-def smile_times(helpers: Sequence[Helper]) -> list[float]:
-    """The expiries up to which these smiles each give the driver a shape of its own."""
+def bucket_ends(helpers: Sequence[Helper]) -> list[float]:
+    """The ends of the buckets for these quotes, which are 20% or more apart."""
     return _thinned(_quoted_times(helpers), _DRIVER_SPACING) if helpers else []
 
 
+def smile_times(smiles: Sequence[Helper]) -> list[float]:
+    """The expiries up to which the driver has a shape of its own. Inside the shortest cap, only the first is one."""
+    shortest = min((terms_of(helper).last_expiry for helper in smiles), default=0.0)
+    return [time for time in bucket_ends(smiles) if not _EARLY_KNOTS[0] < time < shortest]
+
+
 def driver_knots(helpers: Sequence[Helper], smiles: Sequence[Helper], compare: bool) -> list[float]:
-    """A bucket ends at each swaption's expiry, and at each cap's last one; caps with a smile at their ``smile_times``.
+    """A bucket ends at each swaption's expiry, and at each cap's last one; caps with a smile at their ``bucket_ends``.
 
     To ``compare`` tenors or indexes, caps add no knot within a caplet of a swaption's, or of another index's. The vol
     could otherwise zigzag between the two, and hide their difference.
@@ -78,7 +84,7 @@ def driver_knots(helpers: Sequence[Helper], smiles: Sequence[Helper], compare: b
 
     knots = [terms_of(helper).last_expiry for helper in helpers if helper.kind == "swaption"]
     gap = max((terms_of(cap).tenor for cap in caps), default=0.0) if compare else 0.0
-    for times in (smile_times(smiled), *(by_index[index] for index in sorted(by_index))):
+    for times in (bucket_ends(smiled), *(by_index[index] for index in sorted(by_index))):
         knots += [time for time in times if all(abs(time - knot) > gap for knot in knots)]
     return _thinned(knots, _LEVEL_SPACING)[:-1]
 
