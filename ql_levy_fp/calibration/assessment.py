@@ -51,8 +51,7 @@ def assess(
     values = quotes.values(dynamics, frame, _REPORTED_PRECISION)
     errors = error_table(quotes, values.time_value, values.vol, task.weights)
 
-    robust = bool(np.isfinite(problem.cauchy).any())
-    set_aside = suspects if robust else ()
+    set_aside = {problem.objective.fitted.helpers[number] for number in np.flatnonzero(np.isfinite(problem.cauchy))}
     story = account(task, choices, plan, dynamics, shares)
     entries = tuple(
         FittedQuote(helper.label, helper.kind, helper.vol, row["weight"], row["error_bp"], helper in set_aside)
@@ -68,7 +67,7 @@ def assess(
         *_search_warnings(outcome, at_bounds, loose if plan.family == "parametric" else []),
         *story.warnings,
         *_misfit_warnings(task, choices, plan, entries),
-        *_quote_warnings(quotes, values, suspects, robust),
+        *_quote_warnings(quotes, values, suspects, set_aside.issuperset(suspects)),
         *_spread_warnings(quotes, model),
     ]
     for note in notes:
@@ -133,7 +132,7 @@ def _remedy(task: Task, choices: Choices, plan: Plan) -> str:
 
 def _quote_warnings(quotes: Quotes, values: Values, suspects: Sequence[Helper], robust: bool) -> Iterator[str]:
     if suspects:
-        named = _named([f"{_place(helper)} at {helper.vol:.6g}" for helper in suspects], len(suspects))
+        named = _named([f"{_place(helper)} at {helper.vol:.6g}" for helper in suspects], 6)
         kept = ", were kept from bending the fit" * robust
         yield f"suspect quotes, which the others contradict{kept}: {named}. Correct them, or leave them out"
     if portfolios := gross_arbitrage(quotes):

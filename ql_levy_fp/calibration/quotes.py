@@ -80,7 +80,9 @@ class Quotes:
         slopes = np.empty((len(self), len(dynamics.parameters))) if searching else None
         expected = self.time_value
         if near is not None:  # only where it matters: tolerances that stay put keep the prices smooth in the parameters
-            expected = np.where(near.time_value < expected / 100, near.time_value, expected)
+            expected = np.where(
+                (near.time_value < expected / 100) | (near.time_value > 100 * expected), near.time_value, expected
+            )
         for numbers, basket in self.baskets:
             guess = (self.vol if near is None else near.vol)[numbers]
             values = basket.values(dynamics, frame, precision, expected[numbers], guess, searching)

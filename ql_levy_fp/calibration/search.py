@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
+import functools
+
 import numpy as np
 
 from ..arrays import Floats
 from ..errors import InputError
+from .columns import doubtful_column
 from .coordinates import Coordinates
 from .helpers import terms_of
 from .optimiser import Outcome, Point, minimise, pinned
@@ -29,35 +32,53 @@ def robust_search(
 ) -> tuple[Outcome, list[int]]:
     """The optimum, and the quotes that the others contradict.
 
-    With no such quote this is plain least squares. Each one that is found gets Cauchy's loss, and the search begins
-    afresh, since the quote may have dragged it far off. A second one in the same smile shows a misfit, not a typing
-    error: both are named, and the plain fit stands.
+    With no such quote this is plain least squares. A bad column gets Cauchy's loss from the start. So does each single
+    quote that is found later, and the search then begins afresh, since the quote may have dragged it far off. A second
+    one in the same smile shows a misfit, not a typing error: both are named, and the fit without them is dropped.
     """
-    plain = outcome = _search(problem, first, starts, seed, budget)
-    found: list[int] = []
+    search = functools.partial(_search, problem, first, starts, seed, budget)
+    column = doubtful_column(problem.objective.fitted, problem.objective.weights) if refit else []
+    problem.cauchy[column] = _CAUCHY_SCALE
+    outcome = search()
+    if column and not _stands_apart(problem, outcome.point, column):
+        problem.cauchy[column], column = np.inf, []
+        outcome = search()
+
+    plain, singles = outcome, list[int]()
     smiles = [terms_of(helper).smile for helper in problem.objective.fitted.helpers]
-    while len(found) < _MOST_SUSPECTS and (doubt := _suspect(problem, outcome.point)) is not None:
+    while len(singles) < _MOST_SUSPECTS and (doubt := _suspect(problem, outcome.point)) is not None:
         suspect, gross = doubt
-        if not refit or smiles[suspect] in [smiles[number] for number in found]:
-            problem.cauchy[:] = np.inf
-            return plain, [*found, suspect]
+        if not refit or smiles[suspect] in [smiles[number] for number in singles]:
+            problem.cauchy[singles] = np.inf
+            return plain, [*column, *singles, suspect]
         problem.cauchy[suspect] = _CAUCHY_SCALE
-        without = _search(problem, first, starts, seed, budget)
+        without = search()
         if _vol_error(problem, without.point, suspect) <= gross or _is_misfit(problem, without.point, suspect):
             problem.cauchy[suspect] = np.inf
             break
-        outcome, found = without, [*found, suspect]
-    return outcome, found
+        outcome, singles = without, [*singles, suspect]
+    return outcome, [*column, *singles]
+
+
+def _vol_errors(problem: Problem, point: Point) -> Floats:
+    return problem.values(point.x)[0].vol - problem.objective.fitted.vol
+
+
+def _stands_apart(problem: Problem, point: Point, column: list[int]) -> bool:
+    """Whether the fit that set a column aside misses it by far more than the other quotes."""
+    errors = abs(_vol_errors(problem, point)) / problem.objective.fitted.vol
+    others = np.isinf(problem.cauchy) & (problem.scales > 0)
+    return bool(np.median(errors[column]) > max(_GROSS_SHARES[0.0], _SUSPECT_SCORE * np.median(errors[others])))
 
 
 def _vol_error(problem: Problem, point: Point, number: int) -> float:
-    return float(abs(problem.values(point.x)[0].vol - problem.objective.fitted.vol)[number])
+    return float(abs(_vol_errors(problem, point)[number]))
 
 
 def _is_misfit(problem: Problem, point: Point, number: int) -> bool:
     """Whether a quote's error is moderate, and in line with those at the next strikes. A typing error stands alone."""
     quotes = problem.objective.fitted
-    errors, smile = problem.values(point.x)[0].vol - quotes.vol, terms_of(quotes.helpers[number]).smile
+    errors, smile = _vol_errors(problem, point), terms_of(quotes.helpers[number]).smile
     others = [
         other for other, helper in enumerate(quotes.helpers) if terms_of(helper).smile == smile and other != number
     ]

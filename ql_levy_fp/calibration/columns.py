@@ -1,0 +1,56 @@
+"""Find a whole column of bad quotes, such as one strike that was pasted in the wrong unit, before any fit.
+
+The test for a single suspect compares its error with the others', so many bad quotes hide each other from it. Here
+each quote is compared with a parabola through the log vols at the four nearest strikes of its own smile. A column is
+doubtful if it lies to the same side of those in most smiles.
+"""
+
+from __future__ import annotations
+
+import functools
+
+import numpy as np
+
+from ..arrays import Floats
+from .helpers import terms_of
+from .quotes import Quotes
+
+_WINDOW = 5  # strikes
+_LEAST_SMILES = 3
+_OUT_OF_LINE = 0.05  # in the log vol, studentised; sound markets show up to 0.03
+
+
+def doubtful_column(quotes: Quotes, weights: Floats) -> list[int]:
+    """The quotes of the strike that is most out of line with its neighbours; or none, if no strike is by much."""
+    smiles: dict[object, list[int]] = {}
+    for number in np.argsort(quotes.strike).tolist():
+        if weights[number]:
+            smiles.setdefault(terms_of(quotes.helpers[number]).smile, []).append(number)
+
+    residuals = np.zeros(len(quotes))
+    columns: dict[object, list[int]] = {}
+    for numbers in smiles.values():
+        strikes = tuple(np.round(quotes.strike[numbers] - quotes.strike[numbers[0]], 9))
+        if len(set(strikes)) == len(strikes) >= _WINDOW:
+            residuals[numbers] = _studentised_residuals(strikes) @ np.log(quotes.vol[numbers])
+            for number in numbers:
+                terms = terms_of(helper := quotes.helpers[number])
+                columns.setdefault((helper.kind, terms.strike), []).append(number)
+
+    candidates = [numbers for numbers in columns.values() if len(numbers) >= _LEAST_SMILES]
+    scores = [abs(np.median(residuals[numbers])) for numbers in candidates]
+    return sorted(candidates[int(np.argmax(scores))]) if max(scores, default=0.0) > _OUT_OF_LINE else []
+
+
+@functools.lru_cache(maxsize=256)
+def _studentised_residuals(strikes: tuple[float, ...]) -> Floats:
+    """The matrix that gives each strike's residual from a least-squares parabola on its window, at unit variance."""
+    count = len(strikes)
+    matrix = np.zeros((count, count))
+    for place in range(count):
+        first = min(max(place - _WINDOW // 2, 0), count - _WINDOW)
+        window = np.array(strikes[first : first + _WINDOW])
+        basis = np.linalg.qr(np.vander((window - window.mean()) / np.ptp(window), 3))[0]
+        row = np.eye(_WINDOW)[place - first] - basis @ basis[place - first]
+        matrix[place, first : first + _WINDOW] = row / np.linalg.norm(row)
+    return matrix
