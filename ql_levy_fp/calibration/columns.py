@@ -46,10 +46,12 @@ def doubtful_column(quotes: Quotes, weights: Floats) -> list[int]:
 def _studentised_residuals(strikes: tuple[float, ...]) -> Floats:
     """The matrix that gives each strike's residual from a least-squares parabola on its window, at unit variance."""
     count = len(strikes)
+    # Wings are quoted sparsely, and their log vols flatten, so distance from the middle strike counts less out there.
+    places = np.arcsinh((np.array(strikes) - np.median(strikes)) / (2 * np.median(np.diff(strikes))))
     matrix = np.zeros((count, count))
     for place in range(count):
         first = min(max(place - _WINDOW // 2, 0), count - _WINDOW)
-        window = np.array(strikes[first : first + _WINDOW])
+        window = places[first : first + _WINDOW]
         basis = np.linalg.qr(np.vander((window - window.mean()) / np.ptp(window), 3))[0]
         row = np.eye(_WINDOW)[place - first] - basis @ basis[place - first]
         matrix[place, first : first + _WINDOW] = row / np.linalg.norm(row)
