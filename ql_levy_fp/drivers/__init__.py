@@ -1,12 +1,12 @@
 """The drivers, and the names by which the command line and model files know them."""
 
-from .base import Driver
+from .base import Driver, DriverSum
 from .brownian import Brownian
 from .cgmy import CGMY
-from .compound import DriverSum, PiecewiseDriver
 from .hyperbolic import GeneralizedHyperbolic
 from .kou import Kou
 from .nig import NormalInverseGaussian
+from .piecewise import PiecewiseDriver
 from .tempered_stable import TemperedStable
 from .variance_gamma import VarianceGamma
 

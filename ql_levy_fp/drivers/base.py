@@ -7,8 +7,10 @@ import functools
 import math
 import numbers
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Mapping
-from typing import Any, ClassVar, NamedTuple, Self
+from collections import Counter
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, ClassVar, NamedTuple, Self, TypeVar
 
 import numpy as np
 
@@ -16,6 +18,9 @@ from ..arrays import Floats
 from ..errors import InputError
 
 _BUMP = 1e-6
+
+P = TypeVar("P", bound="Process")
+D = TypeVar("D", bound="Driver")
 
 
 class Piece(NamedTuple):
@@ -43,13 +48,11 @@ class Process(ABC):
         return {
             piece.naming.format(name): getattr(piece.driver, name)
             for piece in self._pieces()
-            for name in piece.driver._fields()
+            for name in field_names(piece.driver)
         }
 
-    def _with_values(self, values: Iterator[float]) -> Self:
-        """A copy that takes its parameters from ``values``, in the order of ``parameters``."""
-        drivers = (piece.driver for piece in self._pieces())
-        return self._rebuilt(driver._replace({name: next(values) for name in driver._fields()}) for driver in drivers)
+    def _with_values(self, values: Iterator[float]) -> Self:  # old spelling
+        return with_values(self, values)
 
 
 class Driver(Process):
@@ -108,10 +111,10 @@ class Driver(Process):
         clearance = np.hypot(np.maximum(np.minimum(z.real - low, high - z.real), 0), z.imag)
         step = 1e-4j * np.minimum(clearance, abs(z) + self.variance**-0.5)
         result = [(self.cumulant(z + step) - self.cumulant(z - step)) / (2 * step)]
-        for name in self._fields():
+        for name in field_names(self):
             value = getattr(self, name)
             bump = _BUMP * np.where(value, abs(value), 1.0)
-            above, below = (self._unchecked({name: value + side * bump}).cumulant(z) for side in (1, -1))
+            above, below = (unchecked_copy(self, {name: value + side * bump}).cumulant(z) for side in (1, -1))
             result.append((above - below) / (2 * bump))
         return result
 
@@ -128,8 +131,6 @@ class Driver(Process):
         return [given.get(name, start) for name, (_, start, _) in cls.shape.items()]
 
     def __add__(self, other: Driver) -> Driver:
-        from .compound import DriverSum
-
         return DriverSum((self, other)) if isinstance(other, Driver) else NotImplemented
 
     def _pieces(self) -> list[Piece]:
@@ -139,26 +140,120 @@ class Driver(Process):
         return next(drivers)
 
     @classmethod
-    @functools.cache
-    def _fields(cls) -> tuple[str, ...]:
-        return tuple(field.name for field in dataclasses.fields(cls)) if dataclasses.is_dataclass(cls) else ()
+    def _fields(cls) -> tuple[str, ...]:  # old spelling
+        return field_names(cls)
 
-    def _replace(self, values: Mapping[str, float]) -> Self:
-        return dataclasses.replace(self, **values) if values else self  # type: ignore[type-var]
-
-    def _unchecked(self, values: Mapping[str, Any]) -> Self:
-        """A copy with some fields replaced and no validation, so that they may be arrays."""
-        copy = object.__new__(type(self))
-        copy.__dict__.update({name: getattr(self, name) for name in self._fields()}, **values)
-        return copy
+    def _unchecked(self, values: Mapping[str, Any]) -> Self:  # old spelling
+        return unchecked_copy(self, values)
 
     def _require(self, holds: bool, rule: str) -> None:
         if not holds:
             raise InputError(f"{self!r} is not a valid driver: {rule}")
 
     def __post_init__(self) -> None:
-        for name in self._fields():
+        for name in field_names(self):
             value = getattr(self, name)
             if not isinstance(value, float | numbers.Real) or not math.isfinite(value):
                 self._require(False, f"{name} must be a finite number")
             object.__setattr__(self, name, float(value))
+
+
+def checked_drivers(drivers: Sequence[Driver], owner: str) -> tuple[Driver, ...]:
+    """The drivers as a tuple, or an error that names their ``owner``."""
+    if not drivers or not all(isinstance(driver, Driver) for driver in drivers):
+        raise InputError(f"{owner} takes one or more time-homogeneous drivers, not {drivers!r}")
+    return tuple(drivers)
+
+
+@dataclass(frozen=True)
+class DriverSum(Driver):
+    """The sum of independent drivers, also written ``first + second``.
+
+    A parameter name that several terms share gets the term's number: ``sigma_1``, ``sigma_2``.
+    """
+
+    terms: Sequence[Driver]
+
+    def __post_init__(self) -> None:
+        flat = tuple(piece.driver for term in checked_drivers(self.terms, "a sum") for piece in pieces_of(term))
+        object.__setattr__(self, "terms", flat)
+
+    def cumulant(self, z: Any) -> Any:
+        return sum(term.cumulant(z) for term in self.terms)
+
+    def derivatives(self, z: Any) -> list[Any]:
+        parts = [term.derivatives(z) for term in self.terms]
+        return [sum(part[0] for part in parts), *(column for part in parts for column in part[1:])]
+
+    @property
+    def strip(self) -> tuple[float, float]:
+        return max(term.strip[0] for term in self.terms), min(term.strip[1] for term in self.terms)
+
+    @property
+    def drift(self) -> float:
+        return sum(term.drift for term in self.terms)
+
+    @property
+    def cone(self) -> float:
+        return min(term.cone for term in self.terms)
+
+    @property
+    def variance(self) -> float:
+        return sum(term.variance for term in self.terms)
+
+    def sample(self, rng: np.random.Generator, time: float, size: int, tilt: float = 0.0) -> Floats | None:
+        draws = [term.sample(rng, time, size, tilt) for term in self.terms]
+        return None if any(draw is None for draw in draws) else np.sum(np.array(draws), axis=0)
+
+    def _pieces(self) -> list[Piece]:
+        uses = Counter(name for term in self.terms for name in field_names(term))
+        return [
+            Piece(term, naming=f"{{}}_{number}" if any(uses[name] > 1 for name in field_names(term)) else "{}")
+            for number, term in enumerate(self.terms, 1)
+        ]
+
+    def _rebuilt(self, drivers: Iterator[Driver]) -> DriverSum:
+        return DriverSum([next(drivers) for _ in self.terms])
+
+
+def pieces_of(process: Process) -> list[Piece]:
+    """The elementary drivers of a process, each with its span of time, in the order of its ``parameters``."""
+    return process._pieces()
+
+
+def with_drivers(process: P, drivers: Iterable[Driver]) -> P:
+    """The structure of ``process`` around other elementary drivers, one for each of its pieces."""
+    return process._rebuilt(iter(drivers))
+
+
+def with_values(process: P, values: Iterator[float]) -> P:
+    """A copy that takes its parameters from ``values``, in order, and leaves the rest of them unread."""
+
+    def refilled(driver: Any) -> Any:
+        fields = {name: next(values) for name in field_names(driver)}
+        return dataclasses.replace(driver, **fields) if fields else driver
+
+    return with_drivers(process, [refilled(piece.driver) for piece in pieces_of(process)])
+
+
+def field_names(driver: Driver | type[Driver]) -> tuple[str, ...]:
+    """The names of an elementary driver's parameters."""
+    kind: type = driver if isinstance(driver, type) else type(driver)
+    return _field_names(kind)
+
+
+@functools.cache
+def _field_names(kind: type) -> tuple[str, ...]:
+    return tuple(field.name for field in dataclasses.fields(kind)) if dataclasses.is_dataclass(kind) else ()
+
+
+def unchecked_copy(driver: D, fields: Mapping[str, Any]) -> D:
+    """A copy with some fields replaced and no validation, so that they may be arrays."""
+    copy = object.__new__(type(driver))
+    copy.__dict__.update({name: getattr(driver, name) for name in field_names(driver)}, **fields)
+    return copy
+
+
+def takes_arrays(driver: Driver) -> bool:
+    """Whether the cumulant, its derivatives, the drift and the variance also work with arrays in the fields."""
+    return driver._stacks

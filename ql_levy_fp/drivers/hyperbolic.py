@@ -11,7 +11,7 @@ from scipy.optimize import brentq
 from scipy.special import gammaln, kve
 
 from ..errors import InputError
-from .base import Driver
+from .base import Driver, unchecked_copy
 
 _ORDER_BUMP = 2e-5
 _RADIUS = 0.25  # of the circle in q on which the clock's Taylor series is read; the series converges for |q| < 1
@@ -83,7 +83,7 @@ class GeneralizedHyperbolic(Driver):
         near, rise = self._series(z, integrated=False)
         rise = np.where(near, rise, clock - self._taylor[0])
         slope, bend = z * clock + self.beta * rise, rise - 2 * self._taylor[1] / square * self.beta * z
-        above, below = (self._unchecked({"lam": self.lam + side * _ORDER_BUMP}).cumulant(z) for side in (1, -1))
+        above, below = (unchecked_copy(self, {"lam": self.lam + side * _ORDER_BUMP}).cumulant(z) for side in (1, -1))
         by_delta = (z * (slope + self.beta * rise) - square * bend) / self.delta
         return [slope, (above - below) / (2 * _ORDER_BUMP), -self.alpha * bend, slope - self.variance * z, by_delta]
 

@@ -1,7 +1,7 @@
 """Cumulants of integrals of a driver, held as weighted sums of the driver's own cumulant.
 
 A ``Law`` holds several cumulants, one per row, of the form ``K(z) = Σᵢ weightᵢ θᵢ(offsetᵢ + scaleᵢ z)``. Each term is
-an atom: a span of constant inputs, or one node of a time quadrature. Rows usually share their atoms and differ only in
+a time node: a span of constant inputs, or a point of a quadrature. Rows usually share their nodes and differ only in
 the weights, so that one set of values of ``θ`` serves every expiry.
 """
 
@@ -15,12 +15,12 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Complexes, Floats, Ints
-from ..drivers.base import Driver, Piece
+from ..drivers.base import Driver, Piece, field_names, takes_arrays, unchecked_copy
 
 
 @dataclass(frozen=True)
-class Atoms:
-    """Atoms before they are sorted by driver. Arrays have shape (rows, atoms), or (1, atoms) where rows share them.
+class TimeNodes:
+    """Nodes before they are sorted by driver. Arrays have shape (rows, nodes), or (1, nodes) where rows share them.
 
     ``piece`` numbers the driver's piece in force. ``d_offset`` and ``d_scale`` are derivatives in the volatility
     parameters, along a last axis; ``None`` means zero.
@@ -33,43 +33,52 @@ class Atoms:
     d_scale: Floats | None = None
     d_offset: Floats | None = None
 
-    def select(self, rows: Any, columns: Any) -> Atoms:
-        """The given rows and atoms."""
+    def select(self, rows: Any, columns: Any) -> TimeNodes:
+        """The given rows and nodes."""
         shared = len(self.weight) > 1
         parts = {
             name: (array if shared and len(array) == 1 else array[rows])[:, columns]
             for name, array in vars(self).items()
             if array is not None
         }
-        return Atoms(**parts)
+        return TimeNodes(**parts)
 
     def argument(self, z: Any) -> Any:
-        """``offset + scale · z`` with shape (rows or 1, atoms, points), for ``z`` of shape (rows or 1, points)."""
+        """``offset + scale · z`` with shape (rows or 1, nodes, points), for ``z`` of shape (rows or 1, points)."""
         argument = self.scale[..., None] * z[:, None, :]
         if self.offset is not None:
             argument += self.offset[..., None]
-        # Where a row does not use an atom, its point may lie outside that atom's strip.
+        # Where a row does not use a node, its point may lie outside that node's strip.
         return np.where(self.weight[..., None] > 0, argument, 0) if len(argument) > 1 else argument
+
+
+Atoms = TimeNodes  # old spelling
 
 
 @dataclass(frozen=True)
 class Block:
-    """Atoms that one call of a cumulant evaluates: ``driver`` has arrays in its fields if the atoms' drivers differ."""
+    """Nodes that one call of a cumulant evaluates: ``driver`` has arrays in its fields if the nodes' drivers differ."""
 
-    atoms: Atoms
+    nodes: TimeNodes
     template: Driver
     table: Floats | None  # the fields of each piece
+
+    @property
+    def atoms(self) -> TimeNodes:  # old spelling
+        return self.nodes
 
     @cached_property
     def driver(self) -> Driver:
         if self.table is None:
             return self.template
-        values = self.table[self.atoms.piece]
-        return self.template._unchecked({name: values[..., [k]] for k, name in enumerate(self.template._fields())})
+        values = self.table[self.nodes.piece]
+        return unchecked_copy(
+            self.template, {name: values[..., [k]] for k, name in enumerate(field_names(self.template))}
+        )
 
     def total(self, values: Any) -> Any:
-        """The weighted sum over atoms of values of shape (rows or 1, atoms, points)."""
-        weight = self.atoms.weight
+        """The weighted sum over nodes of values of shape (rows or 1, nodes, points)."""
+        weight = self.nodes.weight
         if values.dtype.kind == "c":
             return self.total(np.ascontiguousarray(values).view(float)).view(complex)
         return weight @ values[0] if len(values) == 1 else (weight[:, None, :] @ values)[:, 0]
@@ -85,37 +94,37 @@ class Law:
     columns: Ints  # where each piece's parameters start among the driver's; the last entry is their count
 
     @classmethod
-    def build(cls, pieces: Sequence[Piece], atoms: Sequence[Atoms], low: Floats, high: Floats) -> Law:
-        """Sort atoms into as few blocks as their drivers allow."""
+    def build(cls, pieces: Sequence[Piece], nodes: Sequence[TimeNodes], low: Floats, high: Floats) -> Law:
+        """Sort nodes into as few blocks as their drivers allow."""
         kinds: dict[Any, list[int]] = {}
         for number, piece in enumerate(pieces):
-            kinds.setdefault(type(piece.driver) if piece.driver._stacks else number, []).append(number)
+            kinds.setdefault(type(piece.driver) if takes_arrays(piece.driver) else number, []).append(number)
         blocks = []
         for members in kinds.values():
             template, table = pieces[members[0]].driver, None
             if len(members) > 1:
-                names = template._fields()
+                names = field_names(template)
                 table = np.array([[getattr(template, name) for name in names]] * len(pieces))
                 table[members] = [[getattr(pieces[member].driver, name) for name in names] for member in members]
             belongs = np.zeros(len(pieces), bool)
             belongs[members] = True
-            for part in atoms:
+            for part in nodes:
                 mine = belongs[part.piece]
                 own = replace(part, piece=np.where(mine, part.piece, members[0]), weight=part.weight * mine)
                 blocks.append(Block(own, template, table))
-        columns = np.cumsum([0, *(len(piece.driver._fields()) for piece in pieces)])
+        columns = np.cumsum([0, *(len(field_names(piece.driver)) for piece in pieces)])
         return cls(blocks, low, high, columns).select(slice(None))
 
     def __len__(self) -> int:
         return len(self.low)
 
     def select(self, rows: Any) -> Law:
-        """The given rows, without the atoms that they do not use."""
+        """The given rows, without the nodes that they do not use."""
         blocks = []
         for block in self.blocks:
-            used = block.atoms.weight[rows].any(axis=0)
+            used = block.nodes.weight[rows].any(axis=0)
             if used.any():
-                blocks.append(Block(block.atoms.select(rows, used), block.template, block.table))
+                blocks.append(Block(block.nodes.select(rows, used), block.template, block.table))
         return Law(blocks, self.low[rows], self.high[rows], self.columns)
 
     def __call__(self, z: Any) -> Any:
@@ -123,14 +132,14 @@ class Law:
         z = np.atleast_2d(z)
         total = np.zeros((len(self), z.shape[1]), z.dtype)
         for block in self.blocks:
-            values = block.total(block.driver.cumulant(block.atoms.argument(z)))
+            values = block.total(block.driver.cumulant(block.nodes.argument(z)))
             total += values if z.dtype.kind == "c" else values.real
         return total
 
     def derivatives(self, z: Floats | Complexes) -> Iterator[tuple[Block, list[Any]]]:
-        """Each block with its driver's ``derivatives`` at the atoms' arguments."""
+        """Each block with its driver's ``derivatives`` at the nodes' arguments."""
         for block in self.blocks:
-            values = block.driver.derivatives(block.atoms.argument(np.atleast_2d(z)))
+            values = block.driver.derivatives(block.nodes.argument(np.atleast_2d(z)))
             yield block, (values if z.dtype.kind == "c" else [value.real for value in values])
 
     def gradient(self, z: Floats, d_z: Floats) -> Floats:
@@ -140,25 +149,25 @@ class Law:
         """
         by_driver, by_volatility = np.zeros((*z.shape, self.columns[-1])), np.zeros(d_z.shape)
         for block, (slope, *by_field) in self.derivatives(z):
-            atoms = block.atoms
+            nodes = block.nodes
 
-            def total(values: Floats, columns: Floats, weight: Floats = atoms.weight) -> Floats:
+            def total(values: Floats, columns: Floats, weight: Floats = nodes.weight) -> Floats:
                 return (weight[..., None] * values).swapaxes(1, 2) @ columns
 
             for field, values in enumerate(by_field):
-                column = self.columns[atoms.piece][..., None] + field
+                column = self.columns[nodes.piece][..., None] + field
                 by_driver += total(values, 1.0 * (column == np.arange(self.columns[-1])))
-            by_volatility += total(slope, atoms.scale[..., None]) * d_z
-            if atoms.d_offset is not None:
-                by_volatility += total(slope, atoms.d_offset)
-            if atoms.d_scale is not None:
-                by_volatility += total(slope, atoms.d_scale) * z[..., None]
+            by_volatility += total(slope, nodes.scale[..., None]) * d_z
+            if nodes.d_offset is not None:
+                by_volatility += total(slope, nodes.d_offset)
+            if nodes.d_scale is not None:
+                by_volatility += total(slope, nodes.d_scale) * z[..., None]
         return np.concatenate([by_driver, by_volatility], axis=-1)
 
     def _moment(self, name: str, power: int) -> Floats:
         total = np.zeros(len(self))
         for block in self.blocks:
-            total += block.total(getattr(block.driver, name) * block.atoms.scale[..., None] ** power)[:, 0]
+            total += block.total(getattr(block.driver, name) * block.nodes.scale[..., None] ** power)[:, 0]
         return total
 
     @cached_property

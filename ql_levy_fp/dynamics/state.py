@@ -11,7 +11,7 @@ import numpy as np
 from ..arrays import Floats
 from ..drivers.base import Piece
 from .frame import Frame
-from .law import Atoms, Law, strip_of
+from .law import Law, TimeNodes, strip_of
 from .quadrature import gauss, graded_rule
 from .volatility import Volatility
 
@@ -24,24 +24,24 @@ def state_law(
     pieces: Sequence[Piece], volatility: Volatility, begin: Floats, end: Floats, largest: Floats, tolerance: float
 ) -> Law:
     """The law of ``X(end) − X(begin)`` by row, accurate for real loadings up to ``largest``."""
-    atoms, low, high = _state_atoms(pieces, volatility, begin, end, largest, tolerance)
-    return Law.build(pieces, [atoms], low, high)
+    nodes, low, high = _state_nodes(pieces, volatility, begin, end, largest, tolerance)
+    return Law.build(pieces, [nodes], low, high)
 
 
-def _state_atoms(
+def _state_nodes(
     pieces: Sequence[Piece], volatility: Volatility, begin: Floats, end: Floats, largest: Floats, tolerance: float
-) -> tuple[Atoms, Floats, Floats]:
-    growth = volatility.growth
+) -> tuple[TimeNodes, Floats, Floats]:
+    growth = volatility.scale_rate
     numbers = np.arange(len(pieces))
     opens = np.maximum(begin[:, None], [piece.start for piece in pieces])
     closes = np.minimum(end[:, None], [piece.end for piece in pieces])
     used = closes > opens
     low, high = strip_of(pieces, numbers, 0.0, np.exp(np.maximum(growth * opens, growth * closes)), used)
     by_growth = np.eye(len(volatility.parameters))[0]
-    if not growth:  # each piece is one exact atom
-        d_scale = ((opens + closes) / 2 * used)[..., None] * by_growth if volatility.has_growth else None
+    if not growth:  # each piece is one exact node
+        d_scale = ((opens + closes) / 2 * used)[..., None] * by_growth if volatility.has_scale_rate else None
         weight = np.where(used, closes - opens, 0)
-        return Atoms(numbers[None], weight, np.ones((1, len(pieces))), d_scale=d_scale), low, high
+        return TimeNodes(numbers[None], weight, np.ones((1, len(pieces))), d_scale=d_scale), low, high
 
     with np.errstate(divide="ignore"):
         margin = float(np.min(np.log(high) - np.log(largest), initial=np.inf))
@@ -61,7 +61,7 @@ def _state_atoms(
     scale = np.exp(growth * time)
     d_scale = (time * scale)[..., None] * by_growth
     weight = np.concatenate(weights) * ((begin[:, None] < time) & (time < end[:, None]))
-    return Atoms(np.concatenate(owner)[None], weight, scale, d_scale=d_scale), low, high
+    return TimeNodes(np.concatenate(owner)[None], weight, scale, d_scale=d_scale), low, high
 
 
 def compounding_law(
@@ -81,10 +81,10 @@ def compounding_law(
     """
     first, last, paid = volatility.bond(frame, np.array([start, end, payment]))[..., None]
     top = np.maximum(first + (paid - last), 0)
-    before, low, high = _state_atoms(pieces, volatility, np.zeros_like(start), start, top[:, 0], tolerance)
+    before, low, high = _state_nodes(pieces, volatility, np.zeros_like(start), start, top[:, 0], tolerance)
     kinks = volatility.kinks(frame)
     rules = [
-        _period_rule(pieces, kinks, volatility.growth, tolerance, period)
+        _period_rule(pieces, kinks, volatility.scale_rate, tolerance, period)
         for period in np.column_stack([start, end, top, paid]).tolist()
     ]
     table = np.zeros((3, len(rules), max(rule.shape[1] for rule in rules)))
@@ -94,17 +94,17 @@ def compounding_law(
     owner, time, weight = table[0].astype(int), table[1], table[2]
 
     width = np.where(first > last, first - last, 1.0)
-    unfixed, size = (volatility.bond(frame, time) - last) / width, np.exp(volatility.growth * time)
+    unfixed, size = (volatility.bond(frame, time) - last) / width, np.exp(volatility.scale_rate * time)
     scale, offset = unfixed * size, paid * (1 - unfixed) * size
     d_first, d_last, d_paid = volatility.bond_gradient(frame, np.array([start, end, payment])[..., None])
     d_now = volatility.bond_gradient(frame, time)
     d_scale = (d_now - d_last - unfixed[..., None] * (d_first - d_last)) * (size / width)[..., None]
     d_offset = d_paid * ((1 - unfixed) * size)[..., None] - paid[..., None] * d_scale
-    if volatility.has_growth:
+    if volatility.has_scale_rate:
         d_scale[..., 0] += time * scale
         d_offset[..., 0] += time * offset
     inner_low, inner_high = strip_of(pieces, owner, offset, scale, time < end[:, None])
-    inside = Atoms(owner, weight, scale, offset, d_scale, d_offset)
+    inside = TimeNodes(owner, weight, scale, offset, d_scale, d_offset)
     return Law.build(pieces, [before, inside], np.maximum(low, inner_low), np.minimum(high, inner_high))
 
 

@@ -1,6 +1,6 @@
 """Separable volatility structures: the paper's assumption VOL.
 
-Each gives the time scale ``λ(t) = exp(growth · t)``, the loading ``Σ(T)`` of the bond maturing at ``T``, and the
+Each gives the time scale ``λ(t) = exp(scale_rate · t)``, the loading ``Σ(T)`` of the bond maturing at ``T``, and the
 loading ``γ(T)`` of the spread of a period that starts at ``T``. Gradients are in ``parameters``, on a last axis.
 """
 
@@ -37,14 +37,22 @@ class Volatility(ABC):
         """A copy that takes its parameters from ``values``, in order."""
 
     @property
-    def growth(self) -> float:
+    def scale_rate(self) -> float:
         """The rate of the time scale. If it is a parameter, it is the first."""
-        return next(iter(self.parameters.values())) if self.has_growth else 0.0
+        return next(iter(self.parameters.values())) if self.has_scale_rate else 0.0
 
     @property
-    def has_growth(self) -> bool:
+    def has_scale_rate(self) -> bool:
         """Whether the rate of the time scale is a parameter."""
         return True
+
+    @property
+    def growth(self) -> float:  # old spelling
+        return self.scale_rate
+
+    @property
+    def has_growth(self) -> bool:  # old spelling
+        return self.has_scale_rate
 
     @abstractmethod
     def bond(self, frame: Frame, times: Floats) -> Floats: ...
@@ -165,27 +173,27 @@ class PiecewiseVolatility(Volatility):
             raise InputError(f"loadings and spreads cannot be negative: {self.parameters}")
 
     @property
-    def has_growth(self) -> bool:
+    def has_scale_rate(self) -> bool:
         return self.mean_reversion is not None
 
     @property
-    def growth(self) -> float:
+    def scale_rate(self) -> float:
         return self.mean_reversion or 0.0
 
     @property
     def parameters(self) -> dict[str, float]:
-        reversion = {"mean_reversion": self.growth} if self.has_growth else {}
+        reversion = {"mean_reversion": self.scale_rate} if self.has_scale_rate else {}
         loadings = {f"loading[{k}]": value for k, value in enumerate(self.loadings)}
         return reversion | loadings | _named("spread", self.spreads)
 
     def with_values(self, values: Iterator[float]) -> PiecewiseVolatility:
-        reversion = next(values) if self.has_growth else None
+        reversion = next(values) if self.has_scale_rate else None
         loadings = [next(values) for _ in self.loadings]
         return PiecewiseVolatility(self.knots, loadings, _refilled(self.spreads, values), reversion)
 
     def forward(self, times: Any) -> Floats:
         """``ℓ(T)``."""
-        return np.exp(-self.growth * times) * np.interp(times, self.knots, self.loadings)
+        return np.exp(-self.scale_rate * times) * np.interp(times, self.knots, self.loadings)
 
     def bond(self, frame: Frame, times: Floats) -> Floats:
         return self._to_horizon(frame, times, self._span_value)[..., 0]
@@ -200,9 +208,9 @@ class PiecewiseVolatility(Volatility):
     def spread_gradient(self, variant: str, index: str, tenor: float, times: Floats) -> Floats:
         position, ratio = _look_up("spread", self.spreads, index)
         gradient, forward = self._no_gradient(times), self.forward(times)
-        if self.has_growth:
+        if self.has_scale_rate:
             gradient[..., 0] = -ratio * times * forward
-        gradient[..., self._loading_columns] = ratio * np.exp(-self.growth * times)[..., None] * self._hats(times)
+        gradient[..., self._loading_columns] = ratio * np.exp(-self.scale_rate * times)[..., None] * self._hats(times)
         gradient[..., self._loading_columns.stop + position] = forward
         return gradient * (tenor if variant == "a" else 1.0)
 
@@ -211,7 +219,7 @@ class PiecewiseVolatility(Volatility):
 
     @property
     def _loading_columns(self) -> slice:
-        return slice(self.has_growth, self.has_growth + len(self.knots))
+        return slice(self.has_scale_rate, self.has_scale_rate + len(self.knots))
 
     def _hats(self, times: Floats) -> Floats:
         """The weight of each knot's loading in ``g(T)``, along a last axis."""
@@ -230,10 +238,10 @@ class PiecewiseVolatility(Volatility):
 
     def _decay_rule(self, start: Floats, end: Floats) -> tuple[Floats, Floats]:
         """Gauss nodes, as fractions of each span, and their weights times ``exp(−κ T)``. It is exact to rounding."""
-        longest = abs(self.growth) * abs(end - start).max()
+        longest = abs(self.scale_rate) * abs(end - start).max()
         nodes, weights = gauss(7 + math.ceil(longest) if longest else 2)
         length = (end - start)[:, None]
-        return nodes, weights * length * np.exp(-self.growth * (start[:, None] + length * nodes))
+        return nodes, weights * length * np.exp(-self.scale_rate * (start[:, None] + length * nodes))
 
     def _span_value(self, start: Floats, end: Floats) -> Floats:
         """``∫ ℓ`` over spans with no knot inside."""
@@ -247,7 +255,7 @@ class PiecewiseVolatility(Volatility):
         gradient = self._no_gradient(start)
         on_start, on_end = weights @ (1 - nodes), weights @ nodes
         gradient[:, self._loading_columns] = on_start[:, None] * self._hats(start) + on_end[:, None] * self._hats(end)
-        if self.has_growth:
+        if self.has_scale_rate:
             times = start[:, None] + np.outer(end - start, nodes)
             gradient[:, 0] = -(weights * times * np.interp(times, self.knots, self.loadings)).sum(axis=1)
         return gradient

@@ -11,6 +11,7 @@ from scipy import special, stats
 
 import ql_levy_fp as lfp
 from ql_levy_fp.drivers import DRIVERS, DriverSum, TemperedStable
+from ql_levy_fp.drivers.base import unchecked_copy, with_values
 from ql_levy_fp.methods.fourier import kernel as fourier
 from ql_levy_fp.methods.fourier.caplets import caplet_prices
 
@@ -178,7 +179,7 @@ def test_derivatives_match_differences(driver):
                 continue
             bump = 1e-5 * (1 if name in ("Y", "lam") else abs(values[number]))
             above, below = (
-                driver._with_values(iter(values + side * bump * (np.arange(len(values)) == number))).cumulant(z)
+                with_values(driver, iter(values + side * bump * (np.arange(len(values)) == number))).cumulant(z)
                 for side in (1, -1)
             )
             assert (
@@ -190,7 +191,7 @@ def test_derivatives_match_differences(driver):
 def test_stacked_fields_give_each_drivers_own_values(name):
     members = [driver for driver in SHIPPED.values() if type(driver) is DRIVERS[name]] * 2
     columns = {field: np.array([[[getattr(member, field)] for member in members]]) for field in members[0].parameters}
-    stack, z = members[0]._unchecked(columns), np.array([0.1j, 20 + 5j, -3e3 + 9e3j])
+    stack, z = unchecked_copy(members[0], columns), np.array([0.1j, 20 + 5j, -3e3 + 9e3j])
     points = np.tile(z, (3, len(members), 1))
     results = [
         stack.cumulant(points),
@@ -261,7 +262,7 @@ def test_samples_have_the_tilted_characteristic_function(driver, time, lean):
 @each(PROCESSES)
 def test_a_driver_is_an_immutable_picklable_value(driver):
     copy = pickle.loads(pickle.dumps(driver))
-    assert copy == driver == driver._with_values(iter(driver.parameters.values()))
+    assert copy == driver == with_values(driver, iter(driver.parameters.values()))
     assert hash(copy) == hash(driver)
     with pytest.raises(dataclasses.FrozenInstanceError):
         setattr(driver, dataclasses.fields(driver)[0].name, 1.0)
