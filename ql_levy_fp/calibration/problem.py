@@ -77,7 +77,11 @@ class Problem:
             return None
 
     def point(self, x: Floats) -> Point:
-        values, gradient, _ = self.values(x)
+        """The residuals and the Jacobian at ``x``."""
+        return self.point_from(x, *self.values(x)[:2])
+
+    def point_from(self, x: Floats, values: Values, gradient: Floats) -> Point:
+        """The same, from the results of ``values``."""
         residuals, slope = self.residuals(values, self.objective.target)
         if self.observer is not None:
             self.observer(self.evaluations, float(np.linalg.norm(residuals)))
