@@ -18,6 +18,7 @@ from ...arrays import Bools, Complexes, Floats, Ints
 from ...dynamics.law import Law
 from ...errors import PricingError
 from .contour import Batch, contours
+from .plans import Plans
 from .roots import sign_changes
 from .rowwise import RowProduct
 from .sensitivity import law_sensitivities
@@ -56,7 +57,7 @@ class Prices:
     """Derivatives in the driver's parameters and then the volatility's, if ``d_loadings`` was given."""
 
 
-def price(claims: Claims, tolerance: float | Floats = TOLERANCE) -> Prices:
+def price(claims: Claims, tolerance: float | Floats = TOLERANCE, plans: Plans | None = None) -> Prices:
     """Price claims to an absolute tolerance, which may be as small as the claim is far out of the money."""
     law, row, values = claims.law, claims.row, claims.values
     cumulants = checked_cumulants(law, claims.loadings)
