@@ -149,73 +149,123 @@ class LevyForwardPriceModel(Live):
         else:
             self._set(source, self._tenors)
 
-    def _frame(self) -> Frame:
-        """The grid as of the evaluation date."""
-        if self._dated_frame[0] != today():
-            frame = self._tenors.frame()
-            self._dynamics._check(frame)
-            self._dated_frame = (today(), frame)
-        return self._dated_frame[1]
+    def _frame(self) -> Frame:  # old spelling
+        return frame_of(self)
 
-    def _require_index(self, index: ql.IborIndex) -> None:
-        """Refuse an index that the model lacks. An overnight rate of the model's currency is its basic curve."""
-        known = self._tenors.currencies
-        if (own := self.indexes.get(index_name(index))) is not None:
-            if len({_currency(own), _currency(index)} - {None}) > 1:
-                raise PricingError(f"the model's {index_name(index)} is in {_currency(own)}, not {_currency(index)}")
-            return
-        if is_overnight(index) and (not known or _currency(index) in known):
-            return
-        raise PricingError(f"the model has no index {index_name(index)}; it has {', '.join(self.indexes) or 'none'}")
+    def _require_index(self, index: ql.IborIndex) -> None:  # old spelling
+        require_index(self, index)
 
-    def _require_within_horizon(self, time: float, what: str = "the payment") -> None:
-        if time > (horizon := self._frame().horizon):
-            raise PricingError(
-                f"{what} on {_date(time)} is beyond the model's horizon of {period_label(self.horizon)}, "
-                f"{_date(horizon)}; build or calibrate the model with a longer horizon"
-            )
+    def _require_within_horizon(self, time: float, what: str = "the payment") -> None:  # old spelling
+        require_within_horizon(self, time, what)
 
-    def _warn_of_fit(self, swaption: bool = False, bermudan: bool = False) -> None:
-        """Say, once, where the fit falls short of what is being priced."""
-        if self._cautions:
-            self._cautions.warn(swaption, bermudan)
+    def _warn_of_low_spreads(self, periods: Periods) -> None:  # old spelling
+        warn_of_low_spreads(self, periods)
 
-    def _warn_of_low_spreads(self, periods: Periods) -> None:
-        if note := self._low_spreads(periods):
-            warnings.warn(note, ModelWarning, stacklevel=4)
+    def _low_spreads(self, periods: Periods) -> str | None:  # old spelling
+        return low_spreads(self, periods)
 
-    def _low_spreads(self, periods: Periods) -> str | None:
-        """Variant b keeps a spread on its side of one. The paper assumes that side is above."""
-        if self._dynamics.variant != "b" or periods.index is None:
-            return None
-        low = (1 + periods.accrual * periods.forward < periods.growth - _SPREAD_NOISE) & (periods.expiry > 0)
-        spans = sorted(set(zip(periods.start[low].tolist(), periods.end[low].tolist(), strict=True)))
-        runs: list[list[float]] = []
-        for start, end in spans:
-            if runs and start <= runs[-1][1]:
-                runs[-1][1] = max(end, runs[-1][1])
-            else:
-                runs.append([start, end])
-        if not runs:
-            return None
-        return (
-            f"variant b: the initial {periods.index} spread is below one in {len(spans)} period(s), "
-            f"{', '.join(f'{_date(start)} to {_date(end)}' for start, end in runs)}. "
-            "The prices are right for this model, in which those spreads stay below one"
-        )
-
-    def _title(self) -> str:
-        return (
-            f"LevyForwardPriceModel, variant {self._dynamics.variant}, on {', '.join(self.indexes) or 'one curve'}; "
-            f"horizon {period_label(self.horizon)}, basic tenor {period_label(self.basic_tenor)}"
-        )
+    def _title(self) -> str:  # old spelling
+        return title_of(self)
 
     def __repr__(self) -> str:
-        return f"<{self._title()}>"
+        return f"<{title_of(self)}>"
 
     def _repr_html_(self) -> str:
         tables = (table._repr_html_() for table in parameter_tables(self._dynamics).values())
-        return f"<p>{html.escape(self._title())}</p>{''.join(tables)}"
+        return f"<p>{html.escape(title_of(self))}</p>{''.join(tables)}"
+
+
+def as_model(value: object) -> LevyForwardPriceModel:
+    """A model, or an error."""
+    if not isinstance(value, LevyForwardPriceModel):
+        raise InputError(f"model must be a LevyForwardPriceModel, such as fit.model, not {type(value).__name__}")
+    return value
+
+
+def frame_of(model: LevyForwardPriceModel) -> Frame:
+    """The model's grid as of the evaluation date."""
+    if model._dated_frame[0] != today():
+        frame = model._tenors.frame()
+        model.dynamics._check(frame)
+        model._dated_frame = (today(), frame)
+    return model._dated_frame[1]
+
+
+def tenors_of(model: LevyForwardPriceModel) -> Tenors:
+    """The model's indexes, horizon and basic tenor."""
+    return model._tenors
+
+
+def changes_of(model: LevyForwardPriceModel) -> ql.Observable:
+    """What to observe in order to hear of each ``update``."""
+    return model._changes
+
+
+def title_of(model: LevyForwardPriceModel) -> str:
+    """The model in one line."""
+    return (
+        f"LevyForwardPriceModel, variant {model.dynamics.variant}, on {', '.join(model.indexes) or 'one curve'}; "
+        f"horizon {period_label(model.horizon)}, basic tenor {period_label(model.basic_tenor)}"
+    )
+
+
+def require_index(model: LevyForwardPriceModel, index: ql.IborIndex) -> None:
+    """Refuse an index that the model lacks. An overnight rate of the model's currency is its basic curve."""
+    known = model._tenors.currencies
+    if (own := model.indexes.get(index_name(index))) is not None:
+        if len({_currency(own), _currency(index)} - {None}) > 1:
+            raise PricingError(f"the model's {index_name(index)} is in {_currency(own)}, not {_currency(index)}")
+        return
+    if is_overnight(index) and (not known or _currency(index) in known):
+        return
+    raise PricingError(f"the model has no index {index_name(index)}; it has {', '.join(model.indexes) or 'none'}")
+
+
+def require_within_horizon(model: LevyForwardPriceModel, time: float, what: str = "the payment") -> None:
+    """Refuse a model time beyond the horizon. ``what`` names it in the error."""
+    if time > (horizon := frame_of(model).horizon):
+        raise PricingError(
+            f"{what} on {_date(time)} is beyond the model's horizon of {period_label(model.horizon)}, "
+            f"{_date(horizon)}; build or calibrate the model with a longer horizon"
+        )
+
+
+def set_cautions(model: LevyForwardPriceModel, cautions: Cautions) -> None:
+    """Give the model the record of its fit, and what is to be said about that."""
+    model._cautions = cautions
+
+
+def warn_of_fit(model: LevyForwardPriceModel, swaptions: bool = False, mean_reversion: bool = False) -> None:
+    """Say, once, where the fit falls short of a price that depends on ``swaptions`` or on the ``mean_reversion``."""
+    if model._cautions:
+        model._cautions.warn(swaptions, mean_reversion)
+
+
+def warn_of_low_spreads(model: LevyForwardPriceModel, periods: Periods) -> None:
+    """Give the note of ``low_spreads`` as a warning."""
+    if note := low_spreads(model, periods):
+        warnings.warn(note, ModelWarning, stacklevel=4)
+
+
+def low_spreads(model: LevyForwardPriceModel, periods: Periods) -> str | None:
+    """A note of the periods whose spread is below one in variant b. The paper assumes that it is above."""
+    if model.dynamics.variant != "b" or periods.index is None:
+        return None
+    low = (1 + periods.accrual * periods.forward < periods.growth - _SPREAD_NOISE) & (periods.expiry > 0)
+    spans = sorted(set(zip(periods.start[low].tolist(), periods.end[low].tolist(), strict=True)))
+    runs: list[list[float]] = []
+    for start, end in spans:
+        if runs and start <= runs[-1][1]:
+            runs[-1][1] = max(end, runs[-1][1])
+        else:
+            runs.append([start, end])
+    if not runs:
+        return None
+    return (
+        f"variant b: the initial {periods.index} spread is below one in {len(spans)} period(s), "
+        f"{', '.join(f'{_date(start)} to {_date(end)}' for start, end in runs)}. "
+        "The prices are right for this model, in which those spreads stay below one"
+    )
 
 
 def parameter_tables(dynamics: Dynamics) -> dict[str, Table]:

@@ -10,8 +10,7 @@ from typing import Any
 
 from ..arrays import Floats
 from ..errors import InputError, LevyError, PricingError
-from ..model import LevyForwardPriceModel
-from ..products.caps import as_model
+from ..model import LevyForwardPriceModel, as_model, title_of
 from ..table import Table
 
 
@@ -82,4 +81,4 @@ class Engine(ABC):
         ]
 
     def __repr__(self) -> str:
-        return f"<{type(self).__name__} on {self.model._title()}>"
+        return f"<{type(self).__name__} on {title_of(self.model)}>"

@@ -13,8 +13,7 @@ import QuantLib as ql
 from ..checks import finite
 from ..errors import InputError, PricingError
 from ..market.plausibility import check_book
-from ..model import LevyForwardPriceModel
-from ..products.caps import as_model
+from ..model import LevyForwardPriceModel, as_model
 from ..table import Table
 from .cap_engine import LevyCapFloorEngine
 from .swaption_engine import LevySwaptionEngine
@@ -52,22 +51,18 @@ class BookResults:
         """The value of the whole book. If any trade was not priced there is none, and this raises ``PricingError``."""
         if errors := self.errors:
             raise PricingError(f"the book has no total, as {len(errors)} trade(s) were not priced; first, {errors[0]}")
-        return self._priced_npv
+        return priced_npv(self)
 
     @property
-    def _priced_npv(self) -> float:
-        return math.fsum(npv for npv in self.trades["npv"] if npv is not None)
+    def _priced_npv(self) -> float:  # old spelling
+        return priced_npv(self)
 
     def to_pandas(self) -> Any:
         """The trades as a ``pandas.DataFrame``."""
         return self.trades.to_pandas()
 
-    def _title(self) -> str:
-        count, failed = len(self.trades), len(self.errors)
-        total = format(self._priced_npv, self.trades.formats["npv"])
-        if failed:
-            return f"INCOMPLETE: {failed} of {count} trades not priced. NPV of the other {count - failed}: {total}"
-        return f"NPV of {count} trade{'s' * (count != 1)}: {total}"
+    def _title(self) -> str:  # old spelling
+        return summary_of(self)
 
     def _shown(self) -> Table:
         """The trades without the columns that are empty."""
@@ -75,10 +70,10 @@ class BookResults:
         return Table(names, list(zip(*(self.trades[name] for name in names), strict=True)), self.trades.formats)
 
     def __repr__(self) -> str:
-        return f"{self._shown()!r}\n{self._title()}"
+        return f"{self._shown()!r}\n{summary_of(self)}"
 
     def _repr_html_(self) -> str:
-        return f"<p>{html.escape(self._title())}</p>{self._shown()._repr_html_()}"
+        return f"<p>{html.escape(summary_of(self))}</p>{self._shown()._repr_html_()}"
 
 
 class Book:
@@ -103,10 +98,8 @@ class Book:
         self._trades = [Trade(str(name), item, size) for (name, item), size in zip(named, sizes, strict=True)]
 
     @classmethod
-    def _of(cls, trades: Iterable[Trade]) -> Book:
-        book = cls([])
-        book._trades = list(trades)
-        return book
+    def _of(cls, trades: Iterable[Trade]) -> Book:  # old spelling
+        return book_of(trades)
 
     @property
     def instruments(self) -> list[Any]:
@@ -151,6 +144,37 @@ class Book:
     def __repr__(self) -> str:
         unread = sum(trade.defect is not None for trade in self._trades)
         return f"<Book of {len(self)} trade{'s' * (len(self) != 1)}{f', {unread} not readable' * bool(unread)}>"
+
+
+def as_book(value: Any) -> Book:
+    """A book as it is, or QuantLib instruments as a book that holds each long."""
+    return value if isinstance(value, Book) else Book(value)
+
+
+def book_of(trades: Iterable[Trade]) -> Book:
+    """The book that holds these trades."""
+    book = Book([])
+    book._trades = list(trades)
+    return book
+
+
+def trades_of(book: Book) -> Sequence[Trade]:
+    """The book's trades, in order."""
+    return book._trades
+
+
+def priced_npv(results: BookResults) -> float:
+    """The value of the trades that were priced."""
+    return math.fsum(npv for npv in results.trades["npv"] if npv is not None)
+
+
+def summary_of(results: BookResults) -> str:
+    """The total in one line, which says so if trades are missing from it."""
+    count, failed = len(results.trades), len(results.errors)
+    total = format(priced_npv(results), results.trades.formats["npv"])
+    if failed:
+        return f"INCOMPLETE: {failed} of {count} trades not priced. NPV of the other {count - failed}: {total}"
+    return f"NPV of {count} trade{'s' * (count != 1)}: {total}"
 
 
 def money_format(amounts: Iterable[float]) -> str:

@@ -26,7 +26,7 @@ from typing import Any, Generic, TypeVar
 import QuantLib as ql
 
 from ..errors import ModelWarning, PricingError
-from ..model import LevyForwardPriceModel
+from ..model import LevyForwardPriceModel, changes_of
 
 Result = TypeVar("Result")
 
@@ -48,7 +48,7 @@ class Bridge(Generic[Result]):
         # Curves are stale while notifications are under way, so the observer only counts.
         self._observer = ql.Observer(lambda: counter.setValue(counter.value() + 1))
         follows_date = ql.FlatForward(0, ql.NullCalendar(), 0.0, ql.Actual365Fixed())
-        for source in (model._changes, model.discount_curve, follows_date, *sources):
+        for source in (changes_of(model), model.discount_curve, follows_date, *sources):
             self._observer.registerWith(source)
 
     def result(self) -> Result:

@@ -10,6 +10,7 @@ import QuantLib as ql
 
 from ..arrays import Floats
 from ..errors import LevyError
+from ..model import warn_of_fit, warn_of_low_spreads
 from ..products.caps import CapBook, CapOptions, CapTerms
 from .base import Engine
 from .cap_attachment import attach_cap
@@ -54,9 +55,9 @@ class CapFloorEngine(Engine):
 
     def _read(self, book: CapBook) -> list[CapOptions]:
         parts = book.read(self.model.discount_curve)
-        self.model._warn_of_fit()
+        warn_of_fit(self.model)
         for options in parts:
-            self.model._warn_of_low_spreads(options.periods)
+            warn_of_low_spreads(self.model, options.periods)
         return parts
 
     def _price(self, book: CapBook) -> Priced:

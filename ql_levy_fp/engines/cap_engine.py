@@ -9,6 +9,7 @@ from ..arrays import Ints
 from ..checks import finite
 from ..methods.fourier.caplets import caplet_prices
 from ..methods.fourier.timing import OptionPrices
+from ..model import frame_of
 from ..products.caps import CapOptions, CapTerms
 from .cap_base import CapFloorEngine
 from .cap_results import CapFloorResults, TimeValues, caplet_table
@@ -27,7 +28,7 @@ class LevyCapFloorEngine(CapFloorEngine):
     def _prices(self, options: CapOptions) -> tuple[OptionPrices, Ints]:
         """The prices of the distinct periods and strikes, and the place of each option among them."""
         terms, place = options.distinct()
-        return caplet_prices(self.model.dynamics, self.model._frame(), *terms), place
+        return caplet_prices(self.model.dynamics, frame_of(self.model), *terms), place
 
     def digital(self, instrument: ql.CapFloor, cash_rate: float = 1.0) -> CapFloorResults:
         """The instrument with each option made cash-or-nothing.

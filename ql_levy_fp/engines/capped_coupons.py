@@ -17,9 +17,9 @@ import QuantLib as ql
 
 from ..errors import InputError, LevyError, ModelWarning, PricingError
 from ..market.dates import is_overnight, today
-from ..market.periods import DatedCoupons, coupon_row, has_stub_index, refusal
-from ..model import LevyForwardPriceModel
-from ..products.caps import CapTerms, on_curves
+from ..market.periods import DatedCoupons, coupon_row, has_stub_index, on_curves, refusal
+from ..model import LevyForwardPriceModel, changes_of
+from ..products.caps import CapTerms
 from ..products.coupon_kinds import ibor_index, plain_twin, require_one_fixing, warn_of_par_forwards
 from ..products.coupon_strikes import Strikes, effective_strikes
 from .bridge import Bridge, explain_errors
@@ -90,7 +90,7 @@ class _Herald:
                 herald.announce()
 
         self._observer = ql.Observer(changed)
-        for source in model._changes, model.discount_curve:
+        for source in changes_of(model), model.discount_curve:
             self._observer.registerWith(source)
 
     @classmethod

@@ -8,7 +8,7 @@ from ..checks import checked_count
 from ..dynamics.factors import loadings_of
 from ..methods.fourier.timing import SIDES, side_column
 from ..methods.simulation.monte_carlo import simulated_caplets
-from ..model import LevyForwardPriceModel
+from ..model import LevyForwardPriceModel, frame_of
 from ..products.caps import CapOptions
 from .cap_base import CapFloorEngine
 from .cap_results import TimeValues
@@ -27,7 +27,7 @@ class MonteCarloCapFloorEngine(CapFloorEngine):
 
     def _time_values(self, options: CapOptions) -> TimeValues:
         dynamics = self.model.dynamics
-        factors = loadings_of(dynamics, self.model._frame())
+        factors = loadings_of(dynamics, frame_of(self.model))
         (value, error), timing = np.zeros((2, len(options.period))), np.zeros((len(options.period), 2))
         total_error = np.zeros(options.owner.max(initial=0) + 1)
         for owner in np.unique(options.owner):

@@ -12,8 +12,7 @@ from ..arrays import Floats
 from ..errors import InputError
 from ..market.dates import index_name, is_overnight, today
 from ..methods.fourier.caplets import annuity, caplet_prices
-from ..model import LevyForwardPriceModel
-from ..products.caps import as_model
+from ..model import LevyForwardPriceModel, as_model, frame_of, tenors_of, warn_of_fit
 from .exported import Measured, Smiles, with_midpoints
 from .rates import as_rates, fixing_periods, model_index
 from .surfaces import constant, normal_grid
@@ -52,13 +51,13 @@ def optionlet_volatility(
     halfway = (calendar.adjust(first + (last - first) // 2) for first, last in itertools.pairwise(nodes))
     dates = sorted({*nodes, *halfway})
     periods = fixing_periods(model, index, dates)
-    model._warn_of_fit()
+    warn_of_fit(model)
     strikes = _default_strikes(periods.forward) if strikes is None else np.unique(as_rates("strikes", strikes))
     if len(strikes) < 2:
         raise InputError("strikes must hold at least two different rates")
     fine = with_midpoints(strikes)
     period, strike = np.repeat(np.arange(len(periods)), len(fine)), np.tile(fine, len(periods))
-    prices = caplet_prices(model.dynamics, model._frame(), periods, period, strike)
+    prices = caplet_prices(model.dynamics, frame_of(model), periods, period, strike)
     smiles = Smiles.of(prices, annuity(periods), periods.expiry, periods.forward[:, None] - fine)
 
     rows = np.flatnonzero(np.isin([date.serialNumber() for date in dates], [date.serialNumber() for date in nodes]))
@@ -72,7 +71,7 @@ def optionlet_volatility(
 
 def _fixing_dates(model: LevyForwardPriceModel, index: ql.IborIndex) -> list[ql.Date]:
     """Business days from the next one to the last whose period ends within the horizon."""
-    calendar, now, horizon = index.fixingCalendar(), today(), model._tenors.dates()[-1]
+    calendar, now, horizon = index.fixingCalendar(), today(), tenors_of(model).dates()[-1]
     last = calendar.adjust(horizon - index.tenor() + 7)
     while index.maturityDate(index.valueDate(last)) > horizon:
         last = calendar.advance(last, -1, ql.Days)

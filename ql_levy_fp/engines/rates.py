@@ -14,9 +14,8 @@ from ..errors import InputError, PricingError
 from ..market.arguments import as_index
 from ..market.conventions import _as_overnight, caplet_period
 from ..market.dates import is_overnight, model_time, today
-from ..market.periods import index_end, resolve_periods
-from ..model import LevyForwardPriceModel
-from ..products.caps import on_curves
+from ..market.periods import index_end, on_curves, resolve_periods
+from ..model import LevyForwardPriceModel, require_index, require_within_horizon, warn_of_low_spreads
 
 
 def as_rates(name: str, values: Any) -> Floats:
@@ -41,7 +40,7 @@ def model_date(model: LevyForwardPriceModel, name: str, date: Any) -> ql.Date:
     """A date from today to the model's horizon."""
     if checked_date(name, date) < today():
         raise InputError(f"{name} {date.ISO()} is before the evaluation date, {today().ISO()}")
-    model._require_within_horizon(model_time(date), name)
+    require_within_horizon(model, model_time(date), name)
     return date
 
 
@@ -53,7 +52,7 @@ def model_index(model: LevyForwardPriceModel, index: Any) -> ql.IborIndex:
         index = model.indexes[index.upper()]
     if isinstance(index, ql.InterestRateIndex) and not isinstance(index, ql.IborIndex):
         index = ql.as_iborindex(index) or index
-    model._require_index(as_index(index))
+    require_index(model, as_index(index))
     return _as_overnight(index) if is_overnight(index) else index
 
 
@@ -72,9 +71,9 @@ def fixing_periods(model: LevyForwardPriceModel, index: ql.IborIndex, dates: Seq
     """The regular periods that fix on these business days, for an index that ``model_index`` has given."""
     starts = on_curves(lambda: [index.valueDate(date) for date in dates])
     ends = [_regular_end(index, start) for start in starts]
-    model._require_within_horizon(model_time(max(ends)), "the period's end")
+    require_within_horizon(model, model_time(max(ends)), "the period's end")
     periods = on_curves(_periods, model, index, starts, ends)
-    model._warn_of_low_spreads(periods)
+    warn_of_low_spreads(model, periods)
     return periods
 
 

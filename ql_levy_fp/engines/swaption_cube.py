@@ -15,10 +15,10 @@ from ..errors import InputError
 from ..market.arguments import as_period, as_swap_conventions
 from ..market.conventions import SwapConventions
 from ..market.dates import in_weeks, is_overnight, model_time, months
+from ..market.periods import on_curves
 from ..market.swaption_swaps import DatedSwaps, SwapDates
 from ..methods.fourier.swaptions import swaption_prices
-from ..model import LevyForwardPriceModel
-from ..products.caps import as_model, on_curves
+from ..model import LevyForwardPriceModel, as_model, frame_of, require_within_horizon, warn_of_fit, warn_of_low_spreads
 from .exported import Measured, Smiles, with_midpoints
 from .rates import as_rates, model_index
 from .surfaces import constant
@@ -127,12 +127,12 @@ def _smiles(
     quoted = (conventions(length).swaption(_periods([wait])[0], _periods([length])[0], 0.0) for wait, length in pairs)
     index = conventions(pairs[0][1]).index
     dated = DatedSwaps([(date.serialNumber(), SwapDates.resolve(swap)) for date, swap in quoted], index, alike=True)
-    model._require_within_horizon(model_time(ql.Date(dated.last_payment)), "the cube's last payment")
+    require_within_horizon(model, model_time(ql.Date(dated.last_payment)), "the cube's last payment")
     swaps = on_curves(dated.read, model.discount_curve)
-    model._warn_of_low_spreads(swaps.periods)
-    model._warn_of_fit(swaption=True)
+    warn_of_low_spreads(model, swaps.periods)
+    warn_of_fit(model, swaptions=True)
     swap, offset = np.repeat(np.arange(len(pairs)), len(offsets)), np.tile(offsets, len(pairs))
-    prices = swaption_prices(model.dynamics, model._frame(), swaps, swap, swaps.forward[swap] + offset)
+    prices = swaption_prices(model.dynamics, frame_of(model), swaps, swap, swaps.forward[swap] + offset)
     return swaps.forward, Smiles.of(prices, swaps.annuity, swaps.expiry, np.tile(-offsets, (len(pairs), 1)))
 
 

@@ -13,7 +13,7 @@ from ..arrays import Floats
 from ..errors import LevyError
 from ..market.dates import from_serial
 from ..methods.fourier.swaptions import one_factor
-from ..model import LevyForwardPriceModel
+from ..model import LevyForwardPriceModel, frame_of, warn_of_fit
 from ..products.swaptions import Part, SwaptionBook, SwaptionTerms, Valuation, value_parts
 from ..table import Table
 from .base import Engine, Results
@@ -82,19 +82,19 @@ class LevySwaptionEngine(Engine):
         if book.failures:
             raise book.failures.pop(0)
         parts = self._read(book)
-        return book, parts, value_parts(self.model.dynamics, self.model._frame(), parts, 1)
+        return book, parts, value_parts(self.model.dynamics, frame_of(self.model), parts, 1)
 
     def _read(self, book: SwaptionBook) -> list[Part]:
-        warn_of_fit(self.model, book)
+        warn_of_swaptions(self.model, book)
         return book.read()
 
     def _values(self, instruments: Sequence[Any]) -> tuple[Floats, Floats, Mapping[int, LevyError]]:
         book = SwaptionBook(instruments, self.model)
-        found = value_parts(self.model.dynamics, self.model._frame(), self._read(book), book.count)
+        found = value_parts(self.model.dynamics, frame_of(self.model), self._read(book), book.count)
         return found.npv, found.error, book.failures
 
 
-def warn_of_fit(model: LevyForwardPriceModel, book: SwaptionBook | None) -> None:
+def warn_of_swaptions(model: LevyForwardPriceModel, book: SwaptionBook | None) -> None:
     """Warn if the model's fit does not support pricing today, with these swaptions if any."""
     most_exercises = max(map(len, book.entries.values()), default=0) if book else 0
-    model._warn_of_fit(swaption=most_exercises > 0, bermudan=most_exercises > 1)
+    warn_of_fit(model, swaptions=most_exercises > 0, mean_reversion=most_exercises > 1)

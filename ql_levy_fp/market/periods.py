@@ -18,21 +18,23 @@ from __future__ import annotations
 
 import bisect
 import functools
-from collections.abc import Sequence
-from typing import Any, NamedTuple
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 import QuantLib as ql
 
 from ..arrays import SERIALS, Floats, Ints, pair_keys
 from ..dynamics.frame import Periods
-from ..errors import PricingError
+from ..errors import LevyError, PricingError
 from .dates import DAYS_PER_YEAR, advance, from_serial, index_name, is_overnight, model_time, today
 
 CALENDAR_SLACK = 7
 """Days by which holidays can move a date of a schedule."""
 
 IN_ARREARS = -1
+
+Result = TypeVar("Result")
 
 
 class Row(NamedTuple):
@@ -199,6 +201,16 @@ def require_usable(periods: Periods, index: ql.IborIndex) -> None:
     """Refuse what a broken quote or fixing leaves."""
     if not (1 + periods.accrual * periods.forward > 0).all() or not np.isfinite(periods.discount).all():
         raise PricingError(f"a forward or a discount factor for {index.name()} is not a usable number")
+
+
+def on_curves(read: Callable[..., Result], *arguments: Any) -> Result:
+    """Call ``read``, and give what QuantLib raises in it, such as a date beyond a curve, as a ``PricingError``."""
+    try:
+        return read(*arguments)
+    except LevyError:
+        raise
+    except RuntimeError as error:
+        raise PricingError(f"the curves cannot be read: {error}") from error
 
 
 def last_settled(discount_curve: ql.YieldTermStructureHandle) -> int:

@@ -9,9 +9,9 @@ from __future__ import annotations
 
 import math
 from array import array
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, NamedTuple
 
 import numpy as np
 import QuantLib as ql
@@ -22,8 +22,10 @@ from ..errors import InputError, LevyError, PricingError
 from ..market.dates import is_overnight, today
 from ..market.identity import CurveNumbers, index_terms
 from ..market.periods import DatedCoupons, Row, has_stub_index, last_settled, require_usable
+from ..market.periods import on_curves as _on_curves
 from ..methods.fourier.caplets import annuity
-from ..model import LevyForwardPriceModel
+from ..model import LevyForwardPriceModel, require_index
+from ..model import as_model as _as_model
 from .coupon_kinds import (
     checked_row,
     first_regular,
@@ -34,8 +36,6 @@ from .coupon_kinds import (
     require_one_fixing,
     warn_of_par_forwards,
 )
-
-Result = TypeVar("Result")
 
 _NUMBERS = 9
 
@@ -147,7 +147,7 @@ class _Resolver:
         regular = (first_regular(leg) or coupon) if has_stub_index(coupon) else coupon
         if (terms := index_terms(regular.index())) not in self._index_numbers:
             index = ibor_index(regular)
-            self._model._require_index(index)
+            require_index(self._model, index)
             self._index_numbers[terms] = len(self.indexes), is_overnight(index)
             self.indexes.append(index)
         return self._index_numbers[terms]
@@ -229,18 +229,7 @@ class CapBook:
         return parts
 
 
-def as_model(value: Any) -> LevyForwardPriceModel:
-    """A model, or an error."""
-    if not isinstance(value, LevyForwardPriceModel):
-        raise InputError(f"model must be a LevyForwardPriceModel, such as fit.model, not {type(value).__name__}")
-    return value
+as_model = _as_model  # old spelling
 
 
-def on_curves(read: Callable[..., Result], *arguments: Any) -> Result:
-    """Call ``read``, and give what QuantLib raises in it, such as a date beyond a curve, as a ``PricingError``."""
-    try:
-        return read(*arguments)
-    except LevyError:
-        raise
-    except RuntimeError as error:
-        raise PricingError(f"the curves cannot be read: {error}") from error
+on_curves = _on_curves  # old spelling

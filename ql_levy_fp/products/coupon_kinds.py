@@ -13,7 +13,7 @@ from ..errors import ModelWarning, PricingError
 from ..market.conventions import _as_overnight
 from ..market.dates import DAYS_PER_YEAR, index_name, is_overnight, today
 from ..market.periods import Row, coupon_row, has_stub_index, ibor_forward, is_one_tenor, refusal
-from ..model import LevyForwardPriceModel
+from ..model import LevyForwardPriceModel, frame_of, require_within_horizon
 
 _RATE_NOISE = 1e-12
 _LONGEST_OVERHANG = 31  # days by which a payment may pass the horizon, if its period does not
@@ -69,8 +69,8 @@ def checked_row(coupon: ql.FloatingRateCoupon, overnight: bool, model: LevyForwa
 
 def require_horizon(model: LevyForwardPriceModel, end: int, payment: int, now: int) -> None:
     """A period must end within the horizon. Its payment, and its index's period, may end soon after."""
-    if (max(end, payment - _LONGEST_OVERHANG) - now) / DAYS_PER_YEAR > model._frame().horizon:
-        model._require_within_horizon((max(end, payment) - now) / DAYS_PER_YEAR)
+    if (max(end, payment - _LONGEST_OVERHANG) - now) / DAYS_PER_YEAR > frame_of(model).horizon:
+        require_within_horizon(model, (max(end, payment) - now) / DAYS_PER_YEAR)
 
 
 def require_finite_notional(coupon: ql.Coupon, notional: float) -> None:

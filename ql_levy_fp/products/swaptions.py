@@ -21,13 +21,12 @@ from ..dynamics.frame import Frame
 from ..errors import InputError, LevyError, ModelWarning, PricingError
 from ..market.dates import from_serial, is_overnight, today
 from ..market.identity import index_terms
-from ..market.periods import CALENDAR_SLACK
+from ..market.periods import CALENDAR_SLACK, on_curves
 from ..market.swaption_swaps import DatedSwaps, SwapDates
 from ..methods.fourier import kernel as fourier
 from ..methods.fourier.swaptions import Swaps, one_factor, swaption_prices
 from ..methods.induction import bermudans
-from ..model import LevyForwardPriceModel
-from .caps import on_curves
+from ..model import LevyForwardPriceModel, require_index, warn_of_low_spreads
 from .coupon_kinds import checked_row, require_finite_notional, require_horizon, warn_of_par_forwards
 from .rebates import has_rebate
 
@@ -166,7 +165,7 @@ class SwaptionBook:
         parts = []
         for (owner, strike, side, notional), dated in self._groups:
             swaps = on_curves(dated.read, self._model.discount_curve)
-            self._model._warn_of_low_spreads(swaps.periods)
+            warn_of_low_spreads(self._model, swaps.periods)
             parts.append(Part(owner, strike, side, notional, swaps))
         return parts
 
@@ -174,7 +173,7 @@ class SwaptionBook:
 def _require_priced(swap: SwapDates, index: ql.IborIndex, model: LevyForwardPriceModel) -> None:
     """Refuse the coupons that a cap would refuse."""
     now, overnight = today().serialNumber(), is_overnight(index)
-    model._require_index(index)
+    require_index(model, index)
     require_horizon(model, int(np.append(swap.fixed.end, swap.floating.end).max()), swap.last_payment, now)
     for coupon in swap.floating.coupons:
         checked_row(coupon, overnight, model, now)

@@ -11,12 +11,11 @@ import QuantLib as ql
 
 from ..arrays import Floats
 from ..calibration.result import CalibrationResult
-from ..engines.book import Book, money_format
+from ..engines.book import Book, as_book, money_format, trades_of
 from ..engines.rates import checked_date
 from ..errors import InputError, PricingError
 from ..market.dates import from_serial, today
-from ..model import LevyForwardPriceModel
-from ..products.caps import as_model
+from ..model import LevyForwardPriceModel, as_model, frame_of, title_of
 from ..table import Table
 from .positions import Positions
 from .scenarios import Bucket, buckets, shifted
@@ -40,7 +39,7 @@ class Risk:
     """
 
     def __init__(self, book: Any, model: LevyForwardPriceModel, quotes: Any = ()) -> None:
-        self._book, self._model = book if isinstance(book, Book) else Book(book), as_model(model)
+        self._book, self._model = as_book(book), as_model(model)
         self._indexes = list(getattr(quotes, "indexes", {}).values())
         self._buckets = buckets(getattr(quotes, "quotes", quotes))
         self._known_gradient: tuple[Any, Floats] | None = None
@@ -79,7 +78,7 @@ class Risk:
             parts = earnings(self._book, self._model, until, self._indexes)
         numbers = np.column_stack([*parts, sum(parts)]).tolist()
         date = from_serial(until.serialNumber())
-        rows = [(trade.name, date, *row) for trade, row in zip(self._book._trades, numbers, strict=True)]
+        rows = [(trade.name, date, *row) for trade, row in zip(trades_of(self._book), numbers, strict=True)]
         return _table(("trade", "until", *parts._fields, "theta"), rows, 4)
 
     def parameters(self) -> Table:
@@ -123,13 +122,18 @@ class Risk:
         return positions
 
     def __repr__(self) -> str:
-        return f"<Risk of {repr(self._book)[1:-1]} in {self._model._title()}>"
+        return f"<Risk of {repr(self._book)[1:-1]} in {title_of(self._model)}>"
+
+
+def subject_of(risk: Risk) -> tuple[Book, LevyForwardPriceModel]:
+    """The book and the model that are measured."""
+    return risk._book, risk._model
 
 
 def _discounts(model: LevyForwardPriceModel) -> list[float]:
     """The model's curves on its grid, to tell whether they have moved."""
     curves = [model.discount_curve, *(index.forwardingTermStructure() for index in model.indexes.values())]
-    return [curve.discount(time, True) for curve in curves if curve for time in model._frame().grid[1:].tolist()]
+    return [curve.discount(time, True) for curve in curves if curve for time in frame_of(model).grid[1:].tolist()]
 
 
 @contextmanager

@@ -12,15 +12,15 @@ from ..arrays import Floats, Ints
 from ..dynamics.base import Dynamics
 from ..dynamics.frame import Frame, Periods
 from ..dynamics.one_factor import OneFactorDynamics
-from ..engines.book import Book
-from ..engines.swaption_engine import warn_of_fit
+from ..engines.book import Book, trades_of
+from ..engines.swaption_engine import warn_of_swaptions
 from ..errors import PricingError
 from ..methods.fourier import kernel as fourier
 from ..methods.fourier.caplets import caplet_prices
 from ..methods.fourier.swaptions import swaption_prices
 from ..methods.fourier.timing import SIDES, side_column
 from ..methods.induction import bermudans
-from ..model import LevyForwardPriceModel
+from ..model import LevyForwardPriceModel, frame_of
 from ..products.caps import CapBook, CapOptions
 from ..products.swaptions import Part, SwaptionBook, value_parts
 from .differences import differences
@@ -31,7 +31,7 @@ class Positions:
     """A book on one date and in one model. Every trade must be sound: a sum of sensitivities cannot show a gap."""
 
     def __init__(self, book: Book, model: LevyForwardPriceModel) -> None:
-        self.model, self.trades = model, book._trades
+        self.model, self.trades = model, trades_of(book)
         self._latest: dict[Hashable, tuple[Floats, Floats]] = {}
         self.quantities = np.array(book.quantities)
         self.cap_numbers, self.swaption_numbers = (np.array(numbers, np.int64) for numbers in book._split())
@@ -47,7 +47,7 @@ class Positions:
         faults += [self.trades[number].fault(error) for number, error in sorted(failures.items())]
         if faults:
             raise PricingError(f"{len(faults)} trade(s) cannot be priced; first, {faults[0]}")
-        warn_of_fit(model, self.swaptions)
+        warn_of_swaptions(model, self.swaptions)
 
     def read(self) -> tuple[list[CapOptions], list[Part]]:
         """The options that are alive, on today's curves."""
@@ -72,7 +72,7 @@ class Positions:
         self, scenarios: Iterable[AbstractContextManager[Any]], bermudan_tolerance: float = bermudans.TOLERANCE
     ) -> Floats:
         """The value of the book inside each scenario, which may move the curves. The tolerance is per unit notional."""
-        dynamics, frame, totals = self.model.dynamics, self.model._frame(), []
+        dynamics, frame, totals = self.model.dynamics, frame_of(self.model), []
         restruck = [RestruckCaplets(dynamics, frame, options.periods) for options in self.read()[0]]
         for place, scenario in enumerate(scenarios):
             with scenario:
@@ -102,12 +102,12 @@ class Positions:
     def _remembered(self, key: Hashable, curves: Floats, price: Callable[..., Floats], *terms: Any) -> Floats:
         """A quote moves only some of the curves, so what is priced on the others is not priced again."""
         if key not in self._latest or abs(self._latest[key][0] - curves).max() > BOOTSTRAP_NOISE:
-            self._latest[key] = curves, price(self.model.dynamics, self.model._frame(), *terms)
+            self._latest[key] = curves, price(self.model.dynamics, frame_of(self.model), *terms)
         return self._latest[key][1]
 
     def gradient(self) -> Floats:
         """The derivatives of the book's value in the model's parameters, analytic wherever the kernel has them."""
-        dynamics, frame = self.model.dynamics, self.model._frame()
+        dynamics, frame = self.model.dynamics, frame_of(self.model)
         gradient, (caps, parts) = np.zeros(len(dynamics.parameters)), self.read()
         for options in caps:
             gradient += _cap_gradient(dynamics, frame, options, self.quantities[self.cap_numbers[options.owner]])

@@ -23,9 +23,9 @@ from ..calibration.quotes import Quotes
 from ..calibration.refits import Refit, Refits
 from ..calibration.result import CalibrationResult, model_as_fitted, record_of
 from ..calibration.task import Task
-from ..engines.book import Book, money_format
+from ..engines.book import Book, as_book, book_of, money_format, trades_of
 from ..errors import InputError, LevyWarning, ModelWarning
-from ..model import LevyForwardPriceModel
+from ..model import LevyForwardPriceModel, tenors_of
 from ..table import Table
 
 _COLUMNS = ("trade", "npv", "low", "high", "undetermined", "low_model", "high_model", "error")
@@ -73,7 +73,7 @@ def price_range(book: Any, fit: CalibrationResult) -> RangeTable:
     if not isinstance(fit, CalibrationResult):
         raise InputError(f"price_range needs the result of calibrate, not {type(fit).__name__}")
     weights = [0.0 if quote.suspect else quote.weight for quote in record_of(fit).quotes]
-    return model_range(book if isinstance(book, Book) else Book(book), model_as_fitted(fit), fit.helpers, weights)
+    return model_range(as_book(book), model_as_fitted(fit), fit.helpers, weights)
 
 
 def model_range(
@@ -81,7 +81,7 @@ def model_range(
 ) -> RangeTable:
     """The ranges around a model with one state variable that was fitted to these helpers."""
     own = book.price(model).trades
-    task = Task(Quotes(helpers), np.array(weights, float), model._tenors, model.dynamics.variant)
+    task = Task(Quotes(helpers), np.array(weights, float), tenors_of(model), model.dynamics.variant)
     dynamics: Any = model.dynamics
     refits = Refits(task, dynamics, reversion_of(dynamics.volatility) or 0.0)
     extremes = _Extremes(book, task, np.array(own["npv"], float))
@@ -135,7 +135,7 @@ class _Extremes:
         prices = np.full(len(self._book), np.nan)
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", LevyWarning)  # the fitted model has given those that concern the trades
-            found = Book._of(self._book._trades[number] for number in numbers).price(self._task.model(refit.dynamics))
+            found = book_of(trades_of(self._book)[number] for number in numbers).price(self._task.model(refit.dynamics))
         prices[numbers] = np.array(found.trades["npv"], float)
         self._gaps += [f"with {refit.description}: {error}" for error in found.errors]
         for end, beyond in enumerate((prices < self.prices[0], prices > self.prices[1])):

@@ -9,7 +9,7 @@ import numpy as np
 import QuantLib as ql
 
 from ..arrays import Floats, Ints
-from ..engines.book import Book
+from ..engines.book import Book, book_of, trades_of
 from ..market.dates import is_overnight, today
 from ..market.identity import CurveNumbers
 from ..market.periods import coupon_row, has_stub_index, last_settled
@@ -38,7 +38,7 @@ def earnings(book: Book, model: LevyForwardPriceModel, until: ql.Date, others: S
     """From today to ``until``. ``others`` are indexes whose fixings the curves may need, as a started future does."""
     whole, found = Positions(book, model), np.zeros((3, len(book)))
     for numbers, own in _by_fixings(book):
-        part = book if len(numbers) == len(book) else Book._of(book._trades[number] for number in numbers)
+        part = book if len(numbers) == len(book) else book_of(trades_of(book)[number] for number in numbers)
         now = whole if part is book else Positions(part, model)
         # Where two curves share an index's name, the trades' own comes last, and so gives the fixings.
         found[:, numbers] = _earnings(part, now, until, [*others, *model.indexes.values(), *own])
@@ -48,7 +48,7 @@ def earnings(book: Book, model: LevyForwardPriceModel, until: ql.Date, others: S
 def _earnings(book: Book, now: Positions, until: ql.Date, indexes: Iterable[ql.IborIndex]) -> Earnings:
     model = now.model
     before, (owner, payment, amount) = now.unit_values(), _known_payments(now, until)
-    terms = {number: SwaptionTerms.of(book._trades[number].instrument) for number in now.swaption_numbers.tolist()}
+    terms = {number: SwaptionTerms.of(trades_of(book)[number].instrument) for number in now.swaption_numbers.tolist()}
     with rolled(until, {index.name(): index for index in indexes}.values()):
         after = Positions(book, model).unit_values()
         paid = payment <= last_settled(model.discount_curve)

@@ -13,7 +13,7 @@ from ..calibration.quotes import Quotes
 from ..calibration.result import CalibrationResult
 from ..errors import InputError, PricingError
 from ..market.dates import today
-from ..model import LevyForwardPriceModel
+from ..model import LevyForwardPriceModel, frame_of
 
 VOL_STEPS = {"normal": (1e-4, "1 bp"), "lognormal": (1e-2, "1%")}
 """The rise in a vol of each type that a vega is given for."""
@@ -32,7 +32,7 @@ def explains(fit: CalibrationResult, model: LevyForwardPriceModel) -> bool:
         fitted.keys() == given.keys()
         and all(math.isclose(fitted[name], value, rel_tol=_ROUNDING, abs_tol=1e-16) for name, value in given.items())
         and made.dynamics.with_parameters(given) == model.dynamics
-        and np.array_equal(model._frame().grid, made.frame.grid)
+        and np.array_equal(frame_of(model).grid, made.frame.grid)
     )
 
 

@@ -10,6 +10,7 @@ import QuantLib as ql
 import ql_levy_fp as lfp
 from ql_levy_fp.cli import main
 from ql_levy_fp.io.markets.folder import SAMPLE
+from ql_levy_fp.market.periods import DatedCoupons
 from ql_levy_fp.risk.differences import differences
 from tests.support.cli_cases import QUICK_FLAGS, small_market
 from tests.support.market_folders import QUOTES, write_folder
@@ -127,16 +128,16 @@ def test_bad_quotes_and_trades_are_refused(market, model, book_of):
 @pytest.mark.parametrize("error", [RuntimeError, KeyboardInterrupt])
 @pytest.mark.parametrize("measure", ["delta", "parallel", "theta"])
 def test_the_market_is_restored_after_an_error(market, model, book_of, monkeypatch, measure, error):
-    risk, frame = lfp.Risk(book_of(market, TRADES), model, market), model._frame
+    risk, read = lfp.Risk(book_of(market, TRADES), model, market), DatedCoupons.periods
     watched = (market.quotes.values(), market.indexes.values())
     before = state(*watched)
 
-    def failing(*_):
+    def failing(*arguments):
         if state(*watched) != before:
             raise error("on purpose")
-        return frame()
+        return read(*arguments)
 
-    monkeypatch.setattr(model, "_frame", failing)
+    monkeypatch.setattr(DatedCoupons, "periods", failing)
     with pytest.raises(lfp.PricingError if error is RuntimeError else error, match="on purpose"):
         getattr(risk, measure)()
     assert state(*watched) == before
