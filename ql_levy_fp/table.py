@@ -17,7 +17,27 @@ class Table:
     """Rows of plain values (text, numbers, ``datetime.date`` or ``None``) under named columns.
 
     ``table["npv"]`` is a column, ``table[0]`` is a row as a dict, and iteration gives the rows as dicts.
-    ``formats`` holds a format specification for each numeric column; it affects display only.
+
+    Parameters
+    ----------
+    columns : sequence of str
+        The names of the columns.
+    rows : sequence of sequences
+        One value for each column, in each row.
+    formats : mapping of str to str, optional
+        A format specification, such as ``".2f"``, by numeric column. It affects display only.
+
+    Examples
+    --------
+    >>> table = lfp.Table(["trade", "npv"], [("cap", 1250.456), ("floor", 310.0)], {"npv": ".2f"})
+    >>> table
+    trade      npv
+    cap    1250.46
+    floor   310.00
+    >>> table["npv"]
+    [1250.456, 310.0]
+    >>> table[1]
+    {'trade': 'floor', 'npv': 310.0}
     """
 
     columns: Sequence[str]
@@ -39,13 +59,31 @@ class Table:
         return [row[position] for row in self.rows]
 
     def to_pandas(self) -> Any:
-        """The table as a ``pandas.DataFrame``. Only this method needs pandas."""
+        """Convert the table for pandas, which only this method needs.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The same columns and rows, at full precision.
+
+        Raises
+        ------
+        ImportError
+            If pandas is not installed.
+        """
         import pandas
 
         return pandas.DataFrame(list(self.rows), columns=list(self.columns))
 
     def to_csv(self) -> str:
-        """CSV at full precision. Text that a spreadsheet would run as a formula gets a leading apostrophe."""
+        """Write the table as comma-separated text.
+
+        Returns
+        -------
+        str
+            A header and the rows, at full precision. Text that a spreadsheet would run as a formula gets a leading
+            apostrophe.
+        """
         buffer = io.StringIO()
         writer = csv.writer(buffer, lineterminator="\n", quoting=csv.QUOTE_NONNUMERIC)
         writer.writerows([_inert(value) for value in row] for row in (self.columns, *self.rows))
