@@ -14,14 +14,13 @@ import numpy as np
 import QuantLib as ql
 
 from .arrays import Floats
-from .dynamics.factors import loadings_of
+from .dynamics.factor_model import FactorModel
 from .dynamics.frame import Periods
-from .dynamics.loadings import Claim, Loadings
+from .dynamics.loadings import Claim, FactorLoadings
 from .dynamics.quadrature import gauss
 from .engines.rates import model_date, resolve_rate
 from .errors import InputError, PricingError
 from .market.dates import model_time
-from .methods.simulation.scheme import coupon_terms
 from .model import LevyForwardPriceModel
 from .products.caps import as_model
 
@@ -61,7 +60,7 @@ def _correlation(
 ) -> Floats:
     end = model_time(model_date(model, "the date", date))
     covariance = np.zeros((len(quantities),) * 2)
-    for factor in loadings_of(model.dynamics, model._frame()):
+    for factor in FactorModel(model.dynamics, model._frame()).factors:
         time, weight = _time_rule(factor, [period for period, _ in quantities], end)
         loadings = np.array([_loading(factor, model.dynamics.variant, *quantity, time) for quantity in quantities])
         variance = sum(piece.driver.variance * ((piece.start <= time) & (time < piece.end)) for piece in factor.pieces)
@@ -74,10 +73,10 @@ def _correlation(
     return correlation
 
 
-def _time_rule(factor: Loadings, periods: list[Periods], end: float) -> tuple[Floats, Floats]:
+def _time_rule(factor: FactorLoadings, periods: list[Periods], end: float) -> tuple[Floats, Floats]:
     if end == 0:
         return np.zeros(1), np.ones(1)
-    cuts = [np.linspace(0, end, int(end * _PANELS_PER_YEAR) + 2), factor.grid, factor.all_breaks()]
+    cuts = [np.linspace(0, end, int(end * _PANELS_PER_YEAR) + 2), factor.frame.grid, factor.all_breaks()]
     for period in periods:
         cuts += [period.start, period.expiry, factor.breaks(period.index, float(period.start[0]))]
     edges = np.unique(np.clip(np.concatenate(cuts), 0, end))
@@ -85,9 +84,9 @@ def _time_rule(factor: Loadings, periods: list[Periods], end: float) -> tuple[Fl
     return (edges[:-1, None] + np.outer(np.diff(edges), nodes)).ravel(), np.outer(np.diff(edges), weights).ravel()
 
 
-def _loading(factor: Loadings, variant: str, period: Periods, of_spread: bool, time: Floats) -> Floats:
+def _loading(factor: FactorLoadings, variant: str, period: Periods, of_spread: bool, time: Floats) -> Floats:
     """How the logarithm of a rate's growth, or of its spread, moves with the driver."""
-    terms = coupon_terms(variant, period)
+    terms = period.terms(variant)
     share = sum(value * share for value, share in terms) / sum(value for value, _ in terms)
     coupon = factor.of(Claim(period.start, np.asarray(share), period.index), time)
     base = factor.of(Claim(period.start if of_spread else period.end, np.zeros(1)), time)

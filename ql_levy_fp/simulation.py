@@ -9,14 +9,14 @@ import QuantLib as ql
 
 from .arrays import Floats
 from .checks import checked_count, finite
-from .dynamics.factors import loadings_of
+from .dynamics.factor_model import FactorModel
 from .dynamics.frame import Periods
 from .engines.rates import checked_date, model_date, resolve_rate
 from .errors import InputError, PricingError
 from .market.dates import DAYS_PER_YEAR, model_time, today
 from .methods.simulation.measure import MEASURES
 from .methods.simulation.paths import Draws
-from .methods.simulation.scheme import coupon_terms, default_tolerance
+from .methods.simulation.scheme import default_tolerance
 from .model import LevyForwardPriceModel
 from .products.caps import as_model, on_curves
 
@@ -84,7 +84,7 @@ class Paths:
             raise InputError("an overnight rate is the basic curve, and has no spread")
         if period.expiry[0] < 0:
             raise InputError(f"the period from {start.ISO()} fixed before today, when its spread was not recorded")
-        *basic, (value, share) = coupon_terms(self._variant, period)
+        *basic, (value, share) = period.terms(self._variant)
         change = self._log_coupon(period, place, share[0]) - self._log_coupon(period, place, 0.0)
         return len(basic) + value[0] / period.growth[0] * _exp(change, "a spread", date)
 
@@ -103,7 +103,7 @@ class Paths:
         bond = self._draws.log_claim(place, period.end[0]) - log_scale
         terms = [
             value[0] * _exp(self._log_coupon(period, place, share[0]) - bond, "a forward rate", date)
-            for value, share in coupon_terms(self._variant, period)
+            for value, share in period.terms(self._variant)
         ]
         return np.sum(terms, axis=0) - np.exp(log_scale)
 
@@ -169,7 +169,9 @@ def simulate(
     if tolerance <= 0:
         raise InputError(f"tolerance must be positive, not {tolerance}")
     times = np.union1d(0.0, [model_time(date) for date in dates])
-    return Paths(model, dates, Draws(loadings_of(model.dynamics, frame), times, paths, seed, measure, tolerance))
+    return Paths(
+        model, dates, Draws(FactorModel(model.dynamics, frame).factors, times, paths, seed, measure, tolerance)
+    )
 
 
 def _exp(exponent: Floats, what: str, date: ql.Date) -> Floats:

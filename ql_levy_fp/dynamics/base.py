@@ -1,14 +1,15 @@
-"""What a model needs from its dynamics."""
+"""What all dynamics are: a list of independent factors with named parameters, and a spread variant."""
 
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping
-from typing import Self
+from typing import Any, Self
 
 from ..checks import checked_choice
 from ..errors import InputError
-from .frame import Coupons, Frame, Periods
+from .frame import Frame
+from .loadings import FactorLoadings
 
 
 class Dynamics(ABC):
@@ -19,10 +20,31 @@ class Dynamics(ABC):
     @property
     @abstractmethod
     def parameters(self) -> dict[str, float]:
-        """Every parameter by name."""
+        """Every parameter by name: factor by factor, the driver's and then the volatility's."""
 
     def with_parameters(self, changes: Mapping[str, float]) -> Self:
-        """A copy with some of the ``parameters`` changed."""
+        """A copy with some of the ``parameters`` changed.
+
+        Parameters
+        ----------
+        changes : mapping of str to float
+            New values, by the names in ``parameters``.
+
+        Returns
+        -------
+        Dynamics
+            Of the same kind. The moment condition is checked when a model takes them.
+
+        Raises
+        ------
+        InputError
+            If a name is unknown, or a value is not valid.
+
+        Examples
+        --------
+        >>> lfp.hull_white(0.03, 0.01).with_parameters({"sigma": 0.008}).parameters
+        {'sigma': 0.008, 'mean_reversion': 0.03}
+        """
         known = self.parameters
         if unknown := [name for name in changes if name not in known]:
             raise InputError(f"no parameter {unknown[0]!r}; the parameters are {', '.join(known)}")
@@ -32,12 +54,26 @@ class Dynamics(ABC):
     def _with_values(self, values: Iterator[float]) -> Self: ...
 
     @abstractmethod
-    def _check(self, frame: Frame) -> None:
-        """Raise an ``InputError`` unless the moment condition holds on this frame."""
+    def _factors_on(self, frame: Frame) -> list[FactorLoadings]: ...
 
-    @abstractmethod
-    def _coupons(self, frame: Frame, periods: Periods, tolerance: float, gradient: bool = False) -> Coupons:
-        """Periods yet to fix, in the kernel's form; a ``PricingError`` if they are not one Fourier integral."""
+    def _check(self, frame: Frame) -> None:  # old spelling
+        self._model(frame).check_moments()
+
+    def _coupons(self, frame: Frame, *arguments: Any) -> Any:  # old spelling
+        return self._model(frame).coupons(*arguments)
+
+    def _model(self, frame: Frame) -> Any:  # old spelling
+        from .factor_model import FactorModel
+
+        return FactorModel(self, frame)
+
+
+def factors_of(dynamics: Dynamics, frame: Frame) -> list[FactorLoadings]:
+    """The factors of any dynamics. A frame keeps the latest, and with them what they have worked out."""
+    latest = frame.memo.get("factors")
+    if latest is None or latest[0] is not dynamics:
+        latest = frame.memo["factors"] = (dynamics, dynamics._factors_on(frame))
+    return latest[1]
 
 
 def checked_variant(variant: str) -> str:

@@ -19,12 +19,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..arrays import Complexes, Floats, Ints
-from ..drivers.base import Piece
+from ..drivers.base import Piece, takes_arrays
 from ..errors import PricingError
 from .breaks import distinct
-from .frame import Periods
-from .law import Atoms, Law, strip_of
-from .loadings import Claim, Loadings
+from .frame import Coupons, Periods
+from .law import Law, TimeNodes, strip_of
+from .loadings import Claim, FactorLoadings
 from .quadrature import gauss
 
 _ORDERS = (1, 2, 4, 7, 11, 16, 23)
@@ -65,7 +65,7 @@ class _Nodes(NamedTuple):
 class _Integral:
     """The part of the cumulants that comes from one piece of one factor's driver."""
 
-    def __init__(self, factor: Loadings, piece: Piece, periods: Periods, cuts: Sequence[Floats]) -> None:
+    def __init__(self, factor: FactorLoadings, piece: Piece, periods: Periods, cuts: Sequence[Floats]) -> None:
         self.factor, self.piece, self.periods = factor, piece, periods
         spans = []
         for row, end in enumerate(np.minimum(periods.expiry, piece.end).tolist()):
@@ -129,7 +129,16 @@ class _Integral:
         )
 
 
-def factor_law(factors: Sequence[Loadings], periods: Periods, tolerance: float) -> tuple[Law, Floats]:
+def factor_coupons(factors: Sequence[FactorLoadings], periods: Periods, tolerance: float) -> Coupons:
+    """Overnight periods, or those of a tenor in variant a, that have yet to fix."""
+    law, timing = _coupon_law(factors, periods, tolerance)
+    values = periods.term_values("a")
+    gains = values * np.expm1(timing)[:, None] if periods.mistimed.any() else None
+    # A rate with no volatility has the loading of its payment bond, and the kernel gives it no time value.
+    return Coupons(law, np.outer(law.variance > 0, [0.0, 1.0]), values, gains=gains)
+
+
+def _coupon_law(factors: Sequence[FactorLoadings], periods: Periods, tolerance: float) -> tuple[Law, Floats]:
     """One row for each period, which must have yet to fix, and the log of the factor on its forward growth.
 
     ``tolerance`` is the error allowed in a price.
@@ -139,7 +148,7 @@ def factor_law(factors: Sequence[Loadings], periods: Periods, tolerance: float) 
         cuts = [factor.breaks(periods.index, max(start, 0.0)) for start in earliest.tolist()]
         if periods.index is None:  # the coupon's loading starts to fall with its period, and bends at each grid date
             cuts = [
-                np.r_[own, start, factor.grid[factor.grid > start]]
+                np.r_[own, start, factor.frame.grid[factor.frame.grid > start]]
                 for own, start in zip(cuts, periods.start, strict=True)
             ]
         integrals += [_Integral(factor, piece, periods, cuts) for piece in factor.pieces]
@@ -157,22 +166,22 @@ def factor_law(factors: Sequence[Loadings], periods: Periods, tolerance: float) 
     groups: dict[Any, list[Floats]] = {}
     timing = np.zeros(len(periods))
     for number, integral in enumerate(integrals):
-        kind = type(integral.piece.driver) if integral.piece.driver._stacks else number
+        kind = type(integral.piece.driver) if takes_arrays(integral.piece.driver) else number
         for nodes in integral.rule(_PROBES[matters], importance[:, matters], allowed):
             groups.setdefault(kind, []).append(np.array([*nodes[:4], np.full(nodes.row.shape, number)]).reshape(5, -1))
             np.add.at(timing, nodes.row[:, 0], nodes.timing_total())
 
-    atoms, low, high = [], np.full(len(periods), -np.inf), np.full(len(periods), np.inf)
+    time_nodes, low, high = [], np.full(len(periods), -np.inf), np.full(len(periods), np.inf)
     for parts in groups.values():
         weight, offset, scale, owner = _by_row(np.concatenate(parts, axis=1), len(periods))
-        atoms.append(Atoms(owner.astype(int), weight, scale, offset))
+        time_nodes.append(TimeNodes(owner.astype(int), weight, scale, offset))
         own_low, own_high = strip_of(pieces, owner.astype(int), offset, scale, weight > 0)
         low, high = np.maximum(low, own_low), np.minimum(high, own_high)
-    return Law.build(pieces, atoms, low, high), timing
+    return Law.build(pieces, time_nodes, low, high), timing
 
 
 def _by_row(nodes: Floats, count: int) -> Floats:
-    """Columns of (row, weight, offset, scale, piece) as the last four, of shape (rows, atoms) and padded with zeros."""
+    """Columns of (row, weight, offset, scale, piece) as the last four, of shape (rows, nodes) and padded with zeros."""
     nodes = nodes[:, np.argsort(nodes[0], kind="stable")]
     row = nodes[0].astype(int)
     rank = np.arange(len(row)) - np.searchsorted(row, row)

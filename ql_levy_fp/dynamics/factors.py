@@ -4,23 +4,15 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from weakref import WeakKeyDictionary
-
-import numpy as np
 
 from ..checks import finite
-from ..drivers.base import Process
-from ..errors import InputError, PricingError
-from .base import Dynamics, checked_variant
-from .factor_law import factor_law
-from .frame import Coupons, Frame, Periods
+from ..drivers.base import Process, with_values
+from ..errors import InputError
+from .base import Dynamics, checked_variant, factors_of
+from .frame import Frame
 from .functions import Formula, Function
-from .loadings import Claim, GeneralLoadings, Loadings, SeparableLoadings
-from .one_factor import OneFactorDynamics
-
-_CHECKS_PER_YEAR = 24
-_BESIDE = 1e-9  # how far to each side of a step the moment condition is checked
-_ON_FRAME: WeakKeyDictionary[Frame, tuple[Dynamics, list[Loadings]]] = WeakKeyDictionary()
+from .general import GeneralFactor
+from .loadings import FactorLoadings
 
 
 @dataclass(frozen=True)
@@ -68,18 +60,18 @@ class Factor:
         return found
 
     def _with_values(self, values: Iterator[float]) -> Factor:
-        driver = self.driver._with_values(values)
+        driver = with_values(self.driver, values)
         volatility, *spreads = (_refilled(function, values) for function in self._functions().values())
         if isinstance(self.spread, tuple):
             return Factor(driver, volatility, dict(zip(dict(self.spread), spreads, strict=True)))
         return Factor(driver, volatility, spreads[0])
 
-    def _on(self, frame: Frame, name: str) -> Loadings:
+    def _on(self, frame: Frame, name: str) -> FactorLoadings:
         given = self.spread
         spreads = dict(given) if isinstance(given, Mapping | tuple) else dict.fromkeys(frame.tenors, given)
         if missing := frame.tenors.keys() - spreads.keys():
             raise InputError(f"the spread of {name} has no volatility for {min(missing)}; give one, or 0")
-        return GeneralLoadings(self.driver, frame, self.volatility, spreads, name)
+        return GeneralFactor(self.driver, frame, self.volatility, spreads, name)
 
 
 @dataclass(frozen=True)
@@ -107,23 +99,8 @@ class MultiFactorDynamics(Dynamics):
     def _with_values(self, values: Iterator[float]) -> MultiFactorDynamics:
         return MultiFactorDynamics([factor._with_values(values) for factor in self.factors], self.variant)
 
-    def _check(self, frame: Frame) -> None:
-        for number, factor in enumerate(loadings_of(self, frame)):
-            _check_moments(factor, f"factor[{number}]")
-
-    def _coupons(self, frame: Frame, periods: Periods, tolerance: float, gradient: bool = False) -> Coupons:
-        if self.variant == "b" and periods.index is not None:
-            raise PricingError(
-                f"in variant b of multi_factor, an option on {periods.index} is not one Fourier integral; "
-                "price it with MonteCarloCapFloorEngine"
-            )
-        if gradient:
-            raise PricingError("multi_factor has no analytic parameter gradients; bump it through with_parameters")
-        law, timing = factor_law(loadings_of(self, frame), periods, tolerance)
-        values = np.outer(1 + periods.accrual * periods.forward, [0.0, 1.0])
-        gains = values * np.expm1(timing)[:, None] if periods.mistimed.any() else None
-        # A rate with no volatility has the loading of its payment bond, and the kernel gives it no time value.
-        return Coupons(law, np.outer(law.variance > 0, [0.0, 1.0]), values, gains=gains)
+    def _factors_on(self, frame: Frame) -> list[FactorLoadings]:
+        return [factor._on(frame, f"factor[{number}]") for number, factor in enumerate(self.factors)]
 
 
 def multi_factor(factors: Sequence[Factor], variant: str = "a") -> MultiFactorDynamics:
@@ -134,45 +111,6 @@ def multi_factor(factors: Sequence[Factor], variant: str = "a") -> MultiFactorDy
     return MultiFactorDynamics(factors, variant)
 
 
-def loadings_of(dynamics: Dynamics, frame: Frame) -> list[Loadings]:
-    """The factors of any dynamics. The search for steps in users' functions is kept for as long as the frame is."""
-    if isinstance(dynamics, OneFactorDynamics):
-        return [SeparableLoadings(dynamics.driver, frame, dynamics.volatility, dynamics.variant)]
-    if not isinstance(dynamics, MultiFactorDynamics):
-        raise PricingError(f"the factors of {type(dynamics).__name__} are not known")
-    known = _ON_FRAME.get(frame)
-    if known is None or known[0] is not dynamics:
-        factors = [factor._on(frame, f"factor[{number}]") for number, factor in enumerate(dynamics.factors)]
-        known = _ON_FRAME[frame] = (dynamics, factors)
-    return known[1]
-
-
-def _check_moments(factor: Loadings, name: str) -> None:
-    """Every loading that is still alive must lie in the strip, on a fine grid and to each side of every step."""
-    horizon, cuts = float(factor.grid[-1]), np.append(factor.all_breaks(), factor.grid)
-    regular = np.linspace(0, horizon, int(horizon * _CHECKS_PER_YEAR) + 2)
-    time = np.unique(np.clip(np.concatenate([regular, cuts - _BESIDE, cuts + _BESIDE]), 0, horizon - _BESIDE))
-    for index, tenor in [(None, 0.0), *factor.tenors.items()]:
-        latest = max(horizon - tenor, 0.0)
-        starts = np.unique(np.minimum(np.append(factor.grid, regular[::2] if index else 0.0), latest))[:, None]
-        for piece in factor.pieces:
-            times = time[(piece.start <= time) & (time < piece.end) & (time <= latest)]
-            maturity = np.maximum(starts, times)
-            loading = factor.of(Claim(maturity, np.ones(1), index), times)
-            low, high = piece.driver.strip
-            excess = np.maximum(loading - high, low - loading)
-            if (excess >= 0).any():
-                claim, when = np.unravel_index(excess.argmax(), excess.shape)
-                raise InputError(
-                    f"the moment condition fails for {name}: at time {times[when]:.2f} the "
-                    f"{f'{index} period starting' if index else 'bond maturing'} at {maturity[claim, when]:.2f} needs "
-                    f"the driver's exponential moment of order {loading[claim, when]:.6g}, but {piece.driver!r} has "
-                    f"them only between {low:.6g} and {high:.6g}. To mend it, bring its "
-                    f"{'spread' if index else 'volatility'} closer to zero, thin the driver's "
-                    f"{'upper' if loading[claim, when] > 0 else 'lower'} tail, or shorten the horizon"
-                )
-
-
 def _checked(name: str, function: Function) -> Function:
     return function if callable(function) else finite(f"{name}, unless it is a function of (t, T),", function)
 
@@ -181,3 +119,6 @@ def _refilled(function: Function, values: Iterator[float]) -> Function:
     if isinstance(function, Formula):
         return type(function)(*(next(values) for _ in function.parameters))
     return function if callable(function) else next(values)
+
+
+loadings_of = factors_of  # old spelling

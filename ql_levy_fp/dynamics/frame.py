@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,6 +19,14 @@ class Frame:
 
     grid: Floats
     tenors: Mapping[str, float]
+
+    @cached_property
+    def memo(self) -> dict[Any, Any]:
+        """Results that are kept for as long as these dates are. A copy or a pickle starts with none."""
+        return {}
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {"grid": self.grid, "tenors": self.tenors}
 
     @property
     def horizon(self) -> float:
@@ -57,6 +66,22 @@ class Periods:
 
     def __len__(self) -> int:
         return len(self.expiry)
+
+    def terms(self, variant: str) -> list[tuple[Floats, Floats]]:
+        """The claim to ``1 + τ L`` as a sum: each term's value in payment bonds, and its share of the spread's loading.
+
+        An interpolated rate moves with the spread of a whole tenor, so its growth takes a part of that loading.
+        """
+        total, none = 1 + self.accrual * self.forward, np.zeros(len(self))
+        if self.index is None:
+            return [(total, none)]
+        if variant == "a":
+            return [(total, self.fraction)]
+        return [(self.growth, none), (total - self.growth, none + 1)]
+
+    def term_values(self, variant: str) -> Floats:
+        """The ``values`` of ``Coupons``: zero for the payment bond, and then those of the ``terms``."""
+        return np.column_stack([np.zeros(len(self)), *(value for value, _ in self.terms(variant))])
 
     def select(self, rows: Any) -> Periods:
         """The given periods."""

@@ -1,23 +1,22 @@
-"""Dynamics with one state variable, in which every claim is a sum of the martingales ``M(v) = exp(v X − K(v))``."""
+"""Dynamics with one separable factor, and the families that make them."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from ..arrays import Floats
 from ..drivers import Brownian, NormalInverseGaussian
-from ..drivers.base import Piece, Process
+from ..drivers.base import Piece, Process, pieces_of, with_values
 from ..errors import InputError
 from .base import Dynamics, checked_variant
-from .frame import Coupons, Frame, Periods
+from .frame import Frame, Periods
 from .law import Law
-from .moment_condition import check_moments
-from .state import compounding_law, state_law
-from .timing import with_timing_gains
+from .loadings import FactorLoadings
+from .separable import SeparableFactor
 from .volatility import HullWhiteVolatility, PaperVolatility, PiecewiseVolatility, Volatility
 
 
@@ -43,67 +42,21 @@ class OneFactorDynamics(Dynamics):
         return self.driver.parameters | self.volatility.parameters
 
     def _with_values(self, values: Iterator[float]) -> OneFactorDynamics:
-        return OneFactorDynamics(self.driver._with_values(values), self.volatility.with_values(values), self.variant)
+        return OneFactorDynamics(with_values(self.driver, values), self.volatility.with_values(values), self.variant)
 
-    @cached_property
-    def _pieces(self) -> list[Piece]:
-        return self.driver._pieces()
+    def _factors_on(self, frame: Frame) -> list[FactorLoadings]:
+        return [SeparableFactor(self.driver, frame, self.volatility, self.variant)]
 
-    def _law(self, begin: Floats, end: Floats, largest: Floats, tolerance: float) -> Law:
-        """The law of ``X(end) − X(begin)`` by row, accurate for real loadings up to ``largest``."""
-        return state_law(self._pieces, self.volatility, begin, end, largest, tolerance)
+    @property
+    def _pieces(self) -> list[Piece]:  # old spelling
+        return pieces_of(self.driver)
 
-    def _terms(self, frame: Frame, periods: Periods, gradient: bool = False) -> tuple[Floats, Floats, Floats | None]:
-        """The loadings, values and loading gradients of ``Coupons`` that are paid at the end of their periods.
+    def _law(self, begin: Floats, end: Floats, largest: Floats, tolerance: float) -> Law:  # old spelling
+        return self._model(Frame(np.ones(1), {})).state.law(begin, end, largest, tolerance)
 
-        They hold at any time up to the fixing.
-        """
-        start, zero = np.maximum(periods.start, 0), np.zeros(len(periods))
-        total = 1 + periods.accrual * periods.forward
-        split = self.variant == "b" and periods.index is not None
-
-        def stacked(bond: Callable[..., Floats], spread: Callable[..., Floats]) -> Floats:
-            last, first = bond(frame, np.array([periods.end, start]))
-            if periods.index is None:
-                return np.stack([last, first], axis=1)
-            extra = spread(self.variant, periods.index, frame.tenors[periods.index], start)
-            if split:
-                return np.stack([last, first, first + extra], axis=1)
-            # An interpolated rate moves with the spread of a whole tenor, so its growth takes a part of that loading.
-            return np.stack([last, first + (extra.T * periods.fraction).T], axis=1)
-
-        volatility = self.volatility
-        values = np.stack([zero, periods.growth, total - periods.growth] if split else [zero, total], axis=1)
-        d_loadings = stacked(volatility.bond_gradient, volatility.spread_gradient) if gradient else None
-        return stacked(volatility.bond, volatility.spread), values, d_loadings
-
-    def _coupons(self, frame: Frame, periods: Periods, tolerance: float, gradient: bool = False) -> Coupons:
-        loadings, values, d_loadings = self._terms(frame, periods, gradient)
-        on_time = Coupons(
-            self._fixing_law(frame, periods, periods.end, loadings, tolerance), loadings, values, d_loadings
-        )
-        if not periods.mistimed.any():
-            return on_time
-        loadings = _moved_to(self.volatility.bond(frame, periods.payment), loadings)
-        if d_loadings is not None:
-            d_loadings = _moved_to(self.volatility.bond_gradient(frame, periods.payment), d_loadings)
-        law = self._fixing_law(frame, periods, periods.payment, loadings, tolerance)
-        return with_timing_gains(Coupons(law, loadings, values, d_loadings), on_time, periods)
-
-    def _fixing_law(self, frame: Frame, periods: Periods, payment: Floats, loadings: Floats, tolerance: float) -> Law:
-        """The law of the state when each rate is known. That of an overnight rate depends on when it is paid."""
-        if periods.index is None:
-            start = np.maximum(periods.start, 0)
-            return compounding_law(self._pieces, self.volatility, frame, start, periods.end, payment, tolerance)
-        return self._law(np.zeros(len(periods)), periods.expiry, loadings.max(axis=1, initial=0), tolerance)
-
-    def _check(self, frame: Frame) -> None:
-        check_moments(self._pieces, self.volatility, self.variant, frame)
-
-
-def _moved_to(payment: Floats, terms: Floats) -> Floats:
-    """Loadings of shape (periods, terms), or their gradients, all moved so that the first is the payment's."""
-    return terms + (payment - terms[:, 0])[:, None]
+    def _terms(self, frame: Frame, periods: Periods, gradient: bool = False) -> Any:  # old spelling
+        loadings, d_loadings = self._model(frame).state.coupon_loadings(periods, gradient)
+        return loadings, periods.term_values(self.variant), d_loadings
 
 
 def parametric(

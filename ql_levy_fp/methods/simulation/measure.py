@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...arrays import Floats
-from ...dynamics.loadings import Claim, Loadings
+from ...dynamics.loadings import Claim, FactorLoadings
 
 MEASURES = ("balanced", "spot", "terminal")
 _WIDEST = 1.0  # about the variance of the logarithm of a deflated claim, in units of its own portfolio
@@ -31,7 +31,7 @@ class Rates(NamedTuple):
     expiry: Floats
     payment: Floats | None = None  # by default, the end
 
-    def loadings(self, factor: Loadings, time: Floats) -> Floats:
+    def loadings(self, factor: FactorLoadings, time: Floats) -> Floats:
         """Those of one unit and of the growth, as paid, with shape (2, rates, times); zero from the expiry on."""
         bond = factor.of(Claim(self.end[:, None], np.zeros(1)), time)
         claim = factor.of(Claim(self.start[:, None], self.share[:, None], self.curve), time)
@@ -40,7 +40,7 @@ class Rates(NamedTuple):
 
 
 def measure_tilts(
-    measure: str, factors: Sequence[Loadings], rates: Sequence[Rates], time: Floats, width: Floats
+    measure: str, factors: Sequence[FactorLoadings], rates: Sequence[Rates], time: Floats, width: Floats
 ) -> Floats:
     """The tilts for steps with these midpoints and widths."""
     if measure != "balanced":
@@ -70,7 +70,7 @@ def measure_tilts(
     return np.array([[_steadied(factor, time, own) for own in tilts[:, k]] for k, factor in enumerate(factors)])
 
 
-def _distance(factors: Sequence[Loadings], tilts: Floats, time: Floats) -> Floats:
+def _distance(factors: Sequence[FactorLoadings], tilts: Floats, time: Floats) -> Floats:
     """Twice the Bhattacharyya distance, for each year, between the measures of the least and the greatest tilts."""
     total = np.zeros(len(time))
     for factor, (least, most) in zip(factors, tilts, strict=True):
@@ -79,7 +79,7 @@ def _distance(factors: Sequence[Loadings], tilts: Floats, time: Floats) -> Float
     return total
 
 
-def _steadied(factor: Loadings, time: Floats, tilts: Floats) -> Floats:
+def _steadied(factor: FactorLoadings, time: Floats, tilts: Floats) -> Floats:
     """Ranges of tilts, widened a little so that runs of steps share one, and with it their quantile tables."""
     slack = np.minimum(_WIDENING * (tilts[1] - tilts[0]), factor.room(time, tilts) / 2)
     outward = np.array([[-1.0], [1.0]])

@@ -9,10 +9,10 @@ import numpy as np
 
 from ...arrays import Floats, Ints
 from ...dynamics.frame import Periods
-from ...dynamics.loadings import Claim, Loadings
+from ...dynamics.loadings import Claim, FactorLoadings
 from ..fourier.timing import timing_shares
 from .measure import Rates
-from .scheme import Scheme, coupon_terms, default_tolerance
+from .scheme import Scheme, default_tolerance
 
 
 class Estimates(NamedTuple):
@@ -25,7 +25,7 @@ class Estimates(NamedTuple):
 
 
 def simulated_caplets(
-    factors: Sequence[Loadings],
+    factors: Sequence[FactorLoadings],
     variant: str,
     periods: Periods,
     period: Ints,
@@ -47,7 +47,7 @@ def simulated_caplets(
     used, row = np.unique(period[live], return_inverse=True)
     periods, strike, weight = periods.select(used), strike[live], weight[live]
 
-    terms = coupon_terms(variant, periods)
+    terms = periods.terms(variant)
     payment = periods.payment if periods.mistimed.any() else None
     rates = [Rates(periods.index, periods.start, periods.end, share, periods.expiry, payment) for _, share in terms]
     scheme = Scheme(factors, np.unique(periods.expiry), rates, measure, default_tolerance(paths))

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ...arrays import Floats
-from ...dynamics.loadings import Claim, Loadings
+from ...dynamics.loadings import Claim, FactorLoadings
 from .measure import Rates
 from .scheme import Scheme
 
@@ -20,7 +20,7 @@ class Draws:
     """
 
     def __init__(
-        self, factors: Sequence[Loadings], times: Floats, paths: int, seed: int, measure: str, tolerance: float
+        self, factors: Sequence[FactorLoadings], times: Floats, paths: int, seed: int, measure: str, tolerance: float
     ) -> None:
         self._scheme = scheme = Scheme(factors, times, _every_rate(factors[0], times), measure, tolerance)
         self.step_count, self._steps = len(scheme.widths), scheme.steps_to(times)
@@ -61,12 +61,12 @@ class Draws:
         return self._log_account[last] - self._log_account[first]
 
 
-def _every_rate(factor: Loadings, times: Floats) -> list[Rates]:
+def _every_rate(factor: FactorLoadings, times: Floats) -> list[Rates]:
     """Rates that span what a user may ask for: overnight between the dates, and every tenor from each grid date."""
-    grid = factor.grid
+    grid = factor.frame.grid
     rates = [Rates(None, times[:-1], times[1:], np.zeros(len(times) - 1), times[1:])]
     rates.append(Rates(None, grid[:-1], grid[1:], np.zeros(len(grid) - 1), grid[:-1]))
-    for index, tenor in factor.tenors.items():
+    for index, tenor in factor.frame.tenors.items():
         start = np.unique(np.minimum(grid, max(grid[-1] - tenor, 0.0)))
         rates.append(Rates(index, start, np.minimum(start + tenor, grid[-1]), np.ones(len(start)), start))
     return rates

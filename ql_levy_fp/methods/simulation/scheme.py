@@ -14,8 +14,7 @@ import numpy as np
 from ...arrays import Floats, Ints
 from ...drivers.base import Driver
 from ...dynamics.breaks import distinct
-from ...dynamics.frame import Periods
-from ...dynamics.loadings import Claim, Loadings
+from ...dynamics.loadings import Claim, FactorLoadings
 from ...errors import PricingError
 from .inversion import QuantileTable
 from .measure import Rates, measure_tilts
@@ -29,7 +28,7 @@ class Scheme:
     """Steps through increasing ``dates``, so short that each rate's variance is right to a relative ``tolerance``."""
 
     def __init__(
-        self, factors: Sequence[Loadings], dates: Floats, rates: Sequence[Rates], measure: str, tolerance: float
+        self, factors: Sequence[FactorLoadings], dates: Floats, rates: Sequence[Rates], measure: str, tolerance: float
     ) -> None:
         self.factors = factors
         self.edges = _edges(factors, dates, rates, tolerance)
@@ -100,16 +99,6 @@ class Scheme:
         return draws
 
 
-def coupon_terms(variant: str, periods: Periods) -> list[tuple[Floats, Floats]]:
-    """The claim to ``1 + τ L`` as a sum: each term's value in payment bonds, and its share of the spread."""
-    total, none = 1 + periods.accrual * periods.forward, np.zeros(len(periods))
-    if periods.index is None:
-        return [(total, none)]
-    if variant == "a":
-        return [(total, periods.fraction)]
-    return [(periods.growth, none), (total - periods.growth, none + 1)]
-
-
 def default_tolerance(paths: int) -> float:
     """A tolerance that keeps the bias of an at-the-money option near a tenth of its standard error, or below."""
     return min(0.3 / math.sqrt(paths), 1e-3)
@@ -121,7 +110,7 @@ def _log_mean(logs: Floats) -> Floats:
     return peak + np.log(np.exp(logs - peak).sum(axis=0) / len(logs)) if len(logs) > 1 else peak
 
 
-def _edges(factors: Sequence[Loadings], dates: Floats, rates: Sequence[Rates], tolerance: float) -> Floats:
+def _edges(factors: Sequence[FactorLoadings], dates: Floats, rates: Sequence[Rates], tolerance: float) -> Floats:
     """The dates, the breaks of the inputs and whole years, with steps halved where they cause the most error."""
     cuts = [np.arange(1.0, dates[-1]), *(factor.all_breaks() for factor in factors)]
     for part in rates:
@@ -158,7 +147,7 @@ def _edges(factors: Sequence[Loadings], dates: Floats, rates: Sequence[Rates], t
 
 
 def _step_errors(
-    factors: Sequence[Loadings], rates: Sequence[Rates], first: Floats, width: Floats
+    factors: Sequence[FactorLoadings], rates: Sequence[Rates], first: Floats, width: Floats
 ) -> tuple[Floats, Floats]:
     """By rate and step: the variance of the log-rate, and how much of it holding the loadings loses or misplaces."""
     time = (first + width * np.append((_NODES + 1) / 2, 0.5)[:, None]).ravel()

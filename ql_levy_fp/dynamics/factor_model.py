@@ -1,0 +1,91 @@
+"""The one interface through which prices see a model: its factors, on the dates of a frame.
+
+Divided by the bond that matures at the horizon, every claim is today's price times ``exp(∫ h dL − ∫ θ(h) ds)`` for each
+factor's driver ``L``. The function ``h(s)`` is the claim's loading. This is Section 2 of the paper, with its drift
+terms cancelled.
+
+If there is one factor and it is separable, ``h(s) = v λ(s)`` for a number ``v``. All claims are then functions of one
+``state``, which is what options on several payments need.
+"""
+
+from __future__ import annotations
+
+from functools import cached_property
+
+from ..arrays import Floats
+from ..errors import PricingError
+from .base import Dynamics, factors_of
+from .factor_law import factor_coupons
+from .frame import Coupons, Frame, Periods
+from .separable import SeparableFactor
+
+
+class FactorModel:
+    """Any dynamics on a frame. It costs nothing to make."""
+
+    def __init__(self, dynamics: Dynamics, frame: Frame) -> None:
+        self.dynamics, self.frame, self.variant = dynamics, frame, dynamics.variant
+        self.factors = factors_of(dynamics, frame)
+
+    @cached_property
+    def parameter_names(self) -> tuple[str, ...]:
+        """The names of a gradient's columns, in order."""
+        return tuple(self.dynamics.parameters)
+
+    def by_name(self, gradient: Floats) -> dict[str, Floats]:
+        """The columns of a gradient, which has the parameters along its last axis."""
+        return {name: gradient[..., column] for column, name in enumerate(self.parameter_names)}
+
+    @property
+    def has_state(self) -> bool:
+        """Whether every claim is a function of one state variable."""
+        return len(self.factors) == 1 and isinstance(self.factors[0], SeparableFactor)
+
+    @property
+    def has_gradient(self) -> bool:
+        """Whether ``coupons`` can give derivatives in the parameters."""
+        return self.has_state
+
+    @property
+    def state(self) -> SeparableFactor:
+        """The one separable factor, with its loadings and its law. A ``PricingError`` unless ``has_state``."""
+        if len(self.factors) > 1 or not isinstance(self.factors[0], SeparableFactor):
+            raise PricingError(
+                "swaptions are priced only in models with one state variable; with several factors, value the payoff "
+                "on paths from simulate"
+            )
+        return self.factors[0]
+
+    def check_moments(self) -> None:
+        """Raise an ``InputError`` that says what to change, unless the moment condition holds."""
+        for factor in self.factors:
+            factor.check_moments()
+
+    def coupons(self, periods: Periods, tolerance: float, gradient: bool = False, rough: bool = False) -> Coupons:
+        """Periods that have yet to fix, in the kernel's form.
+
+        Parameters
+        ----------
+        periods : Periods
+        tolerance : float
+            The error that the time rule may add to a price, per unit of notional.
+        gradient : bool
+            Whether to give derivatives in the parameters too.
+        rough : bool
+            Whether a cheaper time rule will do, as in a search. It may miss the tolerance.
+
+        Raises
+        ------
+        PricingError
+            If an option on these coupons is not one Fourier integral, or there is no analytic gradient.
+        """
+        if self.has_state:
+            return self.state.coupons(periods, tolerance, gradient, rough)
+        if self.variant == "b" and periods.index is not None:
+            raise PricingError(
+                f"in variant b of multi_factor, an option on {periods.index} is not one Fourier integral; "
+                "price it with MonteCarloCapFloorEngine"
+            )
+        if gradient:
+            raise PricingError("multi_factor has no analytic parameter gradients; bump it through with_parameters")
+        return factor_coupons(self.factors, periods, tolerance)
