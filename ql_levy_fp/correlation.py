@@ -21,8 +21,7 @@ from .dynamics.quadrature import gauss
 from .engines.rates import model_date, resolve_rate
 from .errors import InputError, PricingError
 from .market.dates import model_time
-from .model import LevyForwardPriceModel
-from .products.caps import as_model
+from .model import LevyForwardPriceModel, as_model, frame_of
 
 _PANELS_PER_YEAR = 24
 _NODES = 6
@@ -60,7 +59,7 @@ def _correlation(
 ) -> Floats:
     end = model_time(model_date(model, "the date", date))
     covariance = np.zeros((len(quantities),) * 2)
-    for factor in FactorModel(model.dynamics, model._frame()).factors:
+    for factor in FactorModel(model.dynamics, frame_of(model)).factors:
         time, weight = _time_rule(factor, [period for period, _ in quantities], end)
         loadings = np.array([_loading(factor, model.dynamics.variant, *quantity, time) for quantity in quantities])
         variance = sum(piece.driver.variance * ((piece.start <= time) & (time < piece.end)) for piece in factor.pieces)

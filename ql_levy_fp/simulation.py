@@ -14,11 +14,11 @@ from .dynamics.frame import Periods
 from .engines.rates import checked_date, model_date, resolve_rate
 from .errors import InputError, PricingError
 from .market.dates import DAYS_PER_YEAR, model_time, today
+from .market.periods import on_curves
 from .methods.simulation.measure import MEASURES
 from .methods.simulation.paths import Draws
 from .methods.simulation.scheme import default_tolerance
-from .model import LevyForwardPriceModel
-from .products.caps import as_model, on_curves
+from .model import LevyForwardPriceModel, as_model, frame_of
 
 
 class Paths:
@@ -30,7 +30,7 @@ class Paths:
 
     def __init__(self, model: LevyForwardPriceModel, dates: list[ql.Date], draws: Draws) -> None:
         self._model, self._variant, self._draws, self._today = model, model.dynamics.variant, draws, today()
-        self._horizon, self._dates = model._frame().horizon, tuple(dates)
+        self._horizon, self._dates = frame_of(model).horizon, tuple(dates)
         self._places = {days: place for place, days in enumerate(sorted({0, *(date - today() for date in dates)}))}
 
     @property
@@ -157,7 +157,7 @@ def simulate(
     Bonds and Ibor rates are exact where the volatilities are piecewise constant in time. Elsewhere ``tolerance`` is the
     relative error allowed in a rate's variance. By default it is ``0.3 / √paths``, and at most 0.001.
     """
-    frame = as_model(model)._frame()
+    frame = frame_of(as_model(model))
     given = dates if isinstance(dates, Iterable) and not isinstance(dates, str) else [dates]
     dates = sorted({model_date(model, "the simulation date", date) for date in given})
     if not dates:

@@ -121,10 +121,16 @@ class Driver(Process):
     @classmethod
     def from_tails(cls, variance: float, up: float, down: float, **shape: float) -> Self:
         """The driver with this variance whose strip is ``(−down, up)``. A driver with no tail rates ignores those."""
+        values = cls._shape_values(shape) if cls.shape else []
+        return cls(*cls._tail_fields(variance, up, down, *values))
+
+    @classmethod
+    def _tail_fields(cls, variance: Any, up: Any, down: Any, *shape: Any) -> tuple[Any, ...]:
+        """The fields of ``from_tails``, for numbers or arrays."""
         raise InputError(f"{cls.__name__} cannot be calibrated: it does not define from_tails")
 
     @classmethod
-    def _shape_values(cls, given: Mapping[str, float]) -> list[float]:
+    def _shape_values(cls, given: Mapping[str, Any]) -> list[Any]:
         """The values of ``shape``, in order. One that is not given takes its starting value."""
         if unknown := given.keys() - cls.shape.keys():
             raise InputError(f"{cls.__name__} has no shape {min(unknown)!r}; it has {', '.join(cls.shape) or 'none'}")
@@ -257,3 +263,33 @@ def unchecked_copy(driver: D, fields: Mapping[str, Any]) -> D:
 def takes_arrays(driver: Driver) -> bool:
     """Whether the cumulant, its derivatives, the drift and the variance also work with arrays in the fields."""
     return driver._stacks
+
+
+class DriverArray:
+    """Drivers of one kind that take no arrays, presented as one driver with arrays in its fields."""
+
+    def __init__(self, drivers: list[Driver], shape: tuple[int, ...]) -> None:
+        self._drivers, self._shape = drivers, shape
+        for name in field_names(drivers[0]):
+            setattr(self, name, np.reshape([getattr(driver, name) for driver in drivers], shape))
+
+    def cumulant(self, z: Any) -> Any:
+        """Each driver's cumulant at its own points. The last axes of ``z`` are those of the fields."""
+        points = z.reshape(-1, len(self._drivers)).T
+        values = [driver.cumulant(own) for driver, own in zip(self._drivers, points, strict=True)]
+        return np.transpose(values).reshape(z.shape)
+
+
+def from_tails_array(
+    kind: Driver | type[Driver], variance: Floats, up: Floats, down: Floats, shape: Mapping[str, Floats]
+) -> Driver | DriverArray:
+    """``from_tails`` for arrays of one shape, unchecked. The result has arrays in its fields, and a ``cumulant``."""
+    owner = kind if isinstance(kind, type) else type(kind)
+    if "_tail_fields" in vars(owner):  # not inherited: a user's subclass may have changed ``from_tails``
+        drivers = object.__new__(owner)
+        fields = owner._tail_fields(variance, up, down, *owner._shape_values(shape))
+        vars(drivers).update(zip(field_names(owner), np.broadcast_arrays(*fields), strict=True))
+        return drivers
+    points = np.reshape([variance, up, down, *shape.values()], (3 + len(shape), -1)).T.tolist()
+    each = [owner.from_tails(*point[:3], **dict(zip(shape, point[3:], strict=True))) for point in points]
+    return DriverArray(each, np.shape(variance))

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -44,5 +44,5 @@ class Brownian(Driver):
         return rng.normal(tilt * self.variance * time, self.sigma * math.sqrt(time), size)
 
     @classmethod
-    def from_tails(cls, variance: float, up: float, down: float, **shape: float) -> Self:
-        return cls(math.sqrt(variance))
+    def _tail_fields(cls, variance: Any, up: Any, down: Any, *shape: Any) -> tuple[Any, ...]:
+        return (np.sqrt(variance),)

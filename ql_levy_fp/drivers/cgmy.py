@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar
 
 import numpy as np
 from scipy.special import digamma, exprel, gamma
@@ -74,9 +74,9 @@ class CGMY(Driver):
         return self.drift * time + gains - tail_jumps(rng, self.C * time, self.G + tilt, self.Y, size)
 
     @classmethod
-    def from_tails(cls, variance: float, up: float, down: float, **shape: float) -> Self:
-        (order,) = cls._shape_values(shape)
-        return cls(variance / cls(1.0, down, up, order).variance, down, up, order)
+    def _tail_fields(cls, variance: Any, up: Any, down: Any, *shape: Any) -> tuple[Any, ...]:
+        (order,) = shape
+        return variance / (gamma(2 - order) * (up ** (order - 2) + down ** (order - 2))), down, up, order
 
 
 def tail_cumulant(intensity: Any, rate: Any, order: Any, z: Any) -> Any:

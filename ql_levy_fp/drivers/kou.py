@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -86,7 +86,7 @@ class Kou(Driver):
         return diffusion + gains - jumps(1 - self.p, self.eta_down, self.eta_down + tilt)
 
     @classmethod
-    def from_tails(cls, variance: float, up: float, down: float, **shape: float) -> Self:
-        p, share = cls._shape_values(shape)
+    def _tail_fields(cls, variance: Any, up: Any, down: Any, *shape: Any) -> tuple[Any, ...]:
+        p, share = shape
         rate = (1 - share) * variance / (2 * (p / up**2 + (1 - p) / down**2))
-        return cls(math.sqrt(share * variance), rate, p, up, down)
+        return np.sqrt(share * variance), rate, p, up, down

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -67,6 +67,6 @@ class NormalInverseGaussian(Driver):
         return self.drift * time + (self.beta + tilt) * clock + np.sqrt(clock) * rng.standard_normal(size)
 
     @classmethod
-    def from_tails(cls, variance: float, up: float, down: float, **shape: float) -> Self:
+    def _tail_fields(cls, variance: Any, up: Any, down: Any, *shape: Any) -> tuple[Any, ...]:
         alpha = (up + down) / 2
-        return cls(alpha, (down - up) / 2, variance * (up * down) ** 1.5 / alpha**2)
+        return alpha, (down - up) / 2, variance * (up * down) ** 1.5 / alpha**2

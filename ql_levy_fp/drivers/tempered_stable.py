@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar
 
 import numpy as np
 from scipy.special import gamma
@@ -90,8 +90,8 @@ class TemperedStable(Driver):
         return self.drift * time + gains - tail_jumps(rng, self.C_down * time, self.G + tilt, self.Y, size)
 
     @classmethod
-    def from_tails(cls, variance: float, up: float, down: float, **shape: float) -> Self:
-        order, skew = cls._shape_values(shape)
-        ratio = math.exp(skew)
-        intensity = variance / (math.gamma(2 - order) * (ratio * up ** (order - 2) + down ** (order - 2)))
-        return cls(ratio * intensity, intensity, down, up, order)
+    def _tail_fields(cls, variance: Any, up: Any, down: Any, *shape: Any) -> tuple[Any, ...]:
+        order, skew = shape
+        ratio = np.exp(skew)
+        intensity = variance / (gamma(2 - order) * (ratio * up ** (order - 2) + down ** (order - 2)))
+        return ratio * intensity, intensity, down, up, order

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -79,6 +79,6 @@ class VarianceGamma(Driver):
         return self.drift * time + gains / (high - tilt) - losses / (tilt - low)
 
     @classmethod
-    def from_tails(cls, variance: float, up: float, down: float, **shape: float) -> Self:
+    def _tail_fields(cls, variance: Any, up: Any, down: Any, *shape: Any) -> tuple[Any, ...]:
         nu = (up**-2 + down**-2) / variance
-        return cls(math.sqrt(2 / (nu * up * down)), (down - up) / (nu * up * down), nu)
+        return np.sqrt(2 / (nu * up * down)), (down - up) / (nu * up * down), nu

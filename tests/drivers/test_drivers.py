@@ -11,7 +11,7 @@ from scipy import special, stats
 
 import ql_levy_fp as lfp
 from ql_levy_fp.drivers import DRIVERS, DriverSum, TemperedStable
-from ql_levy_fp.drivers.base import unchecked_copy, with_values
+from ql_levy_fp.drivers.base import from_tails_array, unchecked_copy, with_values
 from ql_levy_fp.methods.fourier import kernel as fourier
 from ql_levy_fp.methods.fourier.caplets import caplet_prices
 
@@ -371,3 +371,17 @@ def test_a_parameter_out_of_range_is_named(name, field, value):
 def test_bad_constructions_say_what_is_wrong(make, message):
     with pytest.raises(lfp.InputError, match=message):
         make()
+
+
+@pytest.mark.parametrize("kind", DRIVERS.values())
+def test_from_tails_on_arrays_gives_each_driver(kind):
+    variance, up, down = np.multiply.outer([1e-4, 150.0, 90.0], [[1.0, 1.3, 0.8], [0.9, 2.0, 1.1]])
+    shape = {name: start + 100 * variance for name, (_, start, _) in kind.shape.items()}
+    z = np.multiply.outer([0.1 + 2j, 0.3j], up)
+    together = from_tails_array(kind, variance, up, down, shape)
+    for at in np.ndindex(up.shape):
+        one = kind.from_tails(variance[at], up[at], down[at], **{name: value[at] for name, value in shape.items()})
+        assert {name: getattr(together, name)[at] for name in one.parameters} == pytest.approx(
+            one.parameters, rel=1e-14
+        )
+        assert together.cumulant(z)[:, *at] == pytest.approx(one.cumulant(z[:, *at]), rel=1e-13)
