@@ -118,6 +118,9 @@ class Driver(Process):
             result.append((above - below) / (2 * bump))
         return result
 
+    def _with_derivatives(self, z: Any) -> list[Any]:
+        return [self.cumulant(z), *self.derivatives(z)]
+
     @classmethod
     def from_tails(cls, variance: float, up: float, down: float, **shape: float) -> Self:
         """The driver with this variance whose strip is ``(−down, up)``. A driver with no tail rates ignores those."""
@@ -258,6 +261,12 @@ def unchecked_copy(driver: D, fields: Mapping[str, Any]) -> D:
     copy = object.__new__(type(driver))
     copy.__dict__.update({name: getattr(driver, name) for name in field_names(driver)}, **fields)
     return copy
+
+
+def cumulant_with_derivatives(driver: Driver, z: Any) -> list[Any]:
+    """The ``cumulant`` and then the ``derivatives``, in one pass where they share their work."""
+    shares_work = "_with_derivatives" in vars(type(driver))  # not inherited: a subclass may have changed either
+    return driver._with_derivatives(z) if shares_work else Driver._with_derivatives(driver, z)
 
 
 def takes_arrays(driver: Driver) -> bool:

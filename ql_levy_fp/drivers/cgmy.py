@@ -6,14 +6,11 @@ from dataclasses import dataclass
 from typing import Any, ClassVar
 
 import numpy as np
-from scipy.special import digamma, exprel, gamma
+from scipy.special import exprel, gamma
 
 from ..arrays import Floats
 from .base import Driver
-from .elementary import expm1, log1p
-
-_TERMS = 7
-_EXPREL_SLOPE = [(n + 1) / math.factorial(n + 2) for n in reversed(range(7))]
+from .tempered_tails import TemperedTails, tail_jumps
 
 
 @dataclass(frozen=True)
@@ -41,12 +38,18 @@ class CGMY(Driver):
     def _weight(self, rate: float) -> Any:
         return self.C * gamma(2 - self.Y) * rate**self.Y
 
+    def _tails(self, z: Any) -> TemperedTails:
+        return TemperedTails(self.C, self.C, self.M, self.G, self.Y, np.ndim(z))
+
     def cumulant(self, z: Any) -> Any:
-        return tail_cumulant(self.C, self.M, self.Y, z) + tail_cumulant(self.C, self.G, self.Y, -z)
+        return self._tails(z).cumulant(z)
 
     def derivatives(self, z: Any) -> list[Any]:
-        up, down = tail_derivatives(self.C, self.M, self.Y, z), tail_derivatives(self.C, self.G, self.Y, -z)
-        return [up[0] - down[0], up[1] + down[1], down[2], up[2], up[3] + down[3]]
+        return self._with_derivatives(z)[1:]
+
+    def _with_derivatives(self, z: Any) -> list[Any]:
+        value, slope, by_up, by_down, *by_others = self._tails(z).with_derivatives(z)
+        return [value, slope, by_up + by_down, *by_others]
 
     @property
     def strip(self) -> tuple[float, float]:
@@ -77,60 +80,3 @@ class CGMY(Driver):
     def _tail_fields(cls, variance: Any, up: Any, down: Any, *shape: Any) -> tuple[Any, ...]:
         (order,) = shape
         return variance / (gamma(2 - order) * (up ** (order - 2) + down ** (order - 2))), down, up, order
-
-
-def tail_cumulant(intensity: Any, rate: Any, order: Any, z: Any) -> Any:
-    """The cumulant of compensated upward jumps that come at the rate ``intensity · x^(−1−order) exp(−rate · x)``."""
-    u = z * (1 / rate)
-    return intensity * gamma(2 - order) * rate**order * _tempered(order, u, log1p(-u))
-
-
-def tail_derivatives(intensity: Any, rate: Any, order: Any, z: Any) -> tuple[Any, Any, Any, Any]:
-    """The derivatives of ``tail_cumulant`` in ``z``, the intensity, the rate and the order."""
-    u = z * (1 / rate)
-    weight, log = intensity * gamma(2 - order) * rate**order, log1p(-u)
-    value, slope = weight * _tempered(order, u, log), -weight * _box_cox(order - 1, log)
-    power, factor, divisor = _form(order, u)
-    by_order = (weight * factor * _box_cox_slope(power, log) - value) / divisor
-    by_order += value * (np.log(rate) - digamma(2 - order))
-    return slope / rate, value / intensity, (order * value - u * slope) / rate, by_order
-
-
-def tail_jumps(rng: np.random.Generator, intensity: float, rate: float, order: float, size: int) -> Floats:
-    """Draws of the total of one tail's jumps, for ``order ≤ 0``."""
-    if order > -1e-12:
-        return rng.standard_gamma(intensity, size) / rate
-    counts = rng.poisson(intensity * math.gamma(-order) * rate**order, size)
-    return rng.standard_gamma(-order * counts) / rate
-
-
-def _box_cox(power: Any, log: Any) -> Any:
-    """``(exp(power · log) − 1) / power``, with its limit at zero."""
-    power = np.where(abs(power) < 1e-30, 1e-30, power)
-    return expm1(power * log) * (1 / power)
-
-
-def _box_cox_slope(power: Any, log: Any) -> Any:
-    """The derivative of ``_box_cox`` in the power."""
-    near = abs(power * log) < 0.03
-    w = np.where(near, 1.0, power * log)
-    return log * log * np.where(near, np.polyval(_EXPREL_SLOPE, power * log), (np.exp(w) * (w - 1) + 1) / (w * w))
-
-
-def _form(order: Any, u: Any) -> tuple[Any, Any, Any]:
-    """The parts of ``g = (factor · box_cox(power) + u) / divisor``, chosen so that the divisor is far from zero."""
-    upper = order > 0.5
-    return order - upper, 1 - upper * u, order - 1 + upper
-
-
-def _tempered(order: Any, u: Any, log: Any) -> Any:
-    """``g(u)``, given ``log = log(1 − u)``. Near zero it is ``Σ (1 + Y + … + Yⁿ) logⁿ⁺² / (n + 2)!``."""
-    sums = [1.0]
-    for _ in range(_TERMS - 1):
-        sums.append(1 + order * sums[-1])
-    series = 0.0
-    for n in reversed(range(_TERMS)):
-        series = series * log + sums[n] / math.factorial(n + 2)
-    power, factor, divisor = _form(order, u)
-    near = abs(log) < 0.04 / np.maximum(abs(order), 1)
-    return np.where(near, series * log * log, (factor * _box_cox(power, log) + u) * (1 / divisor))

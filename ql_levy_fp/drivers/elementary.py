@@ -9,24 +9,25 @@ import numpy as np
 
 
 def log1p(z: Any) -> Any:
-    if not np.iscomplexobj(z):
+    """``log(1 + z)`` for an array."""
+    if z.dtype.kind != "c":
         return np.log1p(z)
     x, y = z.real.copy(), z.imag.copy()
-    shifted, height = 1 + x, y * y
-    square = shifted * shifted + height
-    modulus = np.where(square < 0.5, np.log(square), np.log1p(np.maximum(x * (1 + shifted) + height, -0.6)))
-    return _joined(modulus / 2, np.arctan2(y, shifted))
+    shifted, result = 1 + x, np.empty(z.shape, complex)
+    excess = x * (1 + shifted) + y * y  # |1 + z|² − 1
+    log_square = np.log1p(np.maximum(excess, -0.75))
+    if (near_root := excess < -0.75).any():
+        log_square[near_root] = np.log(shifted[near_root] ** 2 + y[near_root] ** 2)
+    np.multiply(log_square, 0.5, out=result.real)
+    result.imag = np.arctan2(y, shifted)
+    return result
 
 
 def expm1(z: Any) -> Any:
-    if not np.iscomplexobj(z):
+    """``exp(z) − 1`` for an array. One tangent of the half angle gives both the sine and the cosine."""
+    if z.dtype.kind != "c":
         return np.expm1(z)
-    growth, tangent = np.expm1(z.real.copy()), np.tan(z.imag / 2)
-    imaginary = (2 * growth + 2) * tangent / (1 + tangent * tangent)
-    return _joined(growth - imaginary * tangent, imaginary)
-
-
-def _joined(real: Any, imaginary: Any) -> Any:
-    result = np.empty(np.shape(real), complex)
-    result.real, result.imag = real, imaginary
+    excess, tangent, result = np.expm1(z.real.copy()), np.tan(z.imag * 0.5), np.empty(z.shape, complex)
+    result.imag = imaginary = (2 * excess + 2) * tangent / (1 + tangent * tangent)
+    np.subtract(excess, imaginary * tangent, out=result.real)
     return result

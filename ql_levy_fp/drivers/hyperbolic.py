@@ -7,7 +7,7 @@ from functools import cached_property
 from typing import Any, ClassVar, Self
 
 import numpy as np
-from scipy.optimize import brentq
+import scipy
 from scipy.special import gammaln, kve
 
 from ..errors import InputError
@@ -117,7 +117,8 @@ class GeneralizedHyperbolic(Driver):
         for width in (1.0, 4.0, 16.0, 64.0, 256.0):
             far = start + direction * width
             if direction * excess(far) >= 0:
-                return cls(order, alpha, beta, math.exp(brentq(excess, near, far, xtol=1e-15, rtol=1e-15)) / gamma)
+                log_size = scipy.optimize.brentq(excess, near, far, xtol=1e-15, rtol=1e-15)
+                return cls(order, alpha, beta, math.exp(log_size) / gamma)
             near = far
         raise InputError(
             f"no GeneralizedHyperbolic with lam = {order:g} and tail rates {up:g} and {down:g} has a variance as "

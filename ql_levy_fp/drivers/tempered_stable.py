@@ -10,7 +10,7 @@ from scipy.special import gamma
 
 from ..arrays import Floats
 from .base import Driver
-from .cgmy import tail_cumulant, tail_derivatives, tail_jumps
+from .tempered_tails import TemperedTails, tail_jumps
 
 _NEAR_ONE = 1e-9
 
@@ -43,26 +43,17 @@ class TemperedStable(Driver):
         """``log(C_up / C_down)``."""
         return math.log(self.C_up / self.C_down)
 
-    def _tails(self, z: Any) -> tuple[Any, Any, Any, Any]:
-        """The intensities, rates, order and arguments of both tails, along a first axis."""
-        shape = (2, *[1] * (np.ndim(z) - np.ndim(self.M)), *np.shape(self.M))
-        pairs = (np.reshape(np.broadcast_arrays(*pair), shape) for pair in ((self.C_up, self.C_down), (self.M, self.G)))
-        return next(pairs), next(pairs), self.Y, np.array([z, -z])
+    def _tails(self, z: Any) -> TemperedTails:
+        return TemperedTails(self.C_up, self.C_down, self.M, self.G, self.Y, np.ndim(z))
 
     def cumulant(self, z: Any) -> Any:
-        gains, losses = tail_cumulant(*self._tails(z))
-        return gains + losses
+        return self._tails(z).cumulant(z)
 
     def derivatives(self, z: Any) -> list[Any]:
-        slope, by_intensity, by_rate, by_order = tail_derivatives(*self._tails(z))
-        return [
-            slope[0] - slope[1],
-            by_intensity[0],
-            by_intensity[1],
-            by_rate[1],
-            by_rate[0],
-            by_order[0] + by_order[1],
-        ]
+        return self._with_derivatives(z)[1:]
+
+    def _with_derivatives(self, z: Any) -> list[Any]:
+        return self._tails(z).with_derivatives(z)
 
     @property
     def strip(self) -> tuple[float, float]:

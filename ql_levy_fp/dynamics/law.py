@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Complexes, Floats, Ints
-from ..drivers.base import Driver, Piece, field_names, takes_arrays, unchecked_copy
+from ..drivers.base import Driver, Piece, cumulant_with_derivatives, field_names, takes_arrays, unchecked_copy
 
 
 @dataclass(frozen=True)
@@ -49,7 +49,7 @@ class TimeNodes:
         if self.offset is not None:
             argument += self.offset[..., None]
         # Where a row does not use a node, its point may lie outside that node's strip.
-        return np.where(self.weight[..., None] > 0, argument, 0) if len(argument) > 1 else argument
+        return np.where(self.weight[..., None] != 0, argument, 0) if len(argument) > 1 else argument
 
 
 Atoms = TimeNodes  # old spelling
@@ -141,6 +141,17 @@ class Law:
         for block in self.blocks:
             values = block.driver.derivatives(block.nodes.argument(np.atleast_2d(z)))
             yield block, (values if z.dtype.kind == "c" else [value.real for value in values])
+
+    def with_derivatives(self, z: Floats | Complexes) -> tuple[Any, list[tuple[Block, list[Any]]]]:
+        """``K(z)`` and ``derivatives``, for little more than the cost of the second."""
+        z = np.atleast_2d(z)
+        total, by_block = np.zeros((len(self), z.shape[1]), z.dtype), []
+        for block in self.blocks:
+            found = cumulant_with_derivatives(block.driver, block.nodes.argument(z))
+            value, *derivatives = found if z.dtype.kind == "c" else [part.real for part in found]
+            total += block.total(value)
+            by_block.append((block, derivatives))
+        return total, by_block
 
     def gradient(self, z: Floats, d_z: Floats) -> Floats:
         """Derivatives of ``K`` at real points of shape (rows, points), in the driver's and the volatility's parameters.

@@ -11,7 +11,7 @@ from scipy import special, stats
 
 import ql_levy_fp as lfp
 from ql_levy_fp.drivers import DRIVERS, DriverSum, TemperedStable
-from ql_levy_fp.drivers.base import from_tails_array, unchecked_copy, with_values
+from ql_levy_fp.drivers.base import cumulant_with_derivatives, from_tails_array, unchecked_copy, with_values
 from ql_levy_fp.methods.fourier import kernel as fourier
 from ql_levy_fp.methods.fourier.caplets import caplet_prices
 
@@ -385,3 +385,27 @@ def test_from_tails_on_arrays_gives_each_driver(kind):
             one.parameters, rel=1e-14
         )
         assert together.cumulant(z)[:, *at] == pytest.approx(one.cumulant(z[:, *at]), rel=1e-13)
+
+
+@pytest.mark.parametrize("order", [-20, -2.5, 0, 2e-5, 4e-5, 0.3, 0.5, 0.51, 1 - 1e-9, 1, 1.9])
+def test_tempered_tails_match_mpmath_on_both_sides_of_each_seam(order):
+    driver = TemperedStable.from_tails(1e-4, 80, 60, Y=order, skew=-1.0)
+    z = np.outer([1e-9, 0.1, 0.13, 1.7, 1.9, 2.3, 2.5, 30, 59], [1, -1, np.exp(1j)]).ravel()
+    z = np.append(z, [72, 75 + 5j, 500 + 900j, -1e6 + 3e6j])
+
+    def exact(z, c_up, c_down, down, up, y):
+        tails = ((c_up, up, z), (c_down, down, -z))
+        return sum(c * mpmath.gamma(-y) * ((m - x) ** y - m**y + y * x * m ** (y - 1)) for c, m, x in tails)
+
+    found = np.transpose(cumulant_with_derivatives(driver, z))
+    with mpmath.workdps(110):
+        step = mpmath.mpf(10) ** -25
+        for point, (value, *slopes) in zip(z, found, strict=True):
+            at = [mpmath.mpmathify(x) for x in (point, *driver.parameters.values())]
+            at[-1] += step  # off the poles of the printed formula
+            centre = exact(*at)
+            assert value == pytest.approx(complex(centre), rel=1e-13, abs=0)
+            for k, slope in enumerate(slopes):
+                bump = step * (1 if k == 5 else at[k])
+                above = exact(*at[:k], at[k] + bump, *at[k + 1 :])
+                assert slope == pytest.approx(complex((above - centre) / bump), rel=2e-8, abs=0)

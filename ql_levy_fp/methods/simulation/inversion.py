@@ -15,7 +15,7 @@ import math
 from typing import Any
 
 import numpy as np
-from scipy.interpolate import PchipInterpolator
+import scipy
 from scipy.special import expit
 
 from ...arrays import Floats
@@ -95,7 +95,7 @@ class QuantileTable:
         if len(x) < 2 or not np.isfinite(odds).all():
             return False
         self._odds: Floats = np.interp(np.arange(_CELLS * (len(x) - 1) + 1) / _CELLS, np.arange(len(x)), odds)
-        self._quantiles: Floats = PchipInterpolator(odds, x)(self._odds)
+        self._quantiles: Floats = scipy.interpolate.PchipInterpolator(odds, x)(self._odds)
         return True
 
     def _transform(self, frequencies: Floats) -> Any:
