@@ -149,7 +149,7 @@ class Law:
         for block in self.blocks:
             found = cumulant_with_derivatives(block.driver, block.nodes.argument(z))
             value, *derivatives = found if z.dtype.kind == "c" else [part.real for part in found]
-            total += block.total(value)
+            total[...] += block.total(value)
             by_block.append((block, derivatives))
         return total, by_block
 
