@@ -11,8 +11,10 @@ import itertools
 import QuantLib as ql
 
 import ql_levy_fp as lfp
-from ql_levy_fp.methods.induction.bermudans import bermudan_price
-from ql_levy_fp.products.swaptions import SwaptionBook
+from ql_levy_fp.methods.value import value
+from ql_levy_fp.model import frame_of
+from ql_levy_fp.payoffs.swaps import ExerciseRights
+from ql_levy_fp.products.swaptions.product import SwaptionProduct
 
 from .common import least_time, timed
 
@@ -56,8 +58,8 @@ def main():
     def ours(dynamics, converged=None):
         model = lfp.LevyForwardPriceModel(dynamics, curve, [index], ql.Period("22Y"))
         if converged is None:
-            swaps = SwaptionBook([swaption], model).read()[0].swaps
-            converged = bermudan_price(dynamics, model._frame(), swaps, swap.fixedRate(), 1, 1e-8).value
+            swaps = SwaptionProduct([swaption], model).read()[0].payoff.swaps
+            converged = value(ExerciseRights(swaps, swap.fixedRate(), 1), dynamics, frame_of(model), 1e-8).value[0]
         engine = lfp.LevySwaptionEngine(model)
         return "", engine.npv(swaption) - converged, least_time(5, engine.npv, swaption)
 

@@ -27,6 +27,7 @@ __all__ = [
     "InputError",
     "Kou",
     "LevyCapFloorEngine",
+    "LevyEngine",
     "LevyError",
     "LevyForwardPriceModel",
     "LevySwaptionEngine",
@@ -92,6 +93,7 @@ _EXPORTS = {
     "dynamics.one_factor": ["hull_white", "parametric", "piecewise"],
     "engines.book": ["Book"],
     "engines.cap_engine": ["LevyCapFloorEngine"],
+    "engines.engine": ["LevyEngine"],
     "engines.fixings": ["fixing_density"],
     "engines.monte_carlo": ["MonteCarloCapFloorEngine"],
     "engines.optionlet_volatility": ["optionlet_volatility"],
@@ -143,6 +145,7 @@ if TYPE_CHECKING:
     from .dynamics.one_factor import hull_white, parametric, piecewise
     from .engines.book import Book
     from .engines.cap_engine import LevyCapFloorEngine
+    from .engines.engine import LevyEngine
     from .engines.fixings import fixing_density
     from .engines.monte_carlo import MonteCarloCapFloorEngine
     from .engines.optionlet_volatility import optionlet_volatility

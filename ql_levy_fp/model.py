@@ -15,6 +15,7 @@ import QuantLib as ql
 from .cautions import Cautions
 from .drivers import PiecewiseDriver
 from .dynamics.base import Dynamics
+from .dynamics.factor_model import FactorModel
 from .dynamics.frame import Frame, Periods
 from .dynamics.volatility import PiecewiseVolatility
 from .errors import InputError, ModelWarning, PricingError
@@ -102,7 +103,7 @@ class LevyForwardPriceModel(Live):
         if not isinstance(dynamics, Dynamics):
             raise InputError(f"dynamics must come from parametric, piecewise or the like, not {dynamics!r}")
         frame = tenors.frame()
-        dynamics._check(frame)
+        FactorModel(dynamics, frame).check_moments()
         self._dynamics, self._tenors, self._dated_frame = dynamics, tenors, (today(), frame)
         self._cautions = cautions
         self._changes.setValue(self._changes.value() + 1)
@@ -186,9 +187,19 @@ def frame_of(model: LevyForwardPriceModel) -> Frame:
     """The model's grid as of the evaluation date."""
     if model._dated_frame[0] != today():
         frame = model._tenors.frame()
-        model.dynamics._check(frame)
+        FactorModel(model.dynamics, frame).check_moments()
         model._dated_frame = (today(), frame)
     return model._dated_frame[1]
+
+
+def factor_model(model: LevyForwardPriceModel) -> FactorModel:
+    """The model's factors on that grid."""
+    return FactorModel(model.dynamics, frame_of(model))
+
+
+def require_one_state(model: LevyForwardPriceModel) -> None:
+    """Refuse a model in which claims are not all functions of one state variable."""
+    _ = factor_model(model).state
 
 
 def tenors_of(model: LevyForwardPriceModel) -> Tenors:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import html
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -14,9 +14,9 @@ from ..checks import finite
 from ..errors import InputError, PricingError
 from ..market.plausibility import check_book
 from ..model import LevyForwardPriceModel, as_model
+from ..products.registry import strikes_of
 from ..table import Table
-from .cap_engine import LevyCapFloorEngine
-from .swaption_engine import LevySwaptionEngine
+from .engine import LevyEngine
 
 _LARGE = 1e3  # amounts below this are shown to significant figures, so that a unit notional does not print as zero
 
@@ -29,6 +29,11 @@ class Trade(NamedTuple):
     quantity: float = 1.0
     source: str | None = None  # its file and line
     defect: str | None = None
+
+    @property
+    def strikes(self) -> Collection[float]:
+        """The rates in its contract."""
+        return strikes_of(self.instrument)
 
     def fault(self, cause: object) -> str:
         """A message that names the trade."""
@@ -115,28 +120,10 @@ class Book:
         """Price every trade that can be priced. Values are in the notionals' currency, and negative if short."""
         trades = self._trades
         check_book(trades, as_model(model).indexes.values())
-        found: list[Sequence[Any]] = [(None, None, trade.defect) for trade in trades]
-        caps, swaptions = self._split()
-        swaption_engine = LevySwaptionEngine(model)
-        engines: list[LevyCapFloorEngine | LevySwaptionEngine] = [LevyCapFloorEngine(model), swaption_engine]
-        for engine, numbers in zip(engines, (caps, swaptions), strict=True):
-            try:
-                rows = engine.price_book(trades[number].instrument for number in numbers).rows
-            except PricingError as error:  # this model prices no instrument of the kind
-                rows = [(None, None, error)] * len(numbers)
-            for number, (npv, bound, cause) in zip(numbers, rows, strict=True):
-                size = trades[number].quantity
-                failure = cause and (None, None, trades[number].fault(cause))
-                found[number] = failure or (size * npv + 0.0, abs(size) * bound, None)
+        found = list(map(_outcome, trades, LevyEngine(model).price_book(self.instruments).rows))
         rows = [(trade.name, trade.source, *outcome) for trade, outcome in zip(trades, found, strict=True)]
         formats = {"npv": money_format(outcome[0] or 0.0 for outcome in found), "error_estimate": ".1e"}
         return BookResults(Table(("trade", "source", "npv", "error_estimate", "error"), rows, formats))
-
-    def _split(self) -> tuple[list[int], list[int]]:
-        """The positions of the trades for the cap engine, which refuses what it does not know, and of the swaptions."""
-        sound = [number for number, trade in enumerate(self._trades) if trade.defect is None]
-        swaptions = {number for number in sound if isinstance(self._trades[number].instrument, ql.Swaption)}
-        return [number for number in sound if number not in swaptions], sorted(swaptions)
 
     def __len__(self) -> int:
         return len(self._trades)
@@ -144,6 +131,14 @@ class Book:
     def __repr__(self) -> str:
         unread = sum(trade.defect is not None for trade in self._trades)
         return f"<Book of {len(self)} trade{'s' * (len(self) != 1)}{f', {unread} not readable' * bool(unread)}>"
+
+
+def _outcome(trade: Trade, row: Sequence[Any]) -> tuple[float | None, float | None, str | None]:
+    """A trade's value, error estimate and fault, from those of one of its instrument."""
+    npv, error, cause = row
+    if trade.defect or cause:
+        return None, None, trade.defect or trade.fault(cause)
+    return trade.quantity * npv + 0.0, abs(trade.quantity) * error, None
 
 
 def as_book(value: Any) -> Book:

@@ -1,57 +1,49 @@
-"""The Fourier engine for caps, floors and collars."""
+"""``LevyEngine`` for caps, floors and collars alone, with their digitals."""
 
 from __future__ import annotations
 
-import numpy as np
 import QuantLib as ql
 
-from ..arrays import Ints
 from ..checks import finite
-from ..methods.fourier.caplets import caplet_prices
-from ..methods.fourier.timing import OptionPrices
-from ..model import frame_of
-from ..products.caps import CapOptions, CapTerms
-from .cap_base import CapFloorEngine
-from .cap_results import CapFloorResults, TimeValues, caplet_table
+from ..products.caps.product import CapProduct
+from ..products.caps.results import CapFloorResults, digital_results
+from ..products.registry import product_of
+from .engine import LevyEngine
 
 
-class LevyCapFloorEngine(CapFloorEngine):
+class LevyCapFloorEngine(LevyEngine):
     """Prices caps, floors and collars on Ibor and overnight legs, with one Fourier integral for each caplet.
 
-    ``npv``, ``results`` and ``price_book`` leave their instruments alone. ``attach`` makes ``NPV()`` the model's.
+    It has the methods of ``LevyEngine``, and ``digital``.
+
+    Parameters
+    ----------
+    model : LevyForwardPriceModel
+        Such as ``fit.model``.
     """
 
-    def _time_values(self, options: CapOptions) -> TimeValues:
-        prices, place = self._prices(options)
-        return TimeValues(prices.excess(place, options.side), prices.error[place], prices.adjustment[place])
-
-    def _prices(self, options: CapOptions) -> tuple[OptionPrices, Ints]:
-        """The prices of the distinct periods and strikes, and the place of each option among them."""
-        terms, place = options.distinct()
-        return caplet_prices(self.model.dynamics, frame_of(self.model), *terms), place
+    _products = (CapProduct,)
 
     def digital(self, instrument: ql.CapFloor, cash_rate: float = 1.0) -> CapFloorResults:
         """The instrument with each option made cash-or-nothing.
 
-        A caplet pays ``cash_rate`` times its notional and accrual if its coupon's rate is above the strike, and a
-        floorlet if it is below. The column ``probability`` is the chance of that under the forward measure of its
-        payment; it is empty for a collar.
+        Parameters
+        ----------
+        instrument : ql.Cap, ql.Floor or ql.Collar
+            A caplet pays if its coupon's rate is above the strike, and a floorlet if it is below.
+        cash_rate : float
+            What an option pays, as a decimal rate on its notional and accrual.
+
+        Returns
+        -------
+        results
+            As from ``results``. The column ``probability`` is the chance of payment, under the forward measure of its
+            date; it is empty for a collar.
+
+        Raises
+        ------
+        InputError, PricingError
+            As for ``npv``.
         """
-        terms, cash_rate = CapTerms.of(instrument), finite("cash_rate", cash_rate)
-        count = len(terms.leg)
-        npv, error, probability = np.zeros(count), np.zeros(count), np.full(count, None)
-        parts = self._read(self._book([terms]))
-        for options in parts:
-            prices, place = self._prices(options)
-            chance = np.where(options.side > 0, prices.exercise[place, 0], 1 - prices.exercise[place, 0])
-            fixed = options.periods.expiry[options.period] <= 0
-            chance = np.where(fixed, options.side * options.moneyness > 0, np.clip(chance, 0, 1))  # within the error
-            cash = cash_rate * options.notional * options.annuity
-            np.add.at(npv, options.position, cash * chance)
-            np.add.at(
-                error, options.position, abs(cash) * prices.error[place] / options.periods.discount[options.period]
-            )
-            if not terms.is_collar:
-                probability[options.position] = chance
-        table = caplet_table(terms, parts, {"probability": probability, "npv": npv, "error_estimate": error})
-        return CapFloorResults(float(npv.sum()), float(error.sum()), table)
+        terms, cash_rate = product_of(instrument, self._products).terms(instrument), finite("cash_rate", cash_rate)
+        return digital_results(terms, self._price(CapProduct([terms], self.model).checked()), cash_rate)

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..arrays import Floats
 from ..methods import bachelier
-from ..methods.fourier.kernel import Prices
+from ..methods.valuation import Valuation
 
 _RESOLVED = 1e3  # a time value implies a vol if it is this many times its error
 _MATERIAL = 1e-6  # the least time value, on unit notional, at which the error in vol is measured
@@ -24,7 +24,7 @@ class Smiles(NamedTuple):
     vol: Floats
 
     @classmethod
-    def of(cls, prices: Prices, annuity: Floats, expiry: Floats, moneyness: Floats) -> Smiles:
+    def of(cls, prices: Valuation, annuity: Floats, expiry: Floats, moneyness: Floats) -> Smiles:
         """From prices that run row by row. Where a time value implies no vol, the nearest strikes give one."""
         shape = moneyness.shape
         by_option = np.repeat(annuity, shape[1]), moneyness.ravel(), np.repeat(expiry, shape[1])

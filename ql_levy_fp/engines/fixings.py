@@ -13,7 +13,7 @@ from ..errors import ModelWarning, PricingError
 from ..market.dates import index_name
 from ..methods.fourier.caplets import caplet_claims
 from ..methods.fourier.kernel import TOLERANCE, checked_cumulants, density, exercise_boundaries
-from ..model import LevyForwardPriceModel, as_model, frame_of
+from ..model import LevyForwardPriceModel, as_model, factor_model
 from .rates import as_rates, checked_date, fixing_periods, model_index
 
 _DOUBTFUL = 1e-6  # an error, relative to the density or to one, that earns a warning
@@ -29,7 +29,7 @@ def fixing_density(model: LevyForwardPriceModel, index: ql.IborIndex | str, date
     period = fixing_periods(model, index, [index.fixingCalendar().adjust(checked_date("date", date))])
     if period.expiry[0] <= 0:
         raise PricingError(f"the {index_name(index)} rate of {date.ISO()} has fixed, so it has no density")
-    coupons = model.dynamics._coupons(frame_of(model), period, TOLERANCE)
+    coupons = factor_model(model).coupons(period, TOLERANCE)
     claims = caplet_claims(coupons, period, np.zeros(levels.size, np.int64), levels.ravel())
     cumulants = checked_cumulants(coupons.law, coupons.loadings)
     # 1 + τ L = Σⱼ valuesⱼ M(vⱼ) / M(v₀) need not be monotone in the state, so each root adds its own part.

@@ -5,36 +5,47 @@ from __future__ import annotations
 import numpy as np
 
 from ..checks import checked_count
-from ..dynamics.factors import loadings_of
-from ..methods.fourier.timing import SIDES, side_column
 from ..methods.simulation.monte_carlo import simulated_caplets
-from ..model import LevyForwardPriceModel, frame_of
-from ..products.caps import CapOptions
-from .cap_base import CapFloorEngine
-from .cap_results import TimeValues
+from ..methods.valuation import Valuation
+from ..model import LevyForwardPriceModel, factor_model
+from ..payoffs.caplets import Caplets
+from ..products.caps.product import CapProduct
+from ..products.holdings import Holding, Priced
+from .engine import LevyEngine
 
 
-class MonteCarloCapFloorEngine(CapFloorEngine):
+class MonteCarloCapFloorEngine(LevyEngine):
     """Prices caps, floors and collars on Ibor and overnight legs by simulation, under any dynamics.
 
-    ``error_estimate`` is the standard error. Each instrument has its own ``paths``, drawn afresh from ``seed`` and in
-    batches, so a price can be repeated and the memory does not grow with the paths.
+    It has the methods of ``LevyEngine``, and its ``error_estimate`` is the standard error.
+
+    Parameters
+    ----------
+    model : LevyForwardPriceModel
+        With any number of factors.
+    paths : int
+        For each instrument. They are drawn in batches, so the memory does not grow with them.
+    seed : int
+        Each instrument's paths are drawn afresh from it, so a price can be repeated.
     """
+
+    _products = (CapProduct,)
 
     def __init__(self, model: LevyForwardPriceModel, paths: int = 200_000, seed: int = 1) -> None:
         super().__init__(model)
         self._paths, self._seed = checked_count("paths", paths, 2), checked_count("seed", seed, 0)
 
-    def _time_values(self, options: CapOptions) -> TimeValues:
-        dynamics = self.model.dynamics
-        factors = loadings_of(dynamics, frame_of(self.model))
-        (value, error), timing = np.zeros((2, len(options.period))), np.zeros((len(options.period), 2))
-        total_error = np.zeros(options.owner.max(initial=0) + 1)
-        for owner in np.unique(options.owner):
-            own = options.owner == owner
-            terms = options.period[own], options.strike[own], options.weight[own]
-            value[own], error[own], total_error[owner], timing[own] = simulated_caplets(
-                factors, dynamics.variant, options.periods, *terms, self._paths, self._seed
+    def _priced(self, holding: Holding[Caplets]) -> Priced[Holding[Caplets]]:
+        caplets, dynamics = holding.payoff, self.model.dynamics
+        factors = factor_model(self.model).factors
+        found, total_error = Valuation.certain(caplets.intrinsic), np.zeros(holding.owner.max(initial=0) + 1)
+        for owner in np.unique(holding.owner):
+            own = holding.owner == owner
+            terms = caplets.period[own], caplets.strike[own], holding.amount[own]
+            time_value, found.error[own], total_error[owner], timing = simulated_caplets(
+                factors, dynamics.variant, caplets.periods, *terms, self._paths, self._seed
             )
-        value += timing[np.arange(len(value)), side_column(options.side)]
-        return TimeValues(value, error, timing @ SIDES, total_error)
+            call, put = timing.T
+            found.time_value[own] = time_value + np.where(caplets.sides[own] > 0, call, put)
+            found.adjustment[own] = call - put
+        return Priced(holding, found, total_error)

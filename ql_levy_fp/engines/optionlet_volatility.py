@@ -11,15 +11,17 @@ import QuantLib as ql
 from ..arrays import Floats
 from ..errors import InputError
 from ..market.dates import index_name, is_overnight, today
-from ..methods.fourier.caplets import annuity, caplet_prices
+from ..methods.value import value
 from ..model import LevyForwardPriceModel, as_model, frame_of, tenors_of, warn_of_fit
+from ..payoffs.base import out_of_the_money
+from ..payoffs.caplets import Caplets, annuity
+from ..products.surfaces import constant, normal_grid
 from .exported import Measured, Smiles, with_midpoints
 from .rates import as_rates, fixing_periods, model_index
-from .surfaces import constant, normal_grid
 
 _LONGEST_STEP = 45  # days between dates; short expiries have steps of an eighth of their length
 _NEAR, _FINE, _COARSE = 0.005, 0.0005, 0.0025  # strikes are _FINE apart within _NEAR of the forwards
-_BELOW, _ABOVE = 0.05, 0.10  # how far the strikes reach beyond the forwards
+_BELOW, _ABOVE = 0.05, 0.10  # how far the strikes go beyond the forwards
 
 
 class OptionletVolatility(ql.StrippedOptionletAdapter, Measured):  # type: ignore[misc]
@@ -57,7 +59,8 @@ def optionlet_volatility(
         raise InputError("strikes must hold at least two different rates")
     fine = with_midpoints(strikes)
     period, strike = np.repeat(np.arange(len(periods)), len(fine)), np.tile(fine, len(periods))
-    prices = caplet_prices(model.dynamics, frame_of(model), periods, period, strike)
+    caplets = Caplets(periods, period, strike, out_of_the_money(periods.forward[period] - strike))
+    prices = value(caplets, model.dynamics, frame_of(model))
     smiles = Smiles.of(prices, annuity(periods), periods.expiry, periods.forward[:, None] - fine)
 
     rows = np.flatnonzero(np.isin([date.serialNumber() for date in dates], [date.serialNumber() for date in nodes]))

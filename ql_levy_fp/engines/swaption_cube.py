@@ -17,11 +17,13 @@ from ..market.conventions import SwapConventions
 from ..market.dates import in_weeks, is_overnight, model_time, months
 from ..market.periods import on_curves
 from ..market.swaption_swaps import DatedSwaps, SwapDates
-from ..methods.fourier.swaptions import swaption_prices
+from ..methods.value import value
 from ..model import LevyForwardPriceModel, as_model, frame_of, require_within_horizon, warn_of_fit, warn_of_low_spreads
+from ..payoffs.base import out_of_the_money
+from ..payoffs.swaps import Swaptions
+from ..products.surfaces import constant
 from .exported import Measured, Smiles, with_midpoints
 from .rates import as_rates, model_index
-from .surfaces import constant
 
 _EXPIRIES = (*range(1, 9), *range(9, 48, 3), *range(48, 144, 6), *range(144, 361, 12))  # months
 _TENORS = (12, 24, 36, 48, 60, 84, 120, 144, 180, 240, 300, 360)
@@ -132,7 +134,8 @@ def _smiles(
     warn_of_low_spreads(model, swaps.periods)
     warn_of_fit(model, swaptions=True)
     swap, offset = np.repeat(np.arange(len(pairs)), len(offsets)), np.tile(offsets, len(pairs))
-    prices = swaption_prices(model.dynamics, frame_of(model), swaps, swap, swaps.forward[swap] + offset)
+    swaptions = Swaptions(swaps, swap, swaps.forward[swap] + offset, out_of_the_money(-offset))
+    prices = value(swaptions, model.dynamics, frame_of(model))
     return swaps.forward, Smiles.of(prices, swaps.annuity, swaps.expiry, np.tile(-offsets, (len(pairs), 1)))
 
 

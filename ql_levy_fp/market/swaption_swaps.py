@@ -10,8 +10,9 @@ import numpy as np
 import QuantLib as ql
 
 from ..arrays import SERIALS, Floats, Ints, pair_keys
-from ..methods.fourier.caplets import annuity
-from ..methods.fourier.swaptions import Floating, Flows, Swaps
+from ..payoffs.caplets import annuity
+from ..payoffs.swaps import Swaps
+from ..payoffs.terms import Floating, Flows
 from .dates import DAYS_PER_YEAR, is_overnight, today
 from .periods import DatedCoupons, coupon_row, require_usable
 

@@ -1,1 +1,1 @@
-"""Each product's QuantLib instrument, resolved into plain arrays."""
+"""Turn QuantLib instruments into payoffs. ``base`` says what a product is, and ``registry`` lists them."""

@@ -67,6 +67,12 @@ def checked_row(coupon: ql.FloatingRateCoupon, overnight: bool, model: LevyForwa
     return row
 
 
+def last_date(coupon: ql.FloatingRateCoupon, index: ql.IborIndex) -> ql.Date:
+    """The last date that a coupon depends on, which is the end of its index's period if it fixes in arrears."""
+    dates = [coupon.date(), coupon.accrualEndDate()]
+    return max(dates if is_overnight(index) else [*dates, index.maturityDate(index.valueDate(coupon.fixingDate()))])
+
+
 def require_horizon(model: LevyForwardPriceModel, end: int, payment: int, now: int) -> None:
     """A period must end within the horizon. Its payment, and its index's period, may end soon after."""
     if (max(end, payment - _LONGEST_OVERHANG) - now) / DAYS_PER_YEAR > frame_of(model).horizon:

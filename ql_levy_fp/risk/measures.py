@@ -114,10 +114,9 @@ class Risk:
     def _bumpable(self) -> Positions:
         if not self._buckets:
             raise InputError("there are no curve quotes to move; give Risk the market, or your ql.SimpleQuote objects")
-        positions = Positions(self._book, self._model)
-        before = np.append(_discounts(self._model), 1 + positions.forwards())
+        positions, before = Positions(self._book, self._model), _discounts(self._model)
         with _explained("moving all quotes"), shifted(self._buckets, 1):
-            if np.allclose(np.append(_discounts(self._model), 1 + positions.forwards()), before, rtol=1e-11, atol=0):
+            if np.allclose(_discounts(self._model), before, rtol=1e-11, atol=0) and not positions.have_moved():
                 raise InputError("these quotes move none of the model's curves; are they of another market?")
         return positions
 

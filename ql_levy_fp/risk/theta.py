@@ -10,12 +10,11 @@ import QuantLib as ql
 
 from ..arrays import Floats, Ints
 from ..engines.book import Book, book_of, trades_of
-from ..market.dates import is_overnight, today
+from ..market.dates import DAYS_PER_YEAR, today
 from ..market.identity import CurveNumbers
-from ..market.periods import coupon_row, has_stub_index, last_settled
-from ..market.swaption_swaps import SwapDates
+from ..market.periods import CALENDAR_SLACK, has_stub_index, last_settled
 from ..model import LevyForwardPriceModel
-from ..products.swaptions import SwaptionTerms, first_exercise
+from ..products.registry import product_of
 from .positions import Positions
 from .scenarios import rolled
 
@@ -46,18 +45,14 @@ def earnings(book: Book, model: LevyForwardPriceModel, until: ql.Date, others: S
 
 
 def _earnings(book: Book, now: Positions, until: ql.Date, indexes: Iterable[ql.IborIndex]) -> Earnings:
-    model = now.model
-    before, (owner, payment, amount) = now.unit_values(), _known_payments(now, until)
-    terms = {number: SwaptionTerms.of(trades_of(book)[number].instrument) for number in now.swaption_numbers.tolist()}
+    model, count = now.model, len(book)
+    before, (owner, payment, amount) = now.unit_values(), _next_payments(now, until)
     with rolled(until, {index.name(): index for index in indexes}.values()):
-        after = Positions(book, model).unit_values()
+        after, exercise = Positions(book, model).unit_values(), np.zeros(count)
         paid = payment <= last_settled(model.discount_curve)
-        cash, exercise = np.bincount(owner[paid], amount[paid], len(book)), np.zeros(len(book))
-        alive_from = first_exercise()
-        for own, (number, swaption) in enumerate(terms.items()):
-            lapsed = [swap for date, swap in now.swaptions.entries[own] if date < alive_from] if now.swaptions else []
-            best = max((_swap_value(swaption, swap, model.discount_curve) for swap in lapsed), default=0.0)
-            exercise[number] = max(best - after[number], 0.0)
+        for product, numbers in now.products:
+            exercise[numbers] = product.exercise_gains(after[numbers])
+    cash = np.bincount(owner[paid], amount[paid], count)
     return Earnings(*(now.quantities * part + 0.0 for part in (after - before, cash, exercise)))
 
 
@@ -77,32 +72,22 @@ def _by_fixings(book: Book) -> list[tuple[list[int], list[ql.IborIndex]]]:
 
 
 def _indexes(instrument: Any) -> dict[str, ql.IborIndex]:
-    """The indexes of a cap or a swaption by name, each from its next coupon to fix."""
-    leg = instrument.underlying().leg(1) if isinstance(instrument, ql.Swaption) else instrument.floatingLeg()
+    """The indexes of an instrument by name, each from its next coupon to fix."""
+    leg = product_of(instrument).floating_leg(instrument)
     coupons = (ql.as_floating_rate_coupon(flow) for flow in reversed(leg) if not has_stub_index(flow))
     now = today()
     indexes = (coupon.index() for coupon in coupons if coupon is not None and coupon.fixingDate() >= now)
     return {name: ql.as_iborindex(index) for name, index in {index.name(): index for index in indexes}.items()}
 
 
-def _known_payments(positions: Positions, until: ql.Date) -> tuple[Ints, Floats, Floats]:
-    """The trade, payment date and amount of each option whose rate fixes by ``until``, if it fixes at its forward."""
-    curve, rows = positions.model.discount_curve, []
-    for options in positions.read()[0]:
-        intrinsic = options.values(np.zeros(len(options.period)))
-        for option in np.flatnonzero((options.fixing <= until.serialNumber()) & (intrinsic != 0)).tolist():
-            number = positions.cap_numbers[options.owner[option]]
-            date = positions.trades[number].instrument.floatingLeg()[options.position[option]].date()
-            rows.append((number, date.serialNumber(), intrinsic[option] / curve.discount(date)))
+def _next_payments(positions: Positions, until: ql.Date) -> tuple[Ints, Floats, Floats]:
+    """The trade, date and amount of the cash that may be settled by ``until``, if each rate fixes at its forward."""
+    curve, now, rows = positions.model.discount_curve, today().serialNumber(), []
+    last = until.serialNumber() + last_settled(curve) - now + CALENDAR_SLACK  # a curve may start on its spot date
+    for holding in positions.holdings:
+        dates = now + np.round(holding.payoff.cash_times * DAYS_PER_YEAR)
+        values = holding.amount * holding.payoff.intrinsic
+        for row in np.flatnonzero((dates <= last) & (values != 0)).tolist():
+            rows.append((holding.owner[row], dates[row], values[row] / curve.discount(ql.Date(int(dates[row])))))
     owner, payment, amount = np.array(rows, float).reshape(-1, 3).T
     return owner.astype(np.int64), payment, amount
-
-
-def _swap_value(terms: SwaptionTerms, swap: SwapDates, curve: ql.YieldTermStructureHandle) -> float:
-    """The value to the holder of the swap that an exercise delivered. What it has already paid counts in full."""
-    settled = last_settled(curve)
-    for coupon in swap.floating.coupons:  # refuses one whose daily dates skip fixings that are now past
-        coupon_row(coupon, is_overnight(terms.index), today().serialNumber())
-    amounts = np.append([coupon.amount() for coupon in swap.floating.coupons], -terms.strike * swap.fixed.weight)
-    dates = np.maximum(np.append(swap.floating.payment, swap.fixed.payment), settled)
-    return terms.side * float(amounts @ [curve.discount(ql.Date(date)) for date in dates.tolist()])

@@ -215,9 +215,9 @@ def test_the_model_prices_once_for_each_change():
     class Counting(lfp.LevyCapFloorEngine):
         calls = 0
 
-        def _time_values(self, options):
+        def _priced(self, holding):
             self.calls += 1
-            return super()._time_values(options)
+            return super()._priced(holding)
 
     desk = Desk()
     engine, cap, leg = Counting(desk.model), ql.Cap(desk.leg(), [0.01]), desk.leg(floors=[0.0])

@@ -7,8 +7,8 @@ import pytest
 import QuantLib as ql
 
 import ql_levy_fp as lfp
-from ql_levy_fp.engines.cap_results import totals
-from ql_levy_fp.products.caps import CapBook
+from ql_levy_fp.products.caps.product import CapProduct
+from ql_levy_fp.products.holdings import totals
 
 from ..support.engine_cases import (
     EXACT,
@@ -208,7 +208,7 @@ def test_a_book_equals_its_instruments_and_sets_failures_aside():
 def test_a_resolved_book_is_read_again_on_new_curves_and_later_dates():
     desk = Desk()
     instruments = random_book(desk, 8)
-    book = CapBook(instruments, desk.model)
+    book = CapProduct(instruments, desk.model)
     desk.rate.setValue(0.02)
     desk.discount.linkTo(flat(0.004))
     move_to(TODAY + 70)
@@ -218,7 +218,7 @@ def test_a_resolved_book_is_read_again_on_new_curves_and_later_dates():
     np.testing.assert_allclose(totals(desk.engine._price(book), book.count).npv, expected, rtol=0, atol=EXACT)
     move_to(TODAY - 1)
     with pytest.raises(lfp.PricingError, match="resolve it again"):
-        book.read(desk.discount)
+        book.read()
 
 
 def test_variant_b_warns_of_a_spread_below_one():

@@ -7,8 +7,11 @@ import QuantLib as ql
 import ql_levy_fp as lfp
 from ql_levy_fp.methods.fourier import kernel as fourier
 from ql_levy_fp.methods.induction import rollback as induction
-from ql_levy_fp.methods.induction.bermudans import bermudan_price
-from ql_levy_fp.products.swaptions import SwaptionBook
+from ql_levy_fp.methods.swap_loadings import term_loadings
+from ql_levy_fp.methods.value import value
+from ql_levy_fp.model import factor_model, frame_of
+from ql_levy_fp.payoffs.swaps import ExerciseRights
+from ql_levy_fp.products.swaptions.product import SwaptionProduct
 
 from ..reference.swaptions import (
     TODAY,
@@ -40,8 +43,10 @@ HARD = {  # The bond loadings reach 13.115 at the horizon of 15 years.
 
 def induced(model, swaption, tolerance=1e-6):
     """The price by induction, whatever the number of dates."""
-    part = SwaptionBook([swaption], model).read()[0]
-    return bermudan_price(model.dynamics, model._frame(), part.swaps, part.strike[0], part.side[0], tolerance)
+    part = SwaptionProduct([swaption], model).read()[0].payoff
+    rights = ExerciseRights(part.swaps, np.ravel(part.strike)[0], np.ravel(part.side)[0])
+    found = value(rights, model.dynamics, frame_of(model), tolerance)
+    return induction.Induction(found.value[0], found.error[0], found.exercise[0])
 
 
 @pytest.mark.parametrize(
@@ -80,13 +85,16 @@ def test_two_dates_match_nested_integrals(name, side):
     """The kernel gives the value of waiting in each state of the first date, and that state's density."""
     model, index = two_curve_model(HARD[name], basis=[-0.002, 0.003])
     underlying = swap(index, "1M", 3, 0.021, side > 0)
-    swaption, dynamics = bermudan(underlying, notice_dates(underlying)[:2]), model.dynamics
-    swaps = SwaptionBook([swaption], model).read()[0].swaps
-    terms = swaps.terms(dynamics, model._frame())
-    stack = terms.stack(np.arange(2), np.zeros(2, int))
-    loadings = terms.loadings(dynamics, model._frame(), False)[0][stack.term]
-    first, second = side * (stack.value - 0.021 * stack.annuity)
-    law, step = (dynamics._law(*np.c_[span], loadings.max(1), 1e-13) for span in ([0, swaps.expiry[0]], swaps.expiry))
+    swaption = bermudan(underlying, notice_dates(underlying)[:2])
+    swaps = SwaptionProduct([swaption], model).read()[0].payoff.swaps
+    terms = swaps.terms(model.dynamics.variant)
+    batch = terms.batch(np.arange(2), np.zeros(2, int))
+    loadings = term_loadings(swaps, factor_model(model)).loadings[batch.term]
+    first, second = side * (batch.value - 0.021 * batch.annuity)
+    law, step = (
+        factor_model(model).state.law(*np.c_[span], loadings.max(1), 1e-13)
+        for span in ([0, swaps.expiry[0]], swaps.expiry)
+    )
     expected, nodes, width = 0.0, np.arange(0.005, 21, 0.01), 1e-6
     for sign, tilt in ((-1, loadings.min(1)), (1, loadings.max(1))):
         x, row = law.drift + sign * width * np.sinh(nodes), np.zeros(len(nodes), int)

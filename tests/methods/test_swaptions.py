@@ -7,7 +7,9 @@ import QuantLib as ql
 import ql_levy_fp as lfp
 from ql_levy_fp.methods.fourier.kernel import exercise_boundaries
 from ql_levy_fp.methods.fourier.roots import sign_changes
-from ql_levy_fp.products.swaptions import SwaptionBook
+from ql_levy_fp.methods.swap_loadings import term_loadings
+from ql_levy_fp.model import factor_model
+from ql_levy_fp.products.swaptions.product import SwaptionProduct
 
 from ..reference.swaptions import (
     TODAY,
@@ -79,12 +81,12 @@ def test_every_sign_change_counts():
     """Spreads below one make a payer's swap negative again at high rates. Brownian motion allows plain quadrature."""
     model, index = two_curve_model(nig("b", 150.0, lfp.Brownian(0.008)), basis=-0.004)
     swaption = european(swap(index, "3Y", 5, 0.012))
-    swaps = SwaptionBook([swaption], model).read()[0].swaps
-    terms = swaps.terms(model.dynamics, model._frame())
-    stack = terms.stacks[0]
-    loadings = terms.loadings(model.dynamics, model._frame(), False)[0][stack.term]
-    values, variance = stack.value - 0.012 * stack.annuity, 0.008**2 * swaps.expiry[0]
-    assert len(exercise_boundaries(loadings, variance * loadings**2 / 2, stack.row, values)[1]) >= 2
+    swaps = SwaptionProduct([swaption], model).read()[0].payoff.swaps
+    terms = swaps.terms(model.dynamics.variant)
+    batch = terms.batches[0]
+    loadings = term_loadings(swaps, factor_model(model)).loadings[batch.term]
+    values, variance = batch.value - 0.012 * batch.annuity, 0.008**2 * swaps.expiry[0]
+    assert len(exercise_boundaries(loadings, variance * loadings**2 / 2, batch.row, values)[1]) >= 2
     x = np.linspace(-0.15, 0.25, 400_001)
     payoff = np.exp(-((x[:, None] - variance * loadings) ** 2) / (2 * variance)) @ values[0]
     expected = np.maximum(payoff, 0).sum() * (x[1] - x[0]) / np.sqrt(2 * np.pi * variance)

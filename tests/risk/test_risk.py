@@ -9,9 +9,12 @@ import QuantLib as ql
 
 import ql_levy_fp as lfp
 from ql_levy_fp.cli import main
+from ql_levy_fp.dynamics.factor_model import FactorModel
 from ql_levy_fp.io.markets.folder import SAMPLE
 from ql_levy_fp.market.periods import DatedCoupons
-from ql_levy_fp.risk.differences import differences
+from ql_levy_fp.methods.differences import differences
+from ql_levy_fp.model import frame_of
+from ql_levy_fp.risk.measures import subject_of
 from tests.support.cli_cases import QUICK_FLAGS, small_market
 from tests.support.market_folders import QUOTES, write_folder
 
@@ -104,7 +107,7 @@ def test_own_quotes_give_bachelier_s_delta_and_theta_in_hull_white():
     dates = ql.MakeSchedule(today + 366, today + 456, ql.Period("3M"))
     cap = ql.Cap(ql.IborLeg([1e6], dates, index), [0.0])
     risk = lfp.Risk(cap, model_on(curve, [index], lfp.hull_white(1e-6, 0.01)), {"flat": rate})
-    value = lfp.Book(cap).price(risk._model).npv
+    value = lfp.Book(cap).price(subject_of(risk)[1]).npv
     assert risk.delta()[0]["delta"] == pytest.approx(1e6 * 90 / 360 * 1e-4 / 2 - value * 456 / 360e4, rel=3e-3)
     assert risk.theta()[0]["theta"] == pytest.approx(-value / 2 / (cap.startDate() - today - 2), rel=0.01)
     assert risk.parameters()[0]["per_percent"] == pytest.approx(value / 100, rel=1e-4)
@@ -201,11 +204,13 @@ def test_differences_stay_inside_the_domain_and_step_over_no_jump(model):
     dynamics = lfp.parametric(driver=lfp.NormalInverseGaussian(60, -60 + 1e-6, 0.012), a=0.0, a_d=0.01)
 
     def price(moved):
-        moved._check(model._frame())
-        values = moved.parameters
-        return values["alpha"] + 2 * values["beta"] + 3 * values["a"] + 4 * values["delta"] + (values["delta"] > 0.012)
+        moved.check_moments()
+        values = moved.dynamics.parameters
+        smooth = values["alpha"] + 2 * values["beta"] + 3 * values["a"] + 4 * values["delta"]
+        return np.array([smooth + (values["delta"] > 0.012)])
 
-    assert differences(price, dynamics, model._frame()) == pytest.approx([1, 2, 4, 3, 0, 0], rel=1e-4)
+    slopes = differences(price, FactorModel(dynamics, frame_of(model)))
+    assert slopes[0] == pytest.approx([1, 2, 4, 3, 0, 0], rel=1e-4)
 
 
 def short_caps(market, vol_type="normal"):
@@ -306,7 +311,7 @@ def test_a_book_is_priced_on_the_curves_that_the_model_was_fitted_on(tmp_path, c
 
 @pytest.mark.parametrize("kind", ["a", "b", "factors"])
 def test_delta_is_that_of_repricing(market, model, book_of, monkeypatch, kind):
-    monkeypatch.setattr("ql_levy_fp.risk.restriking._MOST_WAITING", 30)
+    monkeypatch.setattr("ql_levy_fp.risk.revaluation._MOST_WAITING", 30)
     if kind == "b":
         model.update(lfp.parametric("b", **DYNAMICS | {"a_l": 20}))
     elif kind == "factors":

@@ -1,61 +1,50 @@
-"""Caplets and floorlets on plain arrays: periods and strikes in, time values out."""
+"""Caplets and floorlets by Fourier inversion.
+
+At its fixing, a coupon's growth ``1 + τ L`` times its payment bond is a sum of one or two martingales, and the strike
+is a multiple of that bond. So a caplet is one claim of the kernel, and all strikes of a period share its law. These are
+Propositions 3.1 and 3.2 of Eberlein, Gerhart and Grbac, "Multiple curve Lévy forward price model allowing for negative
+interest rates".
+"""
 
 from __future__ import annotations
 
 import itertools
+from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
 from ...arrays import Floats, Ints
 from ...dynamics.base import Dynamics
+from ...dynamics.factor_model import FactorModel
 from ...dynamics.frame import Coupons, Frame, Periods
+from ...payoffs import caplets as _caplets
+from ...payoffs.base import out_of_the_money
+from ...payoffs.caplets import Caplets
+from ...payoffs.terms import MOST_ROWS
+from ..request import Request
+from ..valuation import Valuation
 from .kernel import TOLERANCE, Claims
-from .timing import OptionPrices
+from .timing import Gains, fill
 
-_MOST_PERIODS = 128  # the work on a law's loadings grows with the square of its rows
-_ROUGH_SLACK = 200.0
-_OVERNIGHT_BANDS = (1.1, 4.1)  # overnight periods have atoms of their own, and early ones need many more than late ones
+_OVERNIGHT_BANDS = (1.1, 4.1)  # in years: early overnight periods need many more quadrature nodes than late ones
 
 
-def caplet_prices(
-    dynamics: Dynamics,
-    frame: Frame,
-    periods: Periods,
-    period: Ints,
-    strike: Floats,
-    tolerance: float | Floats = TOLERANCE,
-    gradient: bool = False,
-    rough: bool = False,
-) -> OptionPrices:
-    """Options on ``τ (L − strike)`` for ``periods[period]``, per unit notional.
-
-    A caplet is worth its ``intrinsic`` value, if positive, plus its ``excess``; a floorlet, the opposite of that value,
-    if positive, plus its own. ``exercise`` is the chance of ``L > strike`` under the forward measure of the payment.
-    Periods sorted by expiry, as ``Periods.merge`` leaves them, share the most work.
-
-    ``rough`` integrates over an overnight period for the typical law instead of the worst, several times faster. Prices
-    stay smooth in the parameters, which is what an optimiser needs, but ``error`` may then be too low.
-    """
-    tolerance = np.broadcast_to(tolerance, len(period))
-    prices = OptionPrices.certain(periods.forward[period] - strike, len(dynamics.parameters) if gradient else None)
-    order = np.argsort(period, kind="stable")
-    order = order[periods.expiry[period[order]] > 0]
-    live, first = np.unique(period[order], return_index=True)
-    cuts = {*range(0, len(live), _MOST_PERIODS), len(live)}
-    slack = _ROUGH_SLACK if rough and periods.index is None else 1.0
-    if periods.index is None:
-        cuts.update(np.searchsorted(periods.expiry[live], _OVERNIGHT_BANDS).tolist())
-    for begin, stop in itertools.pairwise(sorted(cuts)):
-        rows, items = live[begin:stop], order[first[begin] : first[stop] if stop < len(live) else None]
-        part = periods.select(rows)
+def value_caplets(caplets: Caplets, model: FactorModel, request: Request) -> Valuation:
+    """Price each distinct caplet once, to the least tolerance of the rows that repeat it."""
+    caplets, place = caplets.distinct
+    tolerance = np.full(len(caplets), np.inf)
+    np.minimum.at(tolerance, place, request.tolerance)
+    found = Valuation.certain(caplets.intrinsic, len(model.parameter_names) if request.gradient else None)
+    for number, rows in enumerate(_batches(caplets, request.rough)):
+        used, period = np.unique(caplets.period[rows], return_inverse=True)
+        periods = caplets.periods.select(used)
         # An error in the cumulant is a relative error in every price, so the dearest option's tolerance serves all.
-        coupons = dynamics._coupons(frame, part, slack * float(tolerance[items].max()), gradient)
-        row = np.searchsorted(rows, period[items])
-        claims, discount = caplet_claims(coupons, part, row, strike[items]), part.discount[row, None]
-        gains = None if coupons.gains is None else coupons.gains[row] * discount
-        d_gains = None if coupons.d_gains is None else coupons.d_gains[row] * discount[..., None]
-        prices.fill(items, claims, tolerance[items], 0, gains, d_gains)
-    return prices
+        coupons = model.coupons(periods, float(tolerance[rows].max()), request.gradient, request.rough)
+        claims = caplet_claims(coupons, periods, period, caplets.strike[rows])
+        gains = _gains(coupons, periods, period)
+        fill(found, rows, caplets.sides[rows], claims, gains, 0, tolerance[rows], request.plans_at(number))
+    return found.select(place)
 
 
 def caplet_claims(coupons: Coupons, periods: Periods, period: Ints, strike: Floats) -> Claims:
@@ -65,11 +54,44 @@ def caplet_claims(coupons: Coupons, periods: Periods, period: Ints, strike: Floa
     return Claims(coupons.law, coupons.loadings, period, values * periods.discount[period, None], coupons.d_loadings)
 
 
-def annuity(periods: Periods) -> Floats:
-    """Today's value of one unit of each period's rate."""
-    return periods.discount * periods.accrual
+def _batches(caplets: Caplets, rough: bool) -> Iterator[Ints]:
+    """The rows that have yet to fix, in sets that each get one law. The rows are sorted by period."""
+    rows = np.flatnonzero(caplets.expiry > 0)
+    live, first_row = np.unique(caplets.period[rows], return_index=True)
+    cuts = {*range(0, len(live), MOST_ROWS), len(live)}
+    if caplets.periods.index is None and not rough:
+        cuts.update(np.searchsorted(caplets.periods.expiry[live], _OVERNIGHT_BANDS).tolist())
+    edges = np.append(first_row, len(rows))[sorted(cuts)]
+    return (rows[begin:stop] for begin, stop in itertools.pairwise(edges))
 
 
-def intrinsic(periods: Periods, period: Ints, strike: Floats) -> Floats:
-    """Today's value of ``τ (L − strike)``, of either sign."""
-    return annuity(periods)[period] * (periods.forward[period] - strike)
+def _gains(coupons: Coupons, periods: Periods, period: Ints) -> Gains | None:
+    if coupons.gains is None:
+        return None
+    discount = periods.discount[period, None]
+    gradient = None if coupons.d_gains is None else coupons.d_gains[period] * discount[..., None]
+    return Gains(coupons.gains[period] * discount, gradient)
+
+
+annuity = _caplets.annuity  # old spelling
+
+
+def caplet_prices(  # old spelling
+    dynamics: Dynamics,
+    frame: Frame,
+    periods: Periods,
+    period: Ints,
+    strike: Floats,
+    tolerance: float | Floats = TOLERANCE,
+    gradient: bool = False,
+    rough: bool = False,
+) -> Any:
+    side = out_of_the_money(periods.forward[period] - strike)
+    request = Request(np.broadcast_to(tolerance, len(period)), gradient, None, rough)
+    found = value_caplets(Caplets(periods, period, strike, side), FactorModel(dynamics, frame), request)
+    found.exercise[side < 0] = 1 - found.exercise[side < 0]
+    return found
+
+
+def intrinsic(periods: Periods, period: Ints, strike: Floats) -> Floats:  # old spelling
+    return Caplets(periods, period, strike).underlying

@@ -1,101 +1,70 @@
-"""Options on rates that are paid before or after the end of their period.
+"""Price options with the kernel, on rates that may be paid before or after the end of their period.
 
 Such a payment changes the value of each term of the claim, by a gain that depends on the parameters. So the model's
-value of the underlying is not the curve's. Time values are still measured from the curve's intrinsic value, which
-needs no model, and the side that is in the money takes the difference: the timing adjustment.
+value of the underlying is not the curves', and the difference is the timing adjustment. The kernel's time value is
+about the model's forward. Ours is about the curves' forward, whose intrinsic value needs no model.
 """
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from ...arrays import Floats, Ints
-from .kernel import Claims, Prices, price
+from ..valuation import Valuation
+from .kernel import Claims, price
+from .plans import Plans
 
-SIDES = np.array([1.0, -1.0])
-"""The call and the put, in the order of the columns that have one of each."""
+
+class Gains(NamedTuple):
+    """What timing adds to the present value of each term of each claim, and its gradient if one is asked for."""
+
+    values: Floats
+    gradient: Floats | None
 
 
-@dataclass(frozen=True, eq=False)
-class OptionPrices(Prices):
-    """Calls and puts on forward values, with a row for each underlying and strike.
+def fill(
+    found: Valuation,
+    rows: Ints,
+    side: Floats,
+    claims: Claims,
+    gains: Gains | None,
+    measure: Ints | int,
+    tolerance: Floats,
+    plans: Plans | None,
+) -> None:
+    """Price ``claims``, whose values are the curves', into these ``rows`` as calls (``side`` 1) or puts (−1).
 
-    ``time_value`` is the price of the side that is out of the money on the curve's forward, and ``gradient`` is of
-    that. ``exercise`` has one column: the chance that the call is exercised.
+    The chance of exercise is under the measure of the term ``measure``.
     """
-
-    timing: Floats
-    """For the call and the put, the value beyond the curve's intrinsic value and ``time_value``."""
-    timing_gradient: Floats | None
-
-    @classmethod
-    def certain(cls, intrinsic: Floats, parameters: int | None) -> OptionPrices:
-        """Options with no time value, for ``fill`` to overwrite. ``parameters`` is the length of a gradient, if any."""
-        count, exercise = len(intrinsic), (intrinsic > 0)[:, None].astype(float)
-        gradient = None if parameters is None else np.zeros((count, parameters))
-        timing_gradient = None if parameters is None else np.zeros((count, 2, parameters))
-        return cls(np.zeros(count), np.zeros(count), exercise, gradient, np.zeros((count, 2)), timing_gradient)
-
-    def fill(
-        self,
-        items: Ints,
-        claims: Claims,
-        tolerance: Floats,
-        measure: Ints | int,
-        gains: Floats | None,
-        d_gains: Floats | None,
-    ) -> None:
-        """Price ``claims``, whose values are the curve's, into these rows. ``gains`` are what timing adds to them.
-
-        The chance of exercise is under the measure of the term ``measure``.
-        """
-        prices = price(claims if gains is None else replace(claims, values=claims.values + gains), tolerance)
-        self.time_value[items], self.error[items] = prices.time_value, prices.error
-        self.exercise[items, 0] = prices.exercise[np.arange(len(items)), measure]
-        if self.gradient is not None:
-            self.gradient[items] = prices.gradient
-        if gains is not None:
-            self._adjust(items, claims.values.sum(axis=1), gains.sum(axis=1), prices.exercise, d_gains)
-
-    def fill_certain(self, items: Ints, intrinsic: Floats, adjustment: Floats, d_adjustment: Floats | None) -> None:
-        """Options that expire today, on underlyings with a timing adjustment. Its gradient has one term a row."""
-        self.exercise[items, 0] = intrinsic + adjustment > 0
-        self._adjust(items, intrinsic, adjustment, self.exercise[items], d_adjustment)
-
-    def _adjust(
-        self, items: Ints, intrinsic: Floats, adjustment: Floats, exercise: Floats, d_gains: Floats | None
-    ) -> None:
-        """Turn time values about the model's forward into ones about the curve's."""
-        shares, outside = timing_shares(intrinsic), np.where(intrinsic > 0, -1.0, 1.0)
-        self.time_value[items] += np.maximum(outside * (intrinsic + adjustment), 0)
-        self.timing[items] = shares * adjustment[:, None]
-        if self.gradient is not None and self.timing_gradient is not None and d_gains is not None:
-            # A call's derivative in a term's value is that term's chance of exercise; a put's is one less.
-            self.gradient[items] += np.einsum("it,itp->ip", exercise - (outside < 0)[:, None], d_gains)
-            self.timing_gradient[items] = shares[..., None] * d_gains.sum(axis=1)[:, None]
-
-    def excess(self, rows: Ints, side: Floats | Ints) -> Floats:
-        """The value of these calls (``side`` 1) or puts (−1), less their intrinsic value on the curve's forward."""
-        return self.time_value[rows] + self.timing[rows, side_column(side)]
-
-    def total_gradient(self, amounts: Floats) -> Floats:
-        """The derivatives in the parameters of a position with these amounts of each call and each put."""
-        timing = np.tensordot(amounts, np.asarray(self.timing_gradient), 2)
-        return amounts.sum(axis=1) @ np.asarray(self.gradient) + timing
-
-    @property
-    def adjustment(self) -> Floats:
-        """The model's value of the underlying, less the curve's."""
-        return self.timing @ SIDES
+    prices = price(claims if gains is None else replace(claims, values=claims.values + gains.values), tolerance, plans)
+    chance = prices.exercise[np.arange(len(rows)), measure]
+    found.time_value[rows], found.error[rows] = prices.time_value, prices.error
+    found.exercise[rows, 0] = np.where(side > 0, chance, 1 - chance)
+    if found.gradient is not None:
+        found.gradient[rows] = prices.gradient
+    if gains is not None:
+        _add_timing(found, rows, side, claims.values.sum(axis=1), gains, prices.exercise)
 
 
-def side_column(side: Floats | Ints) -> Ints:
-    """The place of each side in ``SIDES``."""
-    return (side < 0).astype(np.int64)
+def fill_expiring(found: Valuation, rows: Ints, side: Floats, underlying: Floats, gains: Gains) -> None:
+    """The same for options that expire today, with one gain for each."""
+    adjusted = underlying[:, None] + gains.values
+    found.exercise[rows] = side[:, None] * adjusted > 0
+    _add_timing(found, rows, side, underlying, gains, (adjusted > 0).astype(float))
 
 
-def timing_shares(intrinsic: Floats) -> Floats:
+def _add_timing(found: Valuation, rows: Ints, side: Floats, underlying: Floats, gains: Gains, called: Floats) -> None:
+    """``called`` is the chance that the call is exercised, under the measure of each term."""
+    found.adjustment[rows] = adjustment = gains.values.sum(axis=1)
+    found.time_value[rows] += np.maximum(side * (underlying + adjustment), 0) - np.maximum(side * underlying, 0)
+    if found.gradient is not None and gains.gradient is not None:
+        # A call's derivative in a term's value is that term's chance of exercise. By parity, a put's is one less.
+        found.gradient[rows] += np.einsum("it,itp->ip", called - (side < 0)[:, None], gains.gradient)
+
+
+def timing_shares(intrinsic: Floats) -> Floats:  # old spelling
     """What the call and the put take of the timing adjustment: by parity, all of it for the side in the money."""
-    return SIDES * np.column_stack([intrinsic > 0, intrinsic <= 0])
+    return np.array([1.0, -1.0]) * np.column_stack([intrinsic > 0, intrinsic <= 0])

@@ -9,7 +9,7 @@ from __future__ import annotations
 
 import QuantLib as ql
 
-from ..engines.surfaces import constant
+from ..surfaces import constant
 
 _NUMERAIRE_YEARS = 400.0
 _SIGN_CHANGE_YEARS = 350.0  # later than any date that QuantLib has

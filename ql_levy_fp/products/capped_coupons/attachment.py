@@ -1,6 +1,6 @@
 """Attach a model to the capped and floored coupons of a leg, a bond or a swap.
 
-Each coupon gets a stock pricer of its own, on the inputs that ``coupon_vols`` finds. The model prices a plain twin of
+Each coupon gets a stock pricer of its own, on the inputs that ``vols`` finds. The model prices a plain twin of
 the coupon, because holding the coupon itself would close a cycle of references through C++.
 """
 
@@ -15,20 +15,21 @@ from typing import Any, ClassVar
 
 import QuantLib as ql
 
-from ..errors import InputError, LevyError, ModelWarning, PricingError
-from ..market.dates import is_overnight, today
-from ..market.periods import DatedCoupons, coupon_row, has_stub_index, on_curves, refusal
-from ..model import LevyForwardPriceModel, changes_of
-from ..products.caps import CapTerms
-from ..products.coupon_kinds import ibor_index, plain_twin, require_one_fixing, warn_of_par_forwards
-from ..products.coupon_strikes import Strikes, effective_strikes
-from .bridge import Bridge, explain_errors
-from .cap_results import Priced
-from .coupon_vols import Carried, Inputs, Quote, plain_pricer, pricer_inputs, timing_pricer, vol_quotes
-from .surfaces import constant, straight_smile
+from ...errors import InputError, LevyError, ModelWarning, PricingError
+from ...market.dates import is_overnight, today
+from ...market.periods import DatedCoupons, coupon_row, has_stub_index, on_curves, refusal
+from ...model import LevyForwardPriceModel, changes_of
+from ..bridge import Bridge, explain_errors
+from ..caps.terms import CapTerms, PricedCaps
+from ..coupon_kinds import ibor_index, plain_twin, require_one_fixing, warn_of_par_forwards
+from ..surfaces import constant, straight_smile
+from .strikes import Strikes, effective_strikes
+from .vols import Carried, Inputs, Quote, plain_pricer, pricer_inputs, timing_pricer, vol_quotes
 
 
-def attach_coupons(holder: Any, model: LevyForwardPriceModel, price: Callable[[Sequence[CapTerms]], Priced]) -> None:
+def attach_coupons(
+    holder: Any, model: LevyForwardPriceModel, price: Callable[[Sequence[CapTerms]], PricedCaps]
+) -> None:
     """Set live pricers on the holder's floating coupons.
 
     An unsupported coupon is refused before anything is changed. QuantLib cannot give a pricer back, so after any later
@@ -53,13 +54,13 @@ def attach_coupons(holder: Any, model: LevyForwardPriceModel, price: Callable[[S
         return []
 
     bridge = Bridge(model, [coupon.index() for coupon in floating], together)
-    herald = _Herald.of(model)
-    bridge.keep(herald)
+    notifier = _Notifier.of(model)
+    bridge.keep(notifier)
 
     def quote(number: int, pick: Callable[[Inputs], float]) -> ql.QuoteHandle:
         return bridge.quote(lambda found: pick(found[number] if found else inputs([carried[number]])[0]))
 
-    herald.announce([twin.index() for _, twin in twins])
+    notifier.announce([twin.index() for _, twin in twins])
     for coupon, twin in twins:
         own_quote = functools.partial(quote, len(carried))
         if is_overnight(twin.index()):
@@ -72,29 +73,29 @@ def attach_coupons(holder: Any, model: LevyForwardPriceModel, price: Callable[[S
     warn_of_par_forwards(coupon.twin for coupon in carried if not is_overnight(coupon.twin.index()))
 
 
-class _Herald:
+class _Notifier:
     """Tells bonds that their coupons' vols have moved.
 
     A ``ql.FloatingRateBond`` observes its index but not its coupons, so its price would go stale on a recalibration.
-    Adding no fixings to an index changes nothing, and notifies all that observes it. A model needs only one herald.
+    Adding no fixings to an index changes nothing, and notifies all that observes it. A model needs only one notifier.
     """
 
-    _by_model: ClassVar[weakref.WeakValueDictionary[int, _Herald]] = weakref.WeakValueDictionary()
+    _by_model: ClassVar[weakref.WeakValueDictionary[int, _Notifier]] = weakref.WeakValueDictionary()
 
     def __init__(self, model: LevyForwardPriceModel) -> None:
         self._model, self._indexes, self._busy = model, dict[str, ql.Index](), False
         reference = weakref.ref(self)
 
         def changed() -> None:
-            if herald := reference():
-                herald.announce()
+            if notifier := reference():
+                notifier.announce()
 
         self._observer = ql.Observer(changed)
         for source in changes_of(model), model.discount_curve:
             self._observer.registerWith(source)
 
     @classmethod
-    def of(cls, model: LevyForwardPriceModel) -> _Herald:
+    def of(cls, model: LevyForwardPriceModel) -> _Notifier:
         return cls._by_model.get(id(model)) or cls._by_model.setdefault(id(model), cls(model))
 
     def announce(self, more_indexes: Iterable[ql.Index] = ()) -> None:

@@ -16,14 +16,13 @@ from typing import NamedTuple
 import numpy as np
 import QuantLib as ql
 
-from ..errors import ModelWarning
-from ..market.dates import DAYS_PER_YEAR, is_overnight, today
-from ..market.periods import refusal
-from ..methods import bachelier
-from ..products.caps import CapTerms
-from ..products.coupon_strikes import Strikes
-from .cap_results import Priced
-from .surfaces import constant, straight_smile
+from ...errors import ModelWarning
+from ...market.dates import DAYS_PER_YEAR, is_overnight, today
+from ...market.periods import refusal
+from ...methods import bachelier
+from ..caps.terms import CapTerms, PricedCaps
+from ..surfaces import constant, straight_smile
+from .strikes import Strikes
 
 _PLATEAU = 1e-9  # on each side of a strike, which is found only to rounding
 _ANY_VOL = 0.01
@@ -78,21 +77,22 @@ def timing_pricer(coupon: Carried, quote: Quote) -> ql.IborCouponPricer:
     )
 
 
-def pricer_inputs(coupons: Sequence[Carried], priced: Priced) -> list[Inputs]:
+def pricer_inputs(coupons: Sequence[Carried], priced: PricedCaps) -> list[Inputs]:
     """For each coupon, from the prices of their ``terms``. Time runs to the last fixing date."""
     found = [Inputs({}) for _ in coupons]
-    for options, got in priced:
-        time = (options.fixing - today().serialNumber()) / DAYS_PER_YEAR
+    for part in priced:
+        options, owners, got = part.holding.payoff, part.holding.owner, part.valuation
+        time = (part.holding.fixing - today().serialNumber()) / DAYS_PER_YEAR
         annuity, moneyness = options.annuity, options.moneyness
         if (plain := (time > 0) & (got.adjustment == 0)).any():
-            vols = bachelier.option_vols(*(array[plain] for array in (got.value, annuity, moneyness, time)))
-            for owner, strike, vol in zip(options.owner[plain], options.strike[plain], vols.tolist(), strict=True):
+            vols = bachelier.option_vols(*(array[plain] for array in (got.time_value, annuity, moneyness, time)))
+            for owner, strike, vol in zip(owners[plain], options.strike[plain], vols.tolist(), strict=True):
                 found[owner].vols[float(strike)] = vol
         adjustment = got.adjustment / annuity
         inside = np.maximum(options.side * moneyness, 0) - np.maximum(options.side * (moneyness + adjustment), 0)
-        time_value = np.maximum(got.value / annuity + inside, 0)  # about the model's forward, and undiscounted
-        for owner in np.unique(options.owner[(time > 0) & ~plain]).tolist():
-            own = np.flatnonzero(options.owner == owner)
+        time_value = np.maximum(got.time_value / annuity + inside, 0)  # about the model's forward, and undiscounted
+        for owner in np.unique(owners[(time > 0) & ~plain]).tolist():
+            own = np.flatnonzero(owners == owner)
             time_values = dict(zip(options.strike[own].tolist(), time_value[own].tolist(), strict=True))
             forward = options.periods.forward[options.period[own[0]]]
             found[owner] = _Mistimed(coupons[owner], forward, adjustment[own[0]], time_values, time[own[0]]).inputs()

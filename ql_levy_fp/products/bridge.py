@@ -21,7 +21,7 @@ import inspect
 import warnings
 from collections.abc import Callable, Iterable
 from contextvars import ContextVar
-from typing import Any, Generic, TypeVar
+from typing import Any, Generic, NamedTuple, TypeVar
 
 import QuantLib as ql
 
@@ -103,12 +103,25 @@ class Attached:
 
 
 def set_engine(
-    instrument: ql.Instrument, engine: ql.PricingEngine, bridge: Bridge[Any], mixin: type[Attached] = Attached
+    instrument: ql.Instrument, engine: ql.PricingEngine | None, bridge: Bridge[Any], mixin: type[Attached] = Attached
 ) -> None:
     """Give an instrument a stock engine that reads the bridge, whose results have an ``npv``."""
     explain_errors(instrument, mixin)
     instrument.setPricingEngine(engine)
     instrument._bridge = bridge
+
+
+class _Npv(NamedTuple):
+    npv: float
+
+
+def attach_npv(
+    instrument: ql.Instrument, model: LevyForwardPriceModel, sources: Iterable[ql.Observable], npv: Callable[[], float]
+) -> None:
+    """Make the instrument's own ``NPV()`` live, and leave it no engine, so that callers in C++ get an error."""
+    bridge = Bridge(model, [*model.indexes.values(), *sources], lambda: _Npv(npv()))
+    bridge.result()
+    set_engine(instrument, None, bridge)
 
 
 def explain_errors(instrument: ql.Instrument, mixin: type = Attached) -> None:

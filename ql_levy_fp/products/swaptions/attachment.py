@@ -15,16 +15,18 @@ from typing import Any, NamedTuple
 import numpy as np
 import QuantLib as ql
 
-from ..market.dates import model_time
-from ..methods import bachelier
-from ..model import LevyForwardPriceModel
-from ..products.coupon_kinds import pricers_adjust
-from ..products.swaptions import Part, SwaptionTerms
-from .bridge import ADJUSTED_FORWARDS, Bridge, not_carried, set_engine
-from .surfaces import constant
+from ...market.dates import model_time
+from ...methods import bachelier
+from ...model import LevyForwardPriceModel
+from ...payoffs.swaps import Swaptions
+from ..bridge import ADJUSTED_FORWARDS, Bridge, not_carried, set_engine
+from ..coupon_kinds import pricers_adjust
+from ..holdings import Priced, totals
+from ..surfaces import constant
+from .terms import SwaptionTerms
 
-Price = Callable[[], tuple[float, Sequence[Part]]]
-"""Today's value of the swaption, and its arrays if it is alive."""
+Price = Callable[[], Sequence[Priced[Any]]]
+"""The swaption's one holding with today's price, or none once it has expired."""
 
 _UNIT = 100.0  # the log of the scale is passed in this unit, so that the curves which carry it cannot overflow
 _NEGLIGIBLE = 1e-13  # per unit of notional
@@ -32,7 +34,11 @@ _NEGLIGIBLE = 1e-13  # per unit of notional
 
 class _State(NamedTuple):
     npv: float
-    parts: Sequence[Part]
+    payoff: Any  # None once it has expired
+
+    @classmethod
+    def of(cls, priced: Sequence[Priced[Any]]) -> _State:
+        return cls(float(totals(priced, 1).npv[0]), priced[0].holding.payoff if priced else None)
 
 
 def attach_swaption(swaption: ql.Swaption, terms: SwaptionTerms, model: LevyForwardPriceModel, price: Price) -> None:
@@ -40,12 +46,12 @@ def attach_swaption(swaption: ql.Swaption, terms: SwaptionTerms, model: LevyForw
     swap, exercise = swaption.underlying(), swaption.exercise()
     start = min(swap.fixedSchedule()[0], swap.floatingSchedule()[0])
     coupons = terms.swap.floating.coupons.tolist()
-    bridge = Bridge(model, [terms.index, *coupons], lambda: _State(*price()))
+    bridge = Bridge(model, [terms.index, *coupons], lambda: _State.of(price()))
     bridge.result()
     if exercise.type() == ql.Exercise.European and exercise.lastDate() <= start:
         vol = bridge.quote(lambda state: _normal_vol(*state, coupons))
         curve = model.discount_curve
-        if any(part.swaps.periods.mistimed.any() for part in bridge.result().parts):
+        if (payoff := bridge.result().payoff) is not None and payoff.swaps.periods.mistimed.any():
             scale_curve = _scale_curve(bridge.quote(lambda state: _log_shortfall(*state)))
             curve = ql.YieldTermStructureHandle(ql.CompositeZeroYieldStructure(curve, scale_curve, operator.add))
             curve.enableExtrapolation()  # the model reads its own curve first, and raises if that is too short
@@ -59,24 +65,21 @@ def attach_swaption(swaption: ql.Swaption, terms: SwaptionTerms, model: LevyForw
     set_engine(swaption, engine, bridge)
 
 
-def _normal_vol(npv: float, parts: Sequence[Part], coupons: Sequence[ql.FloatingRateCoupon]) -> float:
-    if parts and pricers_adjust(coupons):
+def _normal_vol(npv: float, payoff: Swaptions | None, coupons: Sequence[ql.FloatingRateCoupon]) -> float:
+    if payoff is not None and pricers_adjust(coupons):
         raise not_carried(ADJUSTED_FORWARDS)
-    if not parts or parts[0].swaps.expiry[0] <= 0:
+    if payoff is None or payoff.swaps.expiry[0] <= 0:
         return 0.0
-    swaps, moneyness = parts[0].swaps, parts[0].swaps.forward - parts[0].strike
-    time_value = np.array([npv - _intrinsic(parts[0])])
-    return float(bachelier.option_vols(time_value / swaps.annuity, np.ones(1), moneyness, swaps.expiry)[0])
+    swaps = payoff.swaps
+    time_value = (npv - payoff.intrinsic) / swaps.annuity
+    return float(bachelier.option_vols(time_value, np.ones(1), swaps.forward - payoff.strike, swaps.expiry)[0])
 
 
-def _intrinsic(part: Part) -> float:
-    return max(float((part.side * part.swaps.annuity * (part.swaps.forward - part.strike))[0]), 0.0)
-
-
-def _log_shortfall(npv: float, parts: Sequence[Part]) -> float:
+def _log_shortfall(npv: float, payoff: Swaptions | None) -> float:
     """Minus the log of the discount factor, in ``_UNIT``, that turns the intrinsic value into ``npv`` if no vol can."""
-    intrinsic = _intrinsic(parts[0]) if parts else 0.0
-    if intrinsic == 0 or (intrinsic <= npv and parts[0].swaps.expiry[0] > 0):
+    if payoff is None or (intrinsic := float(payoff.intrinsic[0])) == 0:
+        return 0.0
+    if intrinsic <= npv and payoff.swaps.expiry[0] > 0:
         return 0.0
     return math.log(intrinsic / npv) / _UNIT if npv > 0 else 2.0
 

@@ -8,21 +8,23 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 import QuantLib as ql
 
-from ..arrays import Floats, Ints
-from ..market.dates import DAYS_PER_YEAR, from_serial, today
-from ..market.periods import last_settled
-from ..methods import bachelier
-from ..model import LevyForwardPriceModel
-from ..products.caps import CapTerms
-from ..products.coupon_kinds import not_floating, pricers_adjust
-from .bridge import ADJUSTED_FORWARDS, Attached, Bridge, callback, not_carried, set_engine
-from .cap_results import Priced, coupon_values
-from .surfaces import constant, normal_grid
+from ...arrays import Floats, Ints
+from ...market.dates import DAYS_PER_YEAR, from_serial, today
+from ...market.periods import last_settled
+from ...methods import bachelier
+from ...model import LevyForwardPriceModel
+from ..bridge import ADJUSTED_FORWARDS, Attached, Bridge, callback, not_carried, set_engine
+from ..coupon_kinds import not_floating, pricers_adjust
+from ..holdings import Priced
+from ..surfaces import constant, normal_grid
+from .results import coupon_values
+from .terms import CapHolding, CapTerms, PricedCaps
 
 Node = tuple[int, float]
 """The serial number of a fixing date, and a strike on the index's rate."""
@@ -45,7 +47,7 @@ class _State(NamedTuple):
 
 
 def attach_cap(
-    instrument: ql.CapFloor, model: LevyForwardPriceModel, price: Callable[[Sequence[CapTerms]], Priced]
+    instrument: ql.CapFloor, model: LevyForwardPriceModel, price: Callable[[Sequence[CapTerms]], PricedCaps]
 ) -> None:
     """Set a live engine on a cap. One that cannot be priced today is refused, and keeps the engine that it had."""
     terms = CapTerms.of(instrument)
@@ -60,7 +62,7 @@ def attach_cap(
     def compute() -> _State:
         priced = price([terms])
         prices = coupon_values(priced, len(coupons))
-        floored = [(options, found._replace(value=np.maximum(found.value, 0))) for options, found in priced]
+        floored = list(map(_at_least_intrinsic, priced))
         vols, obstacle = _node_vols(floored) if positive else ({}, "a negative gearing, or a notional of zero or less")
         scales = _scales(payments, prices, coupon_values(floored, len(coupons)))
         if not all(scale > 0 for scale in scales.values()):
@@ -84,6 +86,11 @@ def attach_cap(
     set_engine(instrument, ql.BachelierCapFloorEngine(_curve_of(discount, bridge), surface.handle), bridge, _OwnPrices)
 
 
+def _at_least_intrinsic(part: Priced[CapHolding]) -> Priced[CapHolding]:
+    """The prices that vols alone can give."""
+    return replace(part, valuation=replace(part.valuation, time_value=np.maximum(part.valuation.time_value, 0)))
+
+
 def _scales(payments: Ints, prices: Floats, carried: Floats) -> dict[int, float]:
     """For the payment dates where they differ, the value of the coupons over what vols alone can give them."""
     scales = {}
@@ -93,13 +100,16 @@ def _scales(payments: Ints, prices: Floats, carried: Floats) -> dict[int, float]
     return scales
 
 
-def _node_vols(priced: Priced) -> tuple[dict[Node, float], str | None]:
+def _node_vols(priced: PricedCaps) -> tuple[dict[Node, float], str | None]:
     """The normal vol, with time running to the fixing date, that gives the time value at each node; or why none does.
 
     Options on different periods can meet at a node. They get the one vol that gives their total.
     """
     now = today().serialNumber()
-    parts = [[part.fixing, part.strike, part.weight, part.annuity, part.moneyness, got.value] for part, got in priced]
+    parts = []
+    for part in priced:
+        held, caplets, value = part.holding, part.holding.payoff, part.valuation.time_value
+        parts.append([held.fixing, caplets.strike, held.amount, caplets.annuity, caplets.moneyness, value])
     table = np.concatenate([np.empty((6, 0)), *parts], axis=1)
     table = table[:, table[0] > now]
     if not table.size:

@@ -16,13 +16,13 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import QuantLib as ql
-from scipy.optimize import brentq
+import scipy
 
-from ..engines.surfaces import constant, straight_smile
-from ..market.dates import model_time
+from ...market.dates import model_time
+from ..surfaces import constant, straight_smile
 
 _ENORMOUS = 1e30
-_REACHES = (1.0, 1e3, 1e6)  # the strikes sought are above minus these; the first to fit is the most precise
+_BOUNDS = (1.0, 1e3, 1e6)  # the strikes sought are above minus these; the first to fit is the most precise
 
 
 class Strikes(NamedTuple):
@@ -48,9 +48,9 @@ def effective_strikes(coupon: ql.FloatingRateCoupon, twin: ql.FloatingRateCoupon
     Both coupons are left with meaningless pricers, which the caller must replace.
     """
     probe = _Probe(coupon, twin)
-    for reach in _REACHES:
-        allowed = 1e-14 * reach / min(abs(coupon.gearing()), 1)
-        for strikes in probe.candidates(reach):
+    for bound in _BOUNDS:
+        allowed = 1e-14 * bound / min(abs(coupon.gearing()), 1)
+        for strikes in probe.candidates(bound):
             if all(abs(probe.miss(strikes, deviation)) <= allowed for deviation in (0.01, 0.3)):
                 return strikes
     return None
@@ -63,14 +63,14 @@ class _Probe:
         self._coupon, self._twin, self._forward = coupon, twin, twin.indexFixing()
         self._root_time, self._in_arrears = math.sqrt(model_time(coupon.fixingDate())), coupon.isInArrears()
 
-    def candidates(self, reach: float) -> Iterator[Strikes]:
-        """Strikes above ``−reach`` that the coupon may have."""
+    def candidates(self, bound: float) -> Iterator[Strikes]:
+        """Strikes above ``−bound`` that the coupon may have."""
         unit = _ENORMOUS / math.sqrt(2 * math.pi)
         count = round(self._options(_ENORMOUS) / unit)
-        size = self._options(_ENORMOUS * reach, _ENORMOUS) / unit
+        size = self._options(_ENORMOUS * bound, _ENORMOUS) / unit
         if count:
-            found = Strikes(floor=size - reach) if count > 0 else Strikes(cap=-size - reach)
-        elif abs(size) < 1e-14 * reach:
+            found = Strikes(floor=size - bound) if count > 0 else Strikes(cap=-size - bound)
+        elif abs(size) < 1e-14 * bound:
             found = Strikes()
         else:
             target = self._options(1.0)
@@ -78,9 +78,9 @@ class _Probe:
             def excess(floor: float) -> float:
                 return _put_less_call(Strikes(floor, floor - size), self._forward, 1.0) - target
 
-            if excess(-reach) * excess(reach) > 0:
+            if excess(-bound) * excess(bound) > 0:
                 return
-            floor = brentq(excess, -reach, reach, xtol=1e-17)
+            floor = scipy.optimize.brentq(excess, -bound, bound, xtol=1e-17)
             found = Strikes(floor, floor - size)
         yield found
         if found == Strikes():

@@ -1,0 +1,102 @@
+"""``value``: the price of any payoff, with its error and its gradient.
+
+Each kind of payoff has one method, which ``_METHODS`` names. Where the method or the dynamics have no analytic
+gradient, it is taken by differences, so no caller needs to know which it got.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..dynamics.base import Dynamics
+from ..dynamics.factor_model import FactorModel
+from ..dynamics.frame import Frame
+from ..payoffs.base import Numbers, Payoff
+from ..payoffs.caplets import Caplets
+from ..payoffs.payments import Payments
+from ..payoffs.swaps import ExerciseRights, Swaptions
+from .differences import differences
+from .fourier import kernel
+from .fourier.caplets import value_caplets
+from .fourier.plans import Plans
+from .fourier.swaptions import value_swaptions
+from .induction import bermudans
+from .request import Request
+from .valuation import Valuation
+
+
+class _Method(NamedTuple):
+    value: Callable[[Any, FactorModel, Request], Valuation]
+    tolerance: float  # by default, per unit of notional
+    has_gradient: bool
+
+
+def _value_payments(payments: Payments, model: FactorModel, request: Request) -> Valuation:
+    return Valuation.certain(payments.intrinsic, len(model.parameter_names) if request.gradient else None)
+
+
+_METHODS: dict[type[Payoff], _Method] = {
+    Payments: _Method(_value_payments, 0.0, has_gradient=True),
+    Caplets: _Method(value_caplets, kernel.TOLERANCE, has_gradient=True),
+    Swaptions: _Method(value_swaptions, kernel.TOLERANCE, has_gradient=True),
+    ExerciseRights: _Method(bermudans.value_rights, bermudans.TOLERANCE, has_gradient=False),
+}
+
+
+def default_tolerance(payoff: Payoff) -> float:
+    """The error that ``value`` allows in each row unless told otherwise, per unit of its notional."""
+    return _METHODS[type(payoff)].tolerance
+
+
+def value(
+    payoff: Payoff,
+    dynamics: Dynamics,
+    frame: Frame,
+    tolerance: Numbers | None = None,
+    gradient: bool = False,
+    plans: Plans | None = None,
+    rough: bool = False,
+) -> Valuation:
+    """Price each row of a payoff.
+
+    Parameters
+    ----------
+    payoff : Payoff
+        What is priced, on today's curves.
+    dynamics : Dynamics
+        The random part of the model.
+    frame : Frame
+        The model's grid of dates.
+    tolerance : float or array, optional
+        The error allowed in each row, per unit of its notional. The default is ``default_tolerance(payoff)``.
+    gradient : bool
+        Whether to give the derivatives in ``dynamics.parameters`` too.
+    plans : Plans, optional
+        A store that the caller keeps for this payoff, so that a repeated pricing does not plan its integrals again.
+    rough : bool
+        Integrate over time with a cheaper rule, which is several times faster for overnight periods. Prices stay
+        smooth in the parameters, which is what an optimiser needs, but the error estimate may then be too low.
+
+    Returns
+    -------
+    Valuation
+        Values, time values, errors and chances of exercise by row.
+
+    Raises
+    ------
+    PricingError
+        If these dynamics cannot price the payoff, or its value is infinite in them.
+    """
+    method, model = _METHODS[type(payoff)], FactorModel(dynamics, frame)
+    allowed = np.broadcast_to((method.tolerance if tolerance is None else tolerance) * payoff.notional, len(payoff))
+    analytic = method.has_gradient and model.has_gradient
+    found = method.value(payoff, model, Request(allowed, gradient and analytic, plans, rough))
+    if analytic or not gradient:
+        return found
+    afresh = Request(allowed, False, None, rough)  # a kept plan would make a difference depend on the order of steps
+    slopes = differences(lambda moved: method.value(payoff, moved, afresh).time_value, model)
+    return replace(found, gradient=slopes)

@@ -1,0 +1,93 @@
+"""What every payoff tells its users, so that none of them has to ask what kind it is."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from typing import ClassVar, Protocol, Self, runtime_checkable
+
+import numpy as np
+
+from ..arrays import Floats
+from ..dynamics.frame import Periods
+
+Numbers = float | Floats
+"""One number for each row, or one for all."""
+
+
+class Payoff(ABC):
+    """A batch of like claims, one to a row. Times are in years from today, and amounts are present values."""
+
+    notional: Numbers
+    """The size of each row, which tolerances are multiplied by."""
+    depends_on_swaptions: ClassVar[bool] = False
+    """Whether a fit to caps alone leaves the value open."""
+    depends_on_mean_reversion: ClassVar[bool] = False
+    """Whether a fit to one smile for each expiry still does."""
+
+    @property
+    @abstractmethod
+    def intrinsic(self) -> Floats:
+        """The value of each row if every rate fixes at today's forward."""
+
+    @property
+    @abstractmethod
+    def rates(self) -> Sequence[Periods]:
+        """The floating periods that the rows depend on, by index."""
+
+    @abstractmethod
+    def curve_inputs(self) -> Floats:
+        """All that the curves put into the payoff, per unit of notional. While these stay, so does its value."""
+
+    @property
+    def cash_times(self) -> Floats:
+        """When each row pays its value in cash. It is infinite for a row that is exercised into something else."""
+        return np.full(len(self), np.inf)
+
+    def __len__(self) -> int:
+        return len(self.intrinsic)
+
+
+@runtime_checkable
+class Restrikable(Protocol):
+    """A payoff for which a move in the curves is the same as a move in the strikes, so that scenarios share one law."""
+
+    def can_restrike(self, moved: Self, variant: str) -> bool:
+        """Whether ``restruck`` is exact for ``moved``, which is this payoff on other curves."""
+
+    def restruck(self, scenarios: Sequence[Self]) -> tuple[Payoff, Floats]:
+        """The rows of all the scenarios, end to end, as multiples of rows on this payoff's curves."""
+
+
+class Options(Payoff):
+    """Calls and puts, each on one underlying value."""
+
+    side: Numbers
+    """1 for a call on the rate or a payer swaption, and −1 for a put or a receiver."""
+
+    @property
+    @abstractmethod
+    def underlying(self) -> Floats:
+        """Today's value of receiving the rate and paying the strike."""
+
+    @property
+    def sides(self) -> Floats:
+        """The side of each row."""
+        return np.broadcast_to(self.side, len(self))
+
+    @property
+    def intrinsic(self) -> Floats:
+        return np.maximum(self.side * self.underlying, 0)
+
+    def __len__(self) -> int:
+        return len(self.underlying)
+
+
+def out_of_the_money(moneyness: Floats) -> Floats:
+    """The side with no intrinsic value, where the forward exceeds the strike by ``moneyness``."""
+    return np.where(moneyness > 0, -1.0, 1.0)
+
+
+def period_inputs(periods: Periods) -> Floats:
+    """What the curves put into these periods."""
+    return np.concatenate([periods.forward, periods.growth, periods.discount])

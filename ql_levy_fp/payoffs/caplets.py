@@ -1,0 +1,94 @@
+"""Options on the rates of interest periods: caplets and floorlets."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ..arrays import Floats, Ints
+from ..dynamics.frame import Periods
+from .base import Numbers, Options, period_inputs
+
+_DATES = ("expiry", "start", "end", "accrual", "fraction", "payment")
+
+
+def annuity(periods: Periods) -> Floats:
+    """Today's value of one unit of each period's rate."""
+    return periods.discount * periods.accrual
+
+
+@dataclass(frozen=True, eq=False)
+class Caplets(Options):
+    """Each row pays ``τ (side · (L − strike))⁺`` on ``periods[period]``, on a notional of one.
+
+    Periods that are sorted by expiry, as ``Periods.merge`` leaves them, share the most work.
+    """
+
+    periods: Periods
+    period: Ints
+    strike: Floats
+    side: Numbers = 1.0
+
+    notional = 1.0
+
+    @property
+    def annuity(self) -> Floats:
+        """Today's value of one unit of each row's rate."""
+        return annuity(self.periods)[self.period]
+
+    @property
+    def moneyness(self) -> Floats:
+        """The forward less the strike."""
+        return self.periods.forward[self.period] - self.strike
+
+    @property
+    def expiry(self) -> Floats:
+        """When each row's rate becomes known; at most 0 if it already is."""
+        return self.periods.expiry[self.period]
+
+    @cached_property
+    def underlying(self) -> Floats:
+        return self.annuity * self.moneyness
+
+    @property
+    def rates(self) -> tuple[Periods]:
+        return (self.periods,)
+
+    @property
+    def cash_times(self) -> Floats:
+        return self.periods.payment[self.period]
+
+    def curve_inputs(self) -> Floats:
+        return period_inputs(self.periods.select(self.period))
+
+    @cached_property
+    def distinct(self) -> tuple[Caplets, Ints]:
+        """The rows without repeats, sorted by period, and the place of each row among them."""
+        keys = 2 * self.period + (self.sides < 0) + 1j * self.strike
+        _, first, place = np.unique(keys, return_index=True, return_inverse=True)
+        return Caplets(self.periods, self.period[first], self.strike[first], self.sides[first]), place
+
+    def can_restrike(self, moved: Caplets, variant: str) -> bool:
+        """It takes variant a, and periods that still have the same dates."""
+        same_dates = (np.array_equal(getattr(moved.periods, name), getattr(self.periods, name)) for name in _DATES)
+        return variant == "a" and all(same_dates)
+
+    def restruck(self, scenarios: Sequence[Caplets]) -> tuple[Caplets, Floats]:
+        """Caplets on other curves, as multiples of caplets on these.
+
+        In variant a, the growth ``1 + τ L`` is today's value times a martingale whose law does not depend on the
+        curves. On curves that make it ``g`` times as large, a caplet is therefore ``g`` of today's at the strike with
+        ``1 + τ K′ = (1 + τ K) / g``, apart from its discount. This is exact on any payment date.
+        """
+        base, parts = self.periods, []
+        for moved in scenarios:
+            periods, period = moved.periods, moved.period
+            accrual = periods.accrual[period]
+            ratio = ((1 + periods.accrual * periods.forward) / (1 + base.accrual * base.forward))[period]
+            strike = ((1 + accrual * moved.strike) / ratio - 1) / accrual
+            parts.append((period, strike, moved.sides, ratio * (periods.discount / base.discount)[period]))
+        period, strike, side, multiple = map(np.concatenate, zip(*parts, strict=True))
+        return Caplets(base, period, strike, side), multiple

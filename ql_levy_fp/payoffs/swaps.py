@@ -1,0 +1,123 @@
+"""Swaps, and the rights to enter them: on one date, or on any one of several.
+
+A swap here is any set of floating coupons and known payments. With no floating coupon it is a bond.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from ..arrays import Floats, Ints
+from ..dynamics.frame import Periods
+from .base import Numbers, Options, Payoff, period_inputs
+from .caplets import annuity
+from .terms import Floating, Flows, Terms
+
+
+@dataclass(frozen=True, eq=False)
+class Swaps:
+    """Payer swaps on one index, each as it is entered at its ``expiry``, with the strike left open."""
+
+    expiry: Floats
+    periods: Periods
+    floating: Floating
+    flows: Flows
+    _terms: dict[str, Terms] = field(default_factory=dict, init=False, repr=False)
+
+    @classmethod
+    def of_flows(cls, expiry: Floats, flows: Flows) -> Swaps:
+        """Swaps that have known payments alone."""
+        none, empty = np.zeros(0, np.int64), np.zeros(0)
+        return cls(expiry, Periods(None, *[empty] * 8), Floating(none, none, empty), flows)
+
+    def __len__(self) -> int:
+        return len(self.expiry)
+
+    @cached_property
+    def annuity(self) -> Floats:
+        """Today's value of one unit of each swap's fixed rate."""
+        return np.bincount(self.flows.swap, self.flows.annuity, len(self)).astype(float)
+
+    @cached_property
+    def received(self) -> Floats:
+        """Today's value of each swap at a fixed rate of zero."""
+        swap, period, notional = self.floating
+        coupons = notional * (annuity(self.periods) * self.periods.forward)[period]
+        values = np.append(coupons, self.flows.value)
+        return np.bincount(np.append(swap, self.flows.swap), values, len(self)).astype(float)
+
+    @cached_property
+    def forward(self) -> Floats:
+        """The fixed rate at which each swap is worth nothing today."""
+        return self.received / self.annuity
+
+    def terms(self, variant: str) -> Terms:
+        """The swaps as sums of martingales. Which terms they have depends on the variant, but on no parameter."""
+        if variant not in self._terms:
+            self._terms[variant] = Terms(self.expiry, self.periods, self.floating, self.flows, variant)
+        return self._terms[variant]
+
+    def curve_inputs(self, notional: Floats | float) -> Floats:
+        """All that the curves put into the swaps, per unit of each one's ``notional``."""
+        size = np.broadcast_to(notional, len(self))[self.flows.swap]
+        return np.concatenate([period_inputs(self.periods), self.flows.value / size, self.flows.annuity / size])
+
+
+@dataclass(frozen=True, eq=False)
+class Swaptions(Options):
+    """Each row is the right to enter ``swaps[swap]`` at its expiry, and at the fixed rate ``strike``."""
+
+    swaps: Swaps
+    swap: Ints
+    strike: Floats
+    side: Numbers = 1.0
+    notional: Numbers = 1.0
+
+    depends_on_swaptions = True
+
+    @cached_property
+    def underlying(self) -> Floats:
+        return self.swaps.received[self.swap] - self.strike * self.swaps.annuity[self.swap]
+
+    @property
+    def rates(self) -> tuple[Periods]:
+        return (self.swaps.periods,)
+
+    def curve_inputs(self) -> Floats:
+        notional = np.full(len(self.swaps), np.inf)
+        notional[self.swap] = self.notional
+        return self.swaps.curve_inputs(notional)
+
+
+@dataclass(frozen=True, eq=False)
+class ExerciseRights(Payoff):
+    """One row: the right to enter any one of ``swaps`` at its expiry, as payer (``side`` 1) or receiver (−1).
+
+    The expiries rise, and the first may be today if another follows.
+    """
+
+    swaps: Swaps
+    strike: float
+    side: float
+    notional: float = 1.0
+
+    depends_on_swaptions = depends_on_mean_reversion = True
+
+    @property
+    def exercise_values(self) -> Floats:
+        """Today's value to the holder of the swap of each date."""
+        return self.side * (self.swaps.received - self.strike * self.swaps.annuity)
+
+    @property
+    def intrinsic(self) -> Floats:
+        return np.array([self.exercise_values.max(initial=0)])
+
+    @property
+    def rates(self) -> tuple[Periods]:
+        return (self.swaps.periods,)
+
+    def curve_inputs(self) -> Floats:
+        return self.swaps.curve_inputs(self.notional)

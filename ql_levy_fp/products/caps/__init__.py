@@ -1,0 +1,3 @@
+"""Caps, floors and collars."""
+
+from .terms import CapTerms as CapTerms  # old spelling

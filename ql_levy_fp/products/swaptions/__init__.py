@@ -1,0 +1,3 @@
+"""European and Bermudan swaptions."""
+
+from .terms import SwaptionTerms as SwaptionTerms  # old spelling
