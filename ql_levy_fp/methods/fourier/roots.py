@@ -1,7 +1,11 @@
 """Every sign change of sums of exponentials ``f(x) = Σⱼ signⱼ exp(levelⱼ + rateⱼ x)``.
 
-Arrays have shape (terms, sums). Laguerre's rule of signs often proves that each side of zero has at most one root.
-Where it does not, the turning points of ``f`` bracket the roots, and they are the roots of a sum with one term fewer.
+The log of the positive terms over the negative ones is nearly linear, so Newton's method on it finds a root in a few
+steps. Laguerre's rule of signs then usually proves that root to be the only one. For the other sums, the turning
+points of ``f`` bracket the roots, and they are the roots of a sum with one term fewer.
+
+Source: Jameson, "Counting zeros of generalised polynomials: Descartes' rule of signs and Laguerre's extensions" (2006).
+Arrays have shape (terms, sums).
 """
 
 import numpy as np
@@ -10,29 +14,91 @@ from ...arrays import Bools, Floats, Ints
 from ...errors import PricingError
 
 _MOST_STEPS = 200
+_PLAIN_STEPS = 8
+_LAST_STEP = 1e-7  # over the spread of the rates; the error after it is its square, which is rounding
 _DOUBT = 1e-13  # a sum smaller than this share of its terms may have either sign
 _UNDERFLOW = 1e-280  # a term this far below the largest is lost to the rule of signs, yet rules far from zero
 
 
 def sign_changes(sign: Floats, level: Floats, rate: Floats) -> tuple[Ints, Floats, Bools]:
-    """The roots, ordered by sum and then by position: the sum that each is of, its position, and whether ``f`` rises.
+    """Find every root at which a sum changes sign.
 
-    Rates increase down each column. A term with sign zero is absent and has level ``−inf``; no other two share a rate.
+    Parameters
+    ----------
+    sign, level, rate
+        The terms. Rates increase down each column. A term with sign zero is absent and has level ``−inf``; no other
+        two share a rate.
+
+    Returns
+    -------
+    tuple of arrays
+        For each root, ordered by sum and then by position: its sum, its position, and whether ``f`` rises there.
+
+    Raises
+    ------
+    PricingError
+        If a search does not converge.
     """
     mixed = np.flatnonzero((sign.max(axis=0) > 0) & (sign.min(axis=0) < 0))
-    sign, level, rate = sign[:, mixed], level[:, mixed], rate[:, mixed]
-    count = len(mixed)
-    if len(sign) == 2 or not count:
+    if len(mixed) < sign.shape[1]:
+        sign, level, rate = sign[:, mixed], level[:, mixed], rate[:, mixed]
+    if len(sign) == 2 or not len(mixed):
         return mixed, (level[0] - level[-1]) / (rate[-1] - rate[0]), sign[-1] > 0
 
-    sums = np.arange(count)
+    x, rising, proven = _only_roots(sign, level, rate)
+    if proven.all():
+        return mixed, x, rising
+    rest = np.flatnonzero(~proven)
+    owner, other_x, other_rising = _bracketed_roots(sign[:, rest], level[:, rest], rate[:, rest])
+    owner = np.append(mixed[proven], mixed[rest[owner]])
+    order = owner.argsort(kind="stable")
+    return owner[order], np.append(x[proven], other_x)[order], np.append(rising[proven], other_rising)[order]
+
+
+def _only_roots(sign: Floats, level: Floats, rate: Floats) -> tuple[Floats, Bools, Bools]:
+    """A root of each sum by plain Newton steps; whether ``f`` rises there; and whether it is proven the only one.
+
+    It is the only one if the partial sums of the terms there keep one sign, from the first term to the last but one.
+    """
+    spread = rate[-1] - rate[0]
+    level, rate = level - level.max(axis=0), rate - (rate[0] + spread / 2)
+    x, sizes = np.zeros(len(spread)), np.exp(level)
+    with np.errstate(all="ignore"):  # a search that strays fails the proof
+        for _ in range(_PLAIN_STEPS):
+            terms = sizes * sign
+            net, gross = terms.sum(axis=0), sizes.sum(axis=0)
+            net_slope, gross_slope = np.einsum("ts,ts->s", terms, rate), np.einsum("ts,ts->s", sizes, rate)
+            slope = (gross_slope + net_slope) / (gross + net) - (gross_slope - net_slope) / (gross - net)
+            step = -2 * np.arctanh(net / gross) / slope
+            x += step
+            unsettled = abs(step) * spread > _LAST_STEP
+            if not unsettled.any():
+                break
+            np.multiply(rate, x, out=sizes)
+            sizes += level
+            np.exp(sizes, out=sizes)
+        partial = terms.cumsum(axis=0) * -np.sign(slope)
+        clear = (partial > 2 * abs(net) + _DOUBT * gross).sum(axis=0)
+    lowest, highest = _outer_terms(sign)
+    return x, slope > 0, (clear == highest - lowest) & ~unsettled & np.isfinite(x) & (gross > _UNDERFLOW)
+
+
+def _outer_terms(sign: Floats) -> tuple[Ints, Ints]:
+    """The first and the last term that each sum has."""
     present = sign != 0
-    lowest, highest = present.argmax(axis=0), len(sign) - 1 - present[::-1].argmax(axis=0)
+    return present.argmax(axis=0), len(sign) - 1 - present[::-1].argmax(axis=0)
+
+
+def _bracketed_roots(sign: Floats, level: Floats, rate: Floats) -> tuple[Ints, Floats, Bools]:
+    """``sign_changes`` for any sums that have terms of both signs."""
+    count = sign.shape[1]
+    sums = np.arange(count)
+    lowest, highest = _outer_terms(sign)
     left, right = -_dominance(level, -rate, lowest), _dominance(level, rate, highest)
     owner, cuts = np.tile(sums, 3), np.concatenate([left, np.zeros(count), right])
     terms = sign * np.exp(level - level.max(axis=0))
     most = np.maximum(_alternations(terms, rate), _alternations(terms[::-1], -rate[::-1]))
-    unsure = np.flatnonzero((most > 1) | (present & (abs(terms) < _UNDERFLOW)).any(axis=0))
+    unsure = np.flatnonzero((most > 1) | ((sign != 0) & (abs(terms) < _UNDERFLOW)).any(axis=0))
     if len(unsure):
         # Differentiating f(x) exp(−pivot · x) removes the pivot's term, and with it one alternation of the signs.
         pivot = len(sign) - 1 - (sign == -sign[highest, sums])[::-1].argmax(axis=0)
@@ -50,7 +116,7 @@ def sign_changes(sign: Floats, level: Floats, rate: Floats) -> tuple[Ints, Float
     bracket = np.flatnonzero((owner[1:] == owner[:-1]) & (positive[1:] != positive[:-1]))
     owner, rising = owner[bracket], positive[bracket + 1]
     upward = sign[:, owner] * np.where(rising, 1, -1)
-    return mixed[owner], _solve(upward, level[:, owner], rate[:, owner], cuts[bracket], cuts[bracket + 1]), rising
+    return owner, _solve(upward, level[:, owner], rate[:, owner], cuts[bracket], cuts[bracket + 1]), rising
 
 
 def _dominance(level: Floats, rate: Floats, top: Ints) -> Floats:

@@ -4,51 +4,63 @@ The sum is zero at an exercise boundary, so moving the boundary changes nothing 
 ``Tⱼ[g] = 1/(2πi) ∫ exp(K(z) − z x) aⱼ (g(z) − g(vⱼ)) / (z − vⱼ) dz``, which has no pole, what remains is
 
     d price = Σⱼ Tⱼ[dK] + Σⱼ Tⱼ[K′] dvⱼ.
+
+The parts in ``g(z)`` are summed here, on each contour. Those in ``g(vⱼ)`` are the prices' own sums, times the total
+derivative of ``K(vⱼ)``. This differentiates the formula of ``kernel`` under its integral sign.
 """
 
 import numpy as np
 
 from ...arrays import Complexes, Floats
-from .contour import Batch
+from .contour import Integrals
 from .rowwise import RowProduct
 
 
-def law_sensitivities(
-    batch: Batch,
+def contour_gradient(
+    integrals: Integrals,
     product: RowProduct,
     nodes: Complexes,
-    poles: Floats,
-    d_poles: Floats,
     transform: Complexes,
     cauchy: Complexes,
     amplitudes: Floats,
-    sums: Floats,
+    d_poles: Floats,
 ) -> Floats:
-    """Derivatives of the upper tails' total in the driver's and then the volatility's parameters, by item.
+    """The parts in ``g(z)`` of the derivatives of each integral, in the driver's and the volatility's parameters.
 
-    ``sums`` are the terms' midpoint sums ``Re Σₙ amplitudes · transform · cauchy``.
+    Parameters
+    ----------
+    integrals, product, nodes
+        A batch, the products for its rows, and its contour's nodes.
+    transform
+        ``exp(K(z) − z x)`` in any unit, with shape (integrals, nodes).
+    cauchy
+        The rule's weights over ``z − vⱼ``, with shape (rows, terms, nodes).
+    amplitudes
+        ``aⱼ`` in the inverse unit, with shape (integrals, terms).
+    d_poles
+        The derivatives of ``vⱼ``, with shape (rows, terms, volatility parameters).
     """
-    law, row = batch.law, batch.row
-    integrand = transform * product(amplitudes, cauchy.view(float)).view(complex)
-    by_driver, by_volatility = np.zeros((len(row), law.columns[-1])), np.zeros((len(row), d_poles.shape[-1]))
-    slope_on_contour, slope_at_poles = np.zeros((len(law), len(nodes)), complex), np.zeros(poles.shape)
+    law, row = integrals.law, integrals.row
+    integrand = product(amplitudes, cauchy.view(float)).view(complex)
+    integrand *= transform
+    by_driver = np.zeros((law.columns[-1], len(row)))
+    by_volatility = np.zeros((len(row), d_poles.shape[-1]))
+    slope_of_k = np.zeros((len(law), len(nodes)), complex)
 
-    for (block, along), (_, at) in zip(law.derivatives(nodes), law.derivatives(poles), strict=True):
-        atoms = block.atoms
-        weight = atoms.weight[row]
+    # Rows share time nodes, so the sum over the contour comes first, and the sum over time second.
+    for block, (slope, *by_field) in law.derivatives(nodes):
+        times, fields = block.nodes, len(by_field)
+        moving = [(slope * factor, d) for factor, d in ((1, times.d_offset), (nodes, times.d_scale)) if d is not None]
+        derivatives = np.concatenate([*by_field, *(values for values, _ in moving)], axis=1)
+        by_time = product.real(integrand, derivatives).reshape(len(row), -1, slope.shape[1])
+        by_time *= times.weight[row, None]
 
-        def by_atom(on_contour: Complexes, at_poles: Floats, weight: Floats = weight) -> Floats:
-            return weight * (product.real(integrand, on_contour) - product(sums, at_poles.swapaxes(1, 2)))
+        pieces = np.unique(times.piece)
+        by_piece = product(by_time[:, :fields], 1.0 * (times.piece[..., None] == pieces))
+        by_driver[law.columns[pieces] + np.arange(fields)[:, None]] += by_piece.transpose(1, 2, 0)
+        for place, (_, d_times) in enumerate(moving, fields):
+            by_volatility += product(by_time[:, place], d_times)
+        slope_of_k += block.total(slope * times.scale[..., None])
 
-        first_column = law.columns[atoms.piece][..., None]
-        for field, values in enumerate(zip(along[1:], at[1:], strict=True)):
-            by_driver += product(by_atom(*values), 1.0 * (first_column + field == np.arange(law.columns[-1])))
-        if atoms.d_offset is not None:
-            by_volatility += product(by_atom(along[0], at[0]), atoms.d_offset)
-        if atoms.d_scale is not None:
-            by_volatility += product(by_atom(along[0] * nodes, at[0] * poles[:, None, :]), atoms.d_scale)
-        slope_on_contour += block.total(along[0] * atoms.scale[..., None])
-        slope_at_poles += block.total(at[0] * atoms.scale[..., None])
-
-    by_pole = amplitudes * product.real(transform, cauchy * slope_on_contour[:, None, :]) - sums * slope_at_poles[row]
-    return np.hstack([by_driver, by_volatility + product(by_pole, d_poles)])
+    by_pole = amplitudes * product.real(transform * slope_of_k[row], cauchy)
+    return np.hstack([by_driver.T, by_volatility + product(by_pole, d_poles)])

@@ -1,0 +1,306 @@
+"""Which integrals share a contour, and its shape, step and length, derived from their tolerances.
+
+The error bound of ``contour`` needs the size of each integrand on two edges. Planning measures those sizes:
+
+1. Scan the real axis. An integral that is below its tolerance anywhere on it is negligible, by Chernoff's bound.
+2. Sort the others by the side to which ``exp(−z x)`` lets their contour bend.
+3. For each side, find the window of the real axis in which the greatest size is near its least. The two edges cross
+   the axis there, so that little cancels.
+4. Probe the edges and the contour. Their sizes give the step and the length.
+5. If the outer edge is too large, narrow the opening. If that does not help, halve the batch and begin again.
+
+A stored plan keeps the batches, windows and openings, and so repeats only step 4. That step alone bounds the error,
+whatever the others chose. So a stale plan can fail, and is then made anew, but it cannot give a wrong number.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from ...arrays import Bools, Floats, Ints
+from ...dynamics.law import Law
+from ...errors import PricingError
+from .contour import Contour, Integrals, hyperbola
+from .plans import Plans
+
+# Sizes, in e-folds.
+_RESOLVED = 31.0  # how far below its least size doubles can resolve an integral
+_MOST_SHARED = 34.5  # beyond this least size, rounding on a shared contour would exceed a tolerance
+_WINDOW_GROWTH = 3.0  # from the least size to the ends of the window
+_EDGE_GROWTH = 8.0  # from the vertical to the outer edge; more costs more nodes than a narrower opening
+_GAUSSIAN_GROWTH = 40.0  # a size that grows by this much inside the strip is that of a nearly Gaussian law
+
+_SCAN = np.linspace(0, 1, 28)
+_SCAN_RATIO = 4.0  # the most by which one gap of a scan exceeds the next
+_STRIP_INSET = 1e-11  # relative; a cumulant may be infinite at the very end of its strip
+_HEIGHTS = 4.0 ** np.arange(12)  # up the vertical, in units of one over the deviation
+_PROBES = np.concatenate([np.arange(0.0, 6, 0.4), np.arange(6.0, 14, 0.7), np.arange(14.0, 39, 2)])  # values of y
+_TAIL = _PROBES / 4  # allows for the sum of all that lies beyond a probe, where the decay is slow
+_CONE_SHARE = 0.9
+_NARROWING = 0.75
+_LEAST_VARIANCE = 1e-280
+
+_MOST_REUSES = 12  # a plan that still holds may have become wasteful
+_MOST_LENGTHENING = 1.25  # of a stored contour's count of nodes
+
+
+class Shape(NamedTuple):
+    """What a plan keeps of a contour."""
+
+    side: int  # 1 to bend right, and −1 to bend left
+    low: float  # the window
+    high: float
+    opening: float
+    height: float  # by which every transform is expected to have died on the vertical
+
+
+class Batch(NamedTuple):
+    """Integrals with their contour. Their ``level`` is lowered where doubles cannot resolve their tolerance."""
+
+    integrals: Integrals
+    shape: Shape
+    contour: Contour
+
+
+@dataclass
+class Plan:
+    """Batches of integrals; and the negligible ones, with a real point at which each is below its tolerance."""
+
+    batches: list[Batch] = field(default_factory=list)
+    negligible: list[tuple[Ints, Floats]] = field(default_factory=list)
+
+
+@dataclass
+class _Stored:
+    count: int  # of integrals
+    batches: list[tuple[Ints, Shape, int]]  # the items, their shape, and the count of nodes that it first took
+    reuses: int = 0
+
+
+def plan_contours(integrals: Integrals, centre: Floats, plans: Plans | None = None) -> Plan:
+    """Sort integrals into batches, each with a contour that meets its tolerances.
+
+    Parameters
+    ----------
+    integrals
+        The integrals, numbered from zero.
+    centre
+        By row, a real point of interest inside the strip, such as a typical pole.
+    plans
+        A store whose last plan is tried first, and which keeps the new one.
+
+    Raises
+    ------
+    PricingError
+        If an integral has no contour even alone, which means that its driver is wrongly described.
+    """
+    plan, count = Plan(), len(integrals.x)
+    stored: _Stored | None = None if plans is None else plans.last
+    if stored is None or stored.count != count or stored.reuses >= _MOST_REUSES:
+        stored = _Stored(count, [])
+
+    kept, unplanned = [], np.ones(count, bool)
+    for items, shape, nodes in stored.batches:
+        batch = _reused(integrals.select(items), shape)
+        if batch is not None and batch.contour.count <= _MOST_LENGTHENING * nodes:
+            plan.batches.append(batch)
+            kept.append((items, shape, nodes))
+            unplanned[items] = False
+    if unplanned.any():
+        rest = integrals.select(unplanned)
+        rightward, height = np.zeros(count, bool), np.zeros(len(centre))
+        bending_point, height[rest.rows] = _far_field(rest.law, float(centre[rest.rows].mean()))
+        rightward[rest.items] = rest.x >= bending_point[rest.row]
+        _plan_anew(plan, rest, centre, rightward, height)
+
+    if plans is not None:
+        new = [(batch.integrals.items, batch.shape, batch.contour.count) for batch in plan.batches[len(kept) :]]
+        plans.last = _Stored(count, kept + new, stored.reuses + 1 if kept else 0)
+    return plan
+
+
+def _reused(integrals: Integrals, shape: Shape) -> Batch | None:
+    """The batch on a stored shape, cut to the strip and the cone as they are now; or ``None`` if its bound fails."""
+    law = integrals.law
+    inset = _STRIP_INSET * max(abs(shape.low), abs(shape.high), shape.high - shape.low)
+    low, high = max(shape.low, law.low.max() + inset), min(shape.high, law.high.min() - inset)
+    if not low < high:
+        return None
+    return _probed(integrals, Shape(shape.side, low, high, min(shape.opening, _CONE_SHARE * law.cone), shape.height))
+
+
+def _far_field(law: Law, centre: float) -> tuple[Floats, Floats]:
+    """By row, the ``x`` above which a contour should bend right, and the height by which the transform has died.
+
+    That ``x`` is the drift of ``K`` as far up as the transform lives: near the mean of a bell-shaped law, and at the
+    peak of a sharp one.
+    """
+    heights = _HEIGHTS / math.sqrt(max(law.variance.max(), _LEAST_VARIANCE))
+    cumulants = law(min(max(centre, law.low.max()), law.high.min()) + 1j * heights)
+    dead = cumulants.real < cumulants.real[:, :1] - _RESOLVED
+    rows, first = np.arange(len(dead)), dead.argmax(axis=1)
+    drift, dies = cumulants.imag[rows, first] / heights[first], dead[rows, first]
+    if dies.all():
+        return drift, heights[first]
+    return np.where(dies, drift, law.drift), np.where(dies, heights[first], np.inf)
+
+
+def _plan_anew(plan: Plan, integrals: Integrals, centre: Floats, rightward: Bools, height: Floats) -> None:
+    """Add these integrals to the plan. ``centre`` and ``height`` are by row, and ``rightward`` by item, of the whole."""
+    scan = _Scan(integrals, float(centre[integrals.rows].mean()))
+    best = scan.sizes.argmin(axis=1)
+    least = scan.sizes[np.arange(len(best)), best]
+    negligible = least < 0
+    if negligible.any():
+        plan.negligible.append((integrals.items[negligible], scan.points[best[negligible]]))
+    if least.max() > _RESOLVED:
+        excess = _unresolvable(integrals, scan.sizes, best)
+        integrals = integrals._replace(level=integrals.level - excess)
+        scan.sizes -= excess[:, None]
+
+    for side in (1, -1):
+        chosen = np.flatnonzero((rightward[integrals.items] == (side > 0)) & ~negligible)
+        if not len(chosen):
+            continue
+        part, alone = integrals.select(chosen), len(best) == 1
+        batch = _search(part, scan, scan.sizes[chosen].max(axis=0), side, height[part.rows].max(), alone)
+        if batch is not None:
+            plan.batches.append(batch)
+        elif alone:
+            raise PricingError("no Fourier contour was found: check the driver's cumulant, strip, drift and cone")
+        else:
+            order = np.lexsort((part.x, part.row, best[chosen]))
+            for half in np.array_split(order, min(len(order), 2)):
+                _plan_anew(plan, part.select(half), centre, rightward, height)
+
+
+class _Scan:
+    """Sizes at real points across the strip that all rows share: dense near a centre, and geometric far from it."""
+
+    def __init__(self, integrals: Integrals, centre: float) -> None:
+        law = integrals.law
+        low, high = float(law.low.max()), float(law.high.min())
+        variance = np.maximum(law.variance, _LEAST_VARIANCE)
+        self._centre = min(max(centre, low), high)
+        # A Gaussian integrand is least at x / variance. But the variance is that at zero, which a heavy tail can make
+        # far greater than in the rest of a finite strip.
+        saddle = float((abs(integrals.x) / variance[integrals.row]).max())
+        far = 2 * (saddle + abs(self._centre)) + 100 / math.sqrt(variance.min())
+        far *= 1 if math.isinf(high - low) else 100
+        low, high = max(low, self._centre - far), min(high, self._centre + far)
+        self._unit = min(1 / math.sqrt(variance.max()), (high - low) / 2)
+        low += _STRIP_INSET * max(abs(low), self._unit)
+        high -= _STRIP_INSET * max(abs(high), self._unit)
+        self.points = self._between(low, high)
+        self.sizes = _real_sizes(integrals, self.points)
+
+    def _between(self, low: float, high: float) -> Floats:
+        first, last = (math.asinh((end - self._centre) / self._unit) for end in (low, high))
+        return self._centre + self._unit * np.sinh(first + (last - first) * _SCAN)
+
+    def window(self, integrals: Integrals, greatest: Floats) -> tuple[float, float, float]:
+        """The interval in which the ``greatest`` size of some integrals is near its least; and that least.
+
+        Sizes are convex, so a chord between two points bounds them from above.
+        """
+        points = self.points
+        for _ in range(20):
+            limit = greatest.min() + _WINDOW_GROWTH
+            inside = np.flatnonzero(greatest <= limit)
+            before, after = max(inside[0] - 1, 0), min(inside[-1] + 1, len(points) - 1)
+            if len(inside) >= 3:
+                break
+            points = self._between(points[before], points[after])
+            greatest = _real_sizes(integrals, points).max(axis=0)
+
+        def crossing(inner: int, outer: int) -> float:
+            share = 0.0 if inner == outer else (limit - greatest[inner]) / (greatest[outer] - greatest[inner])
+            return float(points[inner] + share * (points[outer] - points[inner]))
+
+        return crossing(inside[0], before), crossing(inside[-1], after), float(limit - _WINDOW_GROWTH)
+
+
+def _real_sizes(integrals: Integrals, points: Floats) -> Floats:
+    """The sizes at real points, and infinity where a cumulant with an endless strip overflows."""
+    with np.errstate(over="ignore", invalid="ignore"):
+        return integrals.sizes(points, np.fmin(integrals.law(points), np.inf))
+
+
+def _unresolvable(integrals: Integrals, sizes: Floats, best: Ints) -> Floats:
+    """By integral, the e-folds of its tolerance that no contour could deliver, wherever between the scan's points."""
+    law, items, last = integrals.law, np.arange(len(best)), len(_SCAN) - 1
+    least = sizes[items, best]
+    neighbour = np.maximum(sizes[items, np.maximum(best - 1, 0)], sizes[items, np.minimum(best + 1, last)])
+    floor = least - _SCAN_RATIO * (neighbour - least)  # by convexity
+    # The scan ends with the narrowest strip. An integrand whose own strip goes on may be far smaller there.
+    goes_on_left = (best == 0) & (law.low < law.low.max())[integrals.row]
+    goes_on_right = (best == last) & (law.high > law.high.min())[integrals.row]
+    return np.where(goes_on_left | goes_on_right, 0.0, np.maximum(floor - _RESOLVED, 0.0))
+
+
+def _search(integrals: Integrals, scan: _Scan, greatest: Floats, side: int, height: float, alone: bool) -> Batch | None:
+    """The batch with the widest opening that holds, or ``None`` if it is better halved."""
+    low, high, least = scan.window(integrals, greatest)
+    if alone:
+        integrals = integrals._replace(level=integrals.level - max(least - _RESOLVED, 0.0))
+    elif least > _MOST_SHARED:
+        return None
+    opening = _CONE_SHARE * integrals.law.cone
+    if greatest[-1 if side > 0 else 0] > least + _GAUSSIAN_GROWTH:
+        opening = min(opening, math.pi / 4)  # exp(z²) grows along any wider ray
+    for _ in range(40 if alone else 8):
+        if (batch := _probed(integrals, Shape(side, low, high, opening, height))) is not None:
+            return batch
+        opening *= _NARROWING
+    return None
+
+
+def _probed(integrals: Integrals, shape: Shape) -> Batch | None:
+    """The batch on this shape, with the step and the length that its sizes call for; or ``None`` if they are too large.
+
+    Comparisons are written so that a size that is not a number fails them.
+    """
+    row, opening = integrals.row, shape.opening
+    base = shape.low if shape.side > 0 else shape.high
+    width = shape.side * (shape.high - shape.low)
+    count = min(int(_PROBES.searchsorted(math.asinh(shape.height / abs(width)))) + 3, len(_PROBES))
+    tail = _TAIL[:count]
+    points = hyperbola(base, width, np.array([[0], [opening / 2], [opening]]), _PROBES[:count])
+    with np.errstate(over="ignore", invalid="ignore"):
+        cumulants = integrals.law(points.ravel()).real.reshape(-1, 3, count)
+
+    # On the vertical, a transform is no larger than at its real point.
+    vertical = cumulants[:, 0]
+    inner = float((vertical[row, 0] - integrals.x * base + integrals.level).max())
+    if not inner <= _MOST_SHARED + _WINDOW_GROWTH + 1e-6:
+        return None
+    inner = max(inner, 0.0) + 1
+
+    # Once a transform has died on the vertical and on the contour, the rest of the path may follow the vertical,
+    # whatever lies further out. So each row's sum ends at a probe of its own, one after its first dead one.
+    dead = vertical + (inner + tail) <= vertical[:, :1]
+    end = count + 1 - dead[:, ::-1].argmin(axis=1)
+    latest = int(end.max())
+    if latest >= count and count < len(_PROBES):
+        return _probed(integrals, shape._replace(height=math.inf))
+    bent = np.where((np.arange(count) <= end[:, None])[:, None], cumulants[:, 1:], -np.inf)
+    sizes = integrals.sizes(points[1:].real.ravel(), bent.reshape(len(bent), -1))  # the contour, then the outer edge
+    greatest = sizes.max(axis=0)
+
+    outer = float(greatest[count:].max()) + 1
+    ended = np.flatnonzero(end[row] < count)
+    at_end = sizes[ended, end[row[ended]]] + tail[end[row[ended]]]
+    if not (outer <= inner + _EDGE_GROWTH and (at_end <= -1).all()):
+        return None
+    step = math.pi * opening / max(inner, outer)
+    first_dead = np.flatnonzero(~(greatest[:count] + tail <= -1)).max(initial=0) + 1
+    length = _PROBES[min(first_dead, count - 1)]
+    ends = np.where(end < count, _PROBES.take(end, mode="clip"), np.inf)
+    height = abs(width) * math.sinh(_PROBES[latest - 1]) if latest < count else math.inf
+    return Batch(
+        integrals, shape._replace(height=height), Contour(base, width, opening, step, int(length / step) + 1, ends)
+    )
