@@ -33,7 +33,7 @@ def hyperbola(base: float, width: float, angle: Any, y: Floats) -> Complexes:
 
 @dataclass(frozen=True)
 class Contour:
-    """The upper half of a contour. The lower half is its mirror image, so an integral is ``Re Σ weights · f(nodes)``."""
+    """The upper half of a contour, which the lower half mirrors. An integral is ``Re Σ weights · f(nodes)``."""
 
     base: float
     width: float  # negative if the contour bends left

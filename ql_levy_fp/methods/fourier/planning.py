@@ -22,7 +22,6 @@ from typing import NamedTuple
 import numpy as np
 
 from ...arrays import Bools, Floats, Ints
-from ...dynamics.law import Law
 from ...errors import PricingError
 from .contour import Contour, Integrals, hyperbola
 from .plans import Plans
@@ -45,7 +44,7 @@ _NARROWING = 0.75
 _LEAST_VARIANCE = 1e-280
 
 _MOST_REUSES = 12  # a plan that still holds may have become wasteful
-_MOST_LENGTHENING = 1.25  # of a stored contour's count of nodes
+_MOST_LENGTHENING = 1.25  # of a stored plan's count of nodes
 
 
 class Shape(NamedTuple):
@@ -68,16 +67,25 @@ class Batch(NamedTuple):
 
 @dataclass
 class Plan:
-    """Batches of integrals; and the negligible ones, with a real point at which each is below its tolerance."""
+    """Batches of integrals, and groups of negligible ones with a real point at which each is below its tolerance."""
 
     batches: list[Batch] = field(default_factory=list)
     negligible: list[tuple[Ints, Floats]] = field(default_factory=list)
 
+    @property
+    def nodes(self) -> int:
+        """The count of nodes on all contours, which measures the work."""
+        return sum(batch.contour.count for batch in self.batches)
+
 
 @dataclass
 class _Stored:
+    """A plan without its numbers."""
+
     count: int  # of integrals
-    batches: list[tuple[Ints, Shape, int]]  # the items, their shape, and the count of nodes that it first took
+    shapes: list[tuple[Ints, Shape]]  # with the items of each
+    negligible: list[Ints]
+    nodes: int
     reuses: int = 0
 
 
@@ -91,74 +99,83 @@ def plan_contours(integrals: Integrals, centre: Floats, plans: Plans | None = No
     centre
         By row, a real point of interest inside the strip, such as a typical pole.
     plans
-        A store whose last plan is tried first, and which keeps the new one.
+        A store whose last plan is tried first, and which keeps a new one.
 
     Raises
     ------
     PricingError
         If an integral has no contour even alone, which means that its driver is wrongly described.
     """
-    plan, count = Plan(), len(integrals.x)
-    stored: _Stored | None = None if plans is None else plans.last
-    if stored is None or stored.count != count or stored.reuses >= _MOST_REUSES:
-        stored = _Stored(count, [])
-
-    kept, unplanned = [], np.ones(count, bool)
-    for items, shape, nodes in stored.batches:
-        batch = _reused(integrals.select(items), shape)
-        if batch is not None and batch.contour.count <= _MOST_LENGTHENING * nodes:
-            plan.batches.append(batch)
-            kept.append((items, shape, nodes))
-            unplanned[items] = False
-    if unplanned.any():
-        rest = integrals.select(unplanned)
-        rightward, height = np.zeros(count, bool), np.zeros(len(centre))
-        bending_point, height[rest.rows] = _far_field(rest.law, float(centre[rest.rows].mean()))
-        rightward[rest.items] = rest.x >= bending_point[rest.row]
-        _plan_anew(plan, rest, centre, rightward, height)
-
+    stored = None if plans is None else plans.last
+    if stored is not None and (plan := _reused(stored, integrals, centre)) is not None:
+        stored.reuses += 1
+        return plan
+    plan = Plan()
+    if len(integrals.x):
+        _plan_anew(plan, integrals.select(slice(None)), centre, *_sides(integrals, centre))
     if plans is not None:
-        new = [(batch.integrals.items, batch.shape, batch.contour.count) for batch in plan.batches[len(kept) :]]
-        plans.last = _Stored(count, kept + new, stored.reuses + 1 if kept else 0)
+        shapes = [(batch.integrals.items, batch.shape) for batch in plan.batches]
+        plans.last = _Stored(len(integrals.x), shapes, [items for items, _ in plan.negligible], plan.nodes)
     return plan
 
 
-def _reused(integrals: Integrals, shape: Shape) -> Batch | None:
-    """The batch on a stored shape, cut to the strip and the cone as they are now; or ``None`` if its bound fails."""
-    law = integrals.law
-    inset = _STRIP_INSET * max(abs(shape.low), abs(shape.high), shape.high - shape.low)
-    low, high = max(shape.low, law.low.max() + inset), min(shape.high, law.high.min() - inset)
-    if not low < high:
-        return None
-    return _probed(integrals, Shape(shape.side, low, high, min(shape.opening, _CONE_SHARE * law.cone), shape.height))
+def _reused(stored: _Stored, integrals: Integrals, centre: Floats) -> Plan | None:
+    """A stored plan, cut to the strips and cones as they are now; or ``None`` if a bound fails or it is wasteful.
 
-
-def _far_field(law: Law, centre: float) -> tuple[Floats, Floats]:
-    """By row, the ``x`` above which a contour should bend right, and the height by which the transform has died.
-
-    That ``x`` is the drift of ``K`` as far up as the transform lives: near the mean of a bell-shaped law, and at the
-    peak of a sharp one.
+    Mending only the batch that fails would split it, and each further batch costs more than a new plan does.
     """
+    if stored.count != len(integrals.x) or stored.reuses >= _MOST_REUSES:
+        return None
+    plan = Plan()
+    for items in stored.negligible:
+        scan = _Scan(integrals.select(items), centre)
+        if not scan.least.max() < 0:
+            return None
+        plan.negligible.append((items, scan.points[scan.best]))
+    for items, (side, low, high, opening, height) in stored.shapes:
+        part = integrals.select(items)
+        inset = _STRIP_INSET * max(abs(low), abs(high), high - low)
+        low, high = max(low, part.law.low.max() + inset), min(high, part.law.high.min() - inset)
+        shape = Shape(side, low, high, min(opening, _CONE_SHARE * part.law.cone), height)
+        if low >= high or (batch := _probed(part, shape)) is None:
+            return None
+        plan.batches.append(batch)
+    return plan if plan.nodes <= _MOST_LENGTHENING * stored.nodes else None
+
+
+def _sides(integrals: Integrals, centre: Floats) -> tuple[Bools, Floats]:
+    """By integral, whether its contour should bend right, and the height by which its transform has died.
+
+    It bends right if ``x`` exceeds the drift of ``K`` as far up as the transform lives. That drift is near the mean of
+    a bell-shaped law, and at the peak of a sharp one.
+    """
+    law, rows = integrals.law, np.arange(len(centre))
     heights = _HEIGHTS / math.sqrt(max(law.variance.max(), _LEAST_VARIANCE))
-    cumulants = law(min(max(centre, law.low.max()), law.high.min()) + 1j * heights)
+    cumulants = law(min(max(centre.mean(), law.low.max()), law.high.min()) + 1j * heights)
     dead = cumulants.real < cumulants.real[:, :1] - _RESOLVED
-    rows, first = np.arange(len(dead)), dead.argmax(axis=1)
-    drift, dies = cumulants.imag[rows, first] / heights[first], dead[rows, first]
-    if dies.all():
-        return drift, heights[first]
-    return np.where(dies, drift, law.drift), np.where(dies, heights[first], np.inf)
+    first = dead.argmax(axis=1)
+    height = np.where(dead[rows, first], heights[first], np.inf)
+    drift = cumulants.imag[rows, first] / heights[first]
+    if height.max() == np.inf:
+        drift = np.where(height == np.inf, law.drift, drift)
+
+    # Near the drift either side will do, and one contour is cheaper than two.
+    distance, height = integrals.x - drift[integrals.row], height[integrals.row]
+    leeway = _EDGE_GROWTH / height
+    if (distance >= -leeway).all():
+        return np.full(len(distance), True), height
+    return distance > (leeway if (distance <= leeway).all() else 0), height
 
 
 def _plan_anew(plan: Plan, integrals: Integrals, centre: Floats, rightward: Bools, height: Floats) -> None:
-    """Add these integrals to the plan. ``centre`` and ``height`` are by row, and ``rightward`` by item, of the whole."""
-    scan = _Scan(integrals, float(centre[integrals.rows].mean()))
-    best = scan.sizes.argmin(axis=1)
-    least = scan.sizes[np.arange(len(best)), best]
+    """Add these integrals to the plan. The last three arguments cover all the rows, or all the integrals."""
+    scan = _Scan(integrals, centre)
+    best, least = scan.best, scan.least
     negligible = least < 0
     if negligible.any():
         plan.negligible.append((integrals.items[negligible], scan.points[best[negligible]]))
     if least.max() > _RESOLVED:
-        excess = _unresolvable(integrals, scan.sizes, best)
+        excess = _unresolvable(integrals, scan)
         integrals = integrals._replace(level=integrals.level - excess)
         scan.sizes -= excess[:, None]
 
@@ -167,7 +184,7 @@ def _plan_anew(plan: Plan, integrals: Integrals, centre: Floats, rightward: Bool
         if not len(chosen):
             continue
         part, alone = integrals.select(chosen), len(best) == 1
-        batch = _search(part, scan, scan.sizes[chosen].max(axis=0), side, height[part.rows].max(), alone)
+        batch = _search(part, scan, scan.sizes[chosen].max(axis=0), side, height[part.items].max(), alone)
         if batch is not None:
             plan.batches.append(batch)
         elif alone:
@@ -181,11 +198,11 @@ def _plan_anew(plan: Plan, integrals: Integrals, centre: Floats, rightward: Bool
 class _Scan:
     """Sizes at real points across the strip that all rows share: dense near a centre, and geometric far from it."""
 
-    def __init__(self, integrals: Integrals, centre: float) -> None:
+    def __init__(self, integrals: Integrals, centre: Floats) -> None:
         law = integrals.law
         low, high = float(law.low.max()), float(law.high.min())
         variance = np.maximum(law.variance, _LEAST_VARIANCE)
-        self._centre = min(max(centre, low), high)
+        self._centre = min(max(float(centre[integrals.rows].mean()), low), high)
         # A Gaussian integrand is least at x / variance. But the variance is that at zero, which a heavy tail can make
         # far greater than in the rest of a finite strip.
         saddle = float((abs(integrals.x) / variance[integrals.row]).max())
@@ -197,6 +214,8 @@ class _Scan:
         high -= _STRIP_INSET * max(abs(high), self._unit)
         self.points = self._between(low, high)
         self.sizes = _real_sizes(integrals, self.points)
+        self.best = self.sizes.argmin(axis=1)  # by integral, the point of its least size
+        self.least = self.sizes[np.arange(len(self.best)), self.best]
 
     def _between(self, low: float, high: float) -> Floats:
         first, last = (math.asinh((end - self._centre) / self._unit) for end in (low, high))
@@ -230,10 +249,10 @@ def _real_sizes(integrals: Integrals, points: Floats) -> Floats:
         return integrals.sizes(points, np.fmin(integrals.law(points), np.inf))
 
 
-def _unresolvable(integrals: Integrals, sizes: Floats, best: Ints) -> Floats:
+def _unresolvable(integrals: Integrals, scan: _Scan) -> Floats:
     """By integral, the e-folds of its tolerance that no contour could deliver, wherever between the scan's points."""
-    law, items, last = integrals.law, np.arange(len(best)), len(_SCAN) - 1
-    least = sizes[items, best]
+    law, sizes, best, least = integrals.law, scan.sizes, scan.best, scan.least
+    items, last = np.arange(len(best)), len(_SCAN) - 1
     neighbour = np.maximum(sizes[items, np.maximum(best - 1, 0)], sizes[items, np.minimum(best + 1, last)])
     floor = least - _SCAN_RATIO * (neighbour - least)  # by convexity
     # The scan ends with the narrowest strip. An integrand whose own strip goes on may be far smaller there.
