@@ -12,6 +12,7 @@ derivative of ``K(vⱼ)``. This differentiates the formula of ``kernel`` under i
 import numpy as np
 
 from ...arrays import Complexes, Floats
+from ...dynamics.law import Block
 from .contour import Integrals
 from .rowwise import RowProduct
 
@@ -20,6 +21,7 @@ def contour_gradient(
     integrals: Integrals,
     product: RowProduct,
     nodes: Complexes,
+    derivatives: list[tuple[Block, list[Complexes]]],
     transform: Complexes,
     cauchy: Complexes,
     amplitudes: Floats,
@@ -31,6 +33,8 @@ def contour_gradient(
     ----------
     integrals, product, nodes
         A batch, the products for its rows, and its contour's nodes.
+    derivatives
+        Of the drivers' cumulants at the nodes, from ``Law.with_derivatives``.
     transform
         ``exp(K(z) − z x)`` in any unit, with shape (integrals, nodes).
     cauchy
@@ -48,7 +52,7 @@ def contour_gradient(
     slope_of_k = np.zeros((len(law), len(nodes)), complex)
 
     # Rows share time nodes, so the sum over the contour comes first, and the sum over time second.
-    for block, (slope, *by_field) in law.derivatives(nodes):
+    for block, (slope, *by_field) in derivatives:
         times, fields = block.nodes, len(by_field)
         moving = [(slope * factor, d) for factor, d in ((1, times.d_offset), (nodes, times.d_scale)) if d is not None]
         derivatives = np.concatenate([*by_field, *(values for values, _ in moving)], axis=1)

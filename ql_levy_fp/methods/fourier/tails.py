@@ -122,7 +122,8 @@ def tails(
         unit = np.exp(log_largest[items] - batch.level)  # the tolerance that the contour achieves
         scaled = amplitudes.take(items, axis=0) * unit[:, None]
         nodes, weights = contour.rule()
-        transform, greatest = batch.on(contour, nodes, batch.law(nodes))
+        on_contour, derivatives = (batch.law(nodes), []) if gradient is None else batch.law.with_derivatives(nodes)
+        transform, greatest = batch.on(contour, nodes, on_contour)
         cauchy = weights / (nodes - poles[..., None])
         sums[items] = scaled * product.real(transform, cauchy)
 
@@ -130,7 +131,7 @@ def tails(
         error[items] = unit + abs(last_term) / contour.step  # discretisation and truncation
         moduli[items] = unit * greatest
         if gradient is not None and d_loadings is not None:
-            gradient[items] = contour_gradient(batch, product, nodes, transform, cauchy, scaled, d_loadings[batch.rows])
+            gradient[items] = contour_gradient(batch, product, nodes, derivatives, transform, cauchy, scaled, d_loadings[batch.rows])
 
     by_term = values * shares + sign[:, None] * sums
     exponents = 4 + abs(log_largest) + abs(cumulants).max(axis=1)[row]  # rounding grows with them
