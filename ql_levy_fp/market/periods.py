@@ -27,7 +27,7 @@ import QuantLib as ql
 from ..arrays import SERIALS, Floats, Ints, pair_keys
 from ..dynamics.frame import Periods
 from ..errors import LevyError, PricingError
-from .dates import DAYS_PER_YEAR, advance, from_serial, index_name, is_overnight, model_time, today
+from .dates import DAYS_PER_YEAR, advance, from_serial, index_name, is_overnight, model_time, months, today
 
 CALENDAR_SLACK = 7
 """Days by which holidays can move a date of a schedule."""
@@ -81,9 +81,20 @@ def index_end(index: ql.IborIndex, start: ql.Date) -> ql.Date:
     return advance(index.fixingCalendar(), start, index.tenor(), index.businessDayConvention())
 
 
-def is_one_tenor(days: Any, tenor_days: Any) -> Any:
+def is_one_tenor(days: Any, whole_days: Any) -> Any:
     """Whether only holidays part the lengths of a period and of the tenor."""
-    return abs(days - tenor_days) <= np.minimum(CALENDAR_SLACK, tenor_days - 1)
+    return abs(days - whole_days) <= np.minimum(CALENDAR_SLACK, whole_days - 1)
+
+
+def tenor_days(starts: Ints, tenor: ql.Period) -> Ints:
+    """The calendar days in one tenor from each of these serial numbers, as QuantLib adds a period to a date."""
+    if tenor.units() in (ql.Days, ql.Weeks):
+        return np.full(len(starts), tenor.length() * (7 if tenor.units() == ql.Weeks else 1), np.int64)
+    start = np.datetime64(from_serial(0)) + starts
+    month = start.astype("datetime64[M]")
+    later = month + round(months(tenor))
+    same_day, last_day = later + (start - month), (later + 1).astype("datetime64[D]") - 1
+    return (np.minimum(same_day, last_day) - start).astype(np.int64)
 
 
 def refusal(flow: ql.CashFlow, cause: str) -> PricingError:
@@ -109,6 +120,7 @@ class DatedCoupons:
         self.fixing, self.start, self.end, self.payment = table[:4].astype(np.int64)
         self.paid, self._notice = table[4:]
         self.fraction, self._irregular = np.ones(len(rows)), np.zeros(len(rows), bool)
+        self.unlike_tenor = np.zeros(len(rows), bool)  # whether an Ibor coupon accrues over more or less than a tenor
         if not self.overnight:
             self._find_rate_periods(over_accrual)
         _, first, span = np.unique(pair_keys(self.start, self.end, SERIALS), return_index=True, return_inverse=True)
@@ -119,11 +131,9 @@ class DatedCoupons:
 
     def _find_rate_periods(self, over_accrual: bool) -> None:
         """Move the coupons that are not regular from their accrual periods to those of their rates."""
-        tenor, days = self.index.tenor(), self.end - self.start
-        starts, place = np.unique(self.start, return_inverse=True)
-        tenor_days = np.array([(start + tenor) - start for start in _dates(starts)], np.int64)[place]
-        whole = is_one_tenor(days, tenor_days)
-        self.fraction = np.where(whole, 1.0, days / tenor_days)
+        days, whole_days = self.end - self.start, tenor_days(self.start, self.index.tenor())
+        whole = is_one_tenor(days, whole_days)
+        self.fraction, self.unlike_tenor = np.where(whole, 1.0, days / whole_days), ~whole
         if over_accrual:
             return
         regular = whole & (self._notice == self.index.fixingDays()) & (self.payment == self.end)
@@ -147,7 +157,7 @@ class DatedCoupons:
             forward = np.array(list(map(ibor_forward, coupons, (self._notice[rows] == IN_ARREARS).tolist())), float)
         fixing, start, end, accrual = self.fixing[rows], self.start[rows], self.end[rows], self.accrual[rows]
         payment, irregular = self.payment[rows], self._irregular[rows]
-        # A curve need not reach the end of an index's period, so that of an irregular coupon is read apart.
+        # A curve need not extend to the end of an index's period, so that of an irregular coupon is read apart.
         dates = np.maximum([*np.where(irregular, payment, [start, end]), payment], last_settled(discount_curve))
         distinct, place = np.unique(dates.ravel(), return_inverse=True)
         factors = np.array([discount_curve.discount(date) for date in _dates(distinct)])
@@ -234,9 +244,14 @@ def quote_times(periods: Periods, coupons: Sequence[ql.FloatingRateCoupon] | Non
     return begun + np.maximum(last - begun, 0) ** 3 / span**2 / 3
 
 
+@functools.cache
+def date_of(serial: int) -> ql.Date:
+    """The date with this serial number. It is kept, as the wrapper's overloaded constructor is slow."""
+    return ql.Date(serial)
+
+
 def _dates(serials: Ints) -> list[ql.Date]:
-    origin = today()  # adding days to a date is several times faster than the wrapper's overloaded constructor
-    return [origin + days for days in (serials - origin.serialNumber()).tolist()]
+    return list(map(date_of, serials.tolist()))
 
 
 def _compounding_span(flow: ql.FloatingRateCoupon, start: int, end: int, now: int) -> tuple[int, int]:

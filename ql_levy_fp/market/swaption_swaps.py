@@ -14,7 +14,7 @@ from ..payoffs.caplets import annuity
 from ..payoffs.swaps import Swaps
 from ..payoffs.terms import Floating, Flows
 from .dates import DAYS_PER_YEAR, is_overnight, today
-from .periods import DatedCoupons, coupon_row, require_usable
+from .periods import DatedCoupons, Row, coupon_row, date_of, require_usable
 
 
 class Leg(NamedTuple):
@@ -68,9 +68,12 @@ class DatedSwaps:
     """Swaps on one index, each with the serial number of the date on which it is entered. No curve is read yet.
 
     With ``alike``, all swaps have the same curve and conventions, so coupons with the same dates are read once.
+    A caller that has the ``rows`` of the floating coupons, for the first swaps or for all, may give them.
     """
 
-    def __init__(self, entries: Sequence[tuple[int, SwapDates]], index: ql.IborIndex, alike: bool) -> None:
+    def __init__(
+        self, entries: Sequence[tuple[int, SwapDates]], index: ql.IborIndex, alike: bool, rows: Sequence[Row] = ()
+    ) -> None:
         self.exercise = np.array([exercise for exercise, _ in entries], np.int64)
         self.last_payment = max(dates.last_payment for _, dates in entries)
         self._fixed, self._fixed_swap = _joined([dates.fixed for _, dates in entries])
@@ -79,10 +82,11 @@ class DatedSwaps:
         dates = pair_keys(pair_keys(floating.start, floating.end, SERIALS), floating.payment, SERIALS)
         keys = dates if alike else np.arange(len(self._swap))
         _, first, self._period = np.unique(keys, return_index=True, return_inverse=True)
-        coupons, overnight, now = floating.coupons[first].tolist(), is_overnight(index), today().serialNumber()
-        self._coupons = DatedCoupons(coupons, [coupon_row(coupon, overnight, now) for coupon in coupons], index)
+        overnight, now = is_overnight(index), today().serialNumber()
+        rows = [rows[n] if n < len(rows) else coupon_row(floating.coupons[n], overnight, now) for n in first.tolist()]
+        self._coupons = DatedCoupons(floating.coupons[first].tolist(), rows, index)
         serials, self._fixed_date = np.unique(self._fixed.payment, return_inverse=True)
-        self._fixed_dates = list(map(ql.Date, serials.tolist()))
+        self._fixed_dates = list(map(date_of, serials.tolist()))
 
     def read(self, discount_curve: ql.YieldTermStructureHandle) -> Swaps:
         """The swaps on today's curves."""

@@ -5,14 +5,14 @@ from __future__ import annotations
 import contextlib
 import math
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 import QuantLib as ql
 
 from ..errors import ModelWarning, PricingError
 from ..market.conventions import _as_overnight
 from ..market.dates import DAYS_PER_YEAR, index_name, is_overnight, today
-from ..market.periods import Row, coupon_row, has_stub_index, ibor_forward, is_one_tenor, refusal
+from ..market.periods import Row, coupon_row, date_of, has_stub_index, ibor_forward, refusal
 from ..model import LevyForwardPriceModel, frame_of, require_within_horizon
 
 _RATE_NOISE = 1e-12
@@ -63,7 +63,7 @@ def checked_row(coupon: ql.FloatingRateCoupon, overnight: bool, model: LevyForwa
     require_one_fixing(coupon)
     row = coupon_row(coupon, overnight, now)
     require_horizon(model, row.end, row.payment if row.fixing > now else row.end, now)
-    require_plain_rate(coupon, overnight)
+    require_plain_rate(coupon, row, overnight)
     return row
 
 
@@ -79,23 +79,23 @@ def require_horizon(model: LevyForwardPriceModel, end: int, payment: int, now: i
         require_within_horizon(model, (max(end, payment) - now) / DAYS_PER_YEAR)
 
 
-def require_finite_notional(coupon: ql.Coupon, notional: float) -> None:
+def require_finite_notionals(coupons: Iterable[ql.Coupon], notionals: Sequence[float]) -> None:
     """Refuse a notional that is not a number."""
-    if not math.isfinite(notional):
+    if not all(map(math.isfinite, notionals)):
+        coupon, notional = next(pair for pair in zip(coupons, notionals, strict=True) if not math.isfinite(pair[1]))
         raise refusal(coupon, f"has a notional of {notional}")
 
 
-def is_unlike_tenor(coupon: ql.FloatingRateCoupon) -> bool:
-    """Whether an Ibor coupon accrues over more or less than the tenor of its index."""
-    start = coupon.accrualStartDate()
-    return not is_one_tenor(coupon.accrualEndDate() - start, (start + coupon.index().tenor()) - start)
+def warn_of_par_forwards(coupons: Sequence[ql.FloatingRateCoupon]) -> None:
+    """Judge those coupons of one leg that accrue over more or less than the tenor of their index.
 
-
-def warn_of_par_forwards(coupons: Iterable[ql.FloatingRateCoupon]) -> None:
-    """QuantLib projects a par coupon over its accrual period. That is usual for a stub, and a slip for a whole leg."""
+    QuantLib projects a par coupon over its accrual period. That is usual for a stub, and a slip for a whole leg.
+    """
+    if len(coupons) <= _MOST_STUBS:
+        return
     gaps, now = [], today()
     for coupon in coupons:
-        if coupon.fixingDate() > now and not coupon.isInArrears() and is_unlike_tenor(coupon):
+        if coupon.fixingDate() > now and not coupon.isInArrears():
             with contextlib.suppress(RuntimeError):  # the curve may stop short of the index's period
                 gaps.append(abs(coupon.indexFixing() - coupon.index().fixing(coupon.fixingDate())))
                 name = index_name(coupon.index())
@@ -116,11 +116,12 @@ def pricers_adjust(coupons: Iterable[ql.FloatingRateCoupon]) -> bool:
     return any(coupon.isInArrears() or abs(coupon.convexityAdjustment()) > _RATE_NOISE for coupon in unfixed)
 
 
-def require_plain_rate(coupon: ql.FloatingRateCoupon, overnight: bool) -> None:
+def require_plain_rate(coupon: ql.FloatingRateCoupon, row: Row, overnight: bool) -> None:
     """The wrapper shows neither an Ibor coupon's cap nor any coupon's pricer, so the test is what the coupon pays."""
     try:
         if overnight:
-            rate, bare = coupon.adjustedFixing(), plain_twin(coupon, ibor_index(coupon)).rate()
+            rate = coupon.adjustedFixing()
+            bare = rate if _compounds_on_curve(coupon, row, rate) else plain_twin(coupon, ibor_index(coupon)).rate()
         else:
             in_arrears = coupon.isInArrears()
             bare = ibor_forward(coupon, in_arrears)
@@ -140,6 +141,14 @@ def require_plain_rate(coupon: ql.FloatingRateCoupon, overnight: bool) -> None:
         "is not a plain Ibor coupon with a pricer: it has a cap, a floor or an adjustment of its own. "
         "Build the cap on a plain ql.IborLeg, or attach the leg itself",
     )
+
+
+def _compounds_on_curve(coupon: ql.FloatingRateCoupon, row: Row, rate: float) -> bool:
+    """Whether an overnight rate is its curve's forward. That shows it to be plain, with no twin to build day by day."""
+    curve, start, end = ibor_index(coupon).forwardingTermStructure(), date_of(row.start), date_of(row.end)
+    if not curve or start < curve.referenceDate():
+        return False
+    return abs((curve.discount(start, True) / curve.discount(end, True) - 1) / row.paid - rate) <= _RATE_NOISE
 
 
 def _lacks_pricer(error: RuntimeError) -> bool:

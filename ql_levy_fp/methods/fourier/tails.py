@@ -131,7 +131,9 @@ def tails(
         error[items] = unit + abs(last_term) / contour.step  # discretisation and truncation
         moduli[items] = unit * greatest
         if gradient is not None and d_loadings is not None:
-            gradient[items] = contour_gradient(batch, product, nodes, derivatives, transform, cauchy, scaled, d_loadings[batch.rows])
+            gradient[items] = contour_gradient(
+                batch, product, nodes, derivatives, transform, cauchy, scaled, d_loadings[batch.rows]
+            )
 
     by_term = values * shares + sign[:, None] * sums
     exponents = 4 + abs(log_largest) + abs(cumulants).max(axis=1)[row]  # rounding grows with them

@@ -70,7 +70,8 @@ def attach_coupons(
         if found is not None:
             carried.append(found)
     inputs(carried)
-    warn_of_par_forwards(coupon.twin for coupon in carried if not is_overnight(coupon.twin.index()))
+    ibor = (coupon.twin for coupon in carried if not is_overnight(coupon.twin.index()))
+    warn_of_par_forwards([twin for twin in ibor if _dated(twin).unlike_tenor[0]])
 
 
 class _Notifier:
@@ -149,9 +150,12 @@ def _attach_ibor(
     return carried if strikes.distinct else None
 
 
+def _dated(twin: ql.FloatingRateCoupon) -> DatedCoupons:
+    return DatedCoupons([twin], [coupon_row(twin, False, today().serialNumber())], ibor_index(twin))
+
+
 def _is_mistimed(twin: ql.FloatingRateCoupon) -> bool:
-    index = ibor_index(twin)
-    dated = DatedCoupons([twin], [coupon_row(twin, False, today().serialNumber())], index)
+    dated = _dated(twin)
     return bool(dated.payment[0] != dated.end[0])
 
 

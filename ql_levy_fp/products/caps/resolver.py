@@ -19,15 +19,14 @@ from ..coupon_kinds import (
     checked_row,
     first_regular,
     ibor_index,
-    is_unlike_tenor,
     not_floating,
-    require_finite_notional,
+    require_finite_notionals,
     require_one_fixing,
     warn_of_par_forwards,
 )
 from .terms import CapTerms
 
-_NUMBERS = 9
+_COLUMNS = 9
 
 
 class ResolvedCoupons(NamedTuple):
@@ -45,84 +44,120 @@ class ResolvedCoupons(NamedTuple):
 
 
 class CapResolver:
-    """Collects the coupons of caps. A book spends most of its time here.
+    """Collects the coupons of caps. A book spends most of its time here, in calls to QuantLib's wrapper.
 
-    Coupons with the same index name, dates and rate, to the last bit, share one period, which is read from the first.
-    With ``curves_move`` they must also have the same curve, so that the book can be read after any curve has moved.
+    So a coupon is asked only for its amounts and for a key, and the checks are run once for each key. Coupons with the
+    same index name, dates and rate, to the last bit, share one period, which is read from the first. With
+    ``curves_move`` they must also have the same curve, so that the book can be read after any curve has moved.
     """
 
     def __init__(self, model: LevyForwardPriceModel, now: int, settled: int, curves_move: bool) -> None:
         self._model, self._now, self._settled = model, now, settled
         self._curves = CurveNumbers() if curves_move else None
-        self.indexes: list[ql.IborIndex] = []
-        self.coupons: list[ql.FloatingRateCoupon] = []  # by period: the first coupon that had it
-        self.rows: list[tuple[float, ...]] = []  # by period: the number of its index, then its ``Row``
+        self._indexes: list[ql.IborIndex] = []
         self._index_numbers: dict[tuple[str, str, int], tuple[int, bool]] = {}
-        self._numbers = array("d")
-        self._unlike_tenor: set[float] = set()  # periods
         self._period_numbers: dict[tuple[Any, ...], int] = {}
+        self._coupons: list[ql.FloatingRateCoupon] = []  # by period: the first coupon that had it
+        self._rows: list[tuple[float, ...]] = []  # by period: the number of its index, then its ``Row``
+        self._columns = [array("d") for _ in range(_COLUMNS)]  # by coupon, in the order of ``ResolvedCoupons``
 
     def add(self, owner: int, terms: CapTerms) -> None:
         """Take the unpaid coupons of one cap, or none of them if it raises."""
-        numbers, none = list[float](), [math.nan] * len(terms.leg)
-        caps, floors, floor_sign = terms.cap_rates or none, terms.floor_rates or none, -1 if terms.is_collar else 1
-        for place, flow in enumerate(terms.leg):
-            if (payment := flow.date().serialNumber()) <= self._settled:
-                continue
-            if (coupon := ql.as_floating_rate_coupon(flow)) is None:
-                raise not_floating(flow)
-            index, nominal = coupon.index(), coupon.nominal()
-            require_finite_notional(coupon, nominal)
-            if not numbers:  # later coupons on other indexes are checked as their periods are first met
-                self._index_number(coupon, terms.leg)
-            try:
-                rate = coupon.adjustedFixing()
-            except RuntimeError:
-                rate = math.nan  # it equals no key, so the checks follow and name the cause
-            fixing, start = coupon.fixingDate().serialNumber(), coupon.accrualStartDate().serialNumber()
-            curve = None if self._curves is None else self._curves.of(index)
-            key = (index.name(), curve, fixing, start, payment, coupon.accrualPeriod(), rate)
-            if (period := self._period_numbers.get(key)) is None:
-                period = self._check(coupon, terms.leg, key)
-            numbers += period, owner, place, nominal, coupon.gearing(), coupon.spread()
-            numbers += floor_sign, caps[place], floors[place]
-        if self._unlike_tenor and not self._unlike_tenor.isdisjoint(numbers[::_NUMBERS]):
-            warn_of_par_forwards(ql.as_floating_rate_coupon(terms.leg[int(place)]) for place in numbers[2::_NUMBERS])
-        self._numbers.fromlist(numbers)
+        payments = [flow.date().serialNumber() for flow in terms.leg]
+        places = [place for place, payment in enumerate(payments) if payment > self._settled]
+        if not places:
+            return
+        coupons = [ql.as_floating_rate_coupon(terms.leg[place]) for place in places]
+        for place, coupon in zip(places, coupons, strict=True):
+            if coupon is None:
+                raise not_floating(terms.leg[place])
+        nominals = [coupon.nominal() for coupon in coupons]
+        require_finite_notionals(coupons, nominals)
+        columns = [
+            self._periods(coupons, [payments[place] for place in places], terms.leg),
+            [owner] * len(places),
+            places,
+            nominals,
+            [coupon.gearing() for coupon in coupons],
+            [coupon.spread() for coupon in coupons],
+            [-1 if terms.is_collar else 1] * len(places),
+        ]
+        for rates in terms.cap_rates, terms.floor_rates:
+            columns.append([rates[place] for place in places] if rates else [math.nan] * len(places))
+        for column, values in zip(self._columns, columns, strict=True):
+            column.fromlist(values)
 
     def finish(self) -> list[ResolvedCoupons]:
         """All the coupons that were taken, by index."""
-        table = np.array(self._numbers).reshape(-1, _NUMBERS).T
-        rows = np.array(self.rows).reshape(-1, 1 + len(Row._fields))
+        table, rows = np.array(self._columns), np.array(self._rows).reshape(-1, 1 + len(Row._fields))
         period, owner, position = table[:3].astype(np.int64)
         parts = []
-        for number, index in enumerate(self.indexes):
+        for number, index in enumerate(self._indexes):
             if (own := rows[period, 0] == number).any():
                 used, place = np.unique(period[own], return_inverse=True)
-                dated = DatedCoupons([self.coupons[row] for row in used.tolist()], rows[used, 1:], index)
+                dated = DatedCoupons([self._coupons[row] for row in used.tolist()], rows[used, 1:], index)
                 nominal, gearing, spread, floor_sign = table[3:7, own]
                 terms = nominal, gearing, spread, floor_sign, table[7:, own]
                 parts.append(ResolvedCoupons(dated, place, owner[own], position[own], *terms))
+                _warn_of_unlike_tenors(parts[-1])
         return parts
 
-    def _index_number(self, coupon: ql.FloatingRateCoupon, leg: Sequence[ql.CashFlow]) -> tuple[int, bool]:
-        """The number of the coupon's index, which the model must have, and whether that is an overnight rate."""
-        require_one_fixing(coupon)
-        regular = (first_regular(leg) or coupon) if has_stub_index(coupon) else coupon
-        if (terms := index_terms(regular.index())) not in self._index_numbers:
-            index = ibor_index(regular)
-            require_index(self._model, index)
-            self._index_numbers[terms] = len(self.indexes), is_overnight(index)
-            self.indexes.append(index)
-        return self._index_numbers[terms]
+    def _periods(self, coupons: Sequence[Any], payments: Sequence[int], leg: Sequence[ql.CashFlow]) -> list[int]:
+        """The number of each coupon's period. The wrapper is quicker when one question goes to all coupons in turn."""
+        indexes = [coupon.index() for coupon in coupons]
+        self._index_number(coupons[0], indexes[0], leg)  # a key shows the name of an index, but not its currency
+        keys = zip(
+            [index.name() for index in indexes],
+            [-1] * len(indexes) if self._curves is None else map(self._curves.of, indexes),
+            [coupon.fixingDate().serialNumber() for coupon in coupons],
+            [coupon.accrualStartDate().serialNumber() for coupon in coupons],
+            [coupon.accrualPeriod() for coupon in coupons],
+            payments,
+            _rates(coupons),
+            strict=True,
+        )
+        known = self._period_numbers
+        return [
+            period if (period := known.get(key)) is not None else self._new_period(coupon, index, leg, key)
+            for coupon, index, key in zip(coupons, indexes, keys, strict=True)
+        ]
 
-    def _check(self, coupon: ql.FloatingRateCoupon, leg: Sequence[ql.CashFlow], key: tuple[Any, ...]) -> int:
-        number, overnight = self._index_number(coupon, leg)
-        row, period = checked_row(coupon, overnight, self._model, self._now), len(self.rows)
-        if not overnight and not has_stub_index(coupon):  # the others can differ in ways that the key does not show
+    def _index_number(
+        self, coupon: ql.FloatingRateCoupon, index: ql.InterestRateIndex, leg: Sequence[ql.CashFlow]
+    ) -> tuple[int, bool, bool]:
+        """The number of the coupon's index, which the model must have; whether it is overnight; whether a stub's."""
+        require_one_fixing(coupon)
+        if is_stub := has_stub_index(coupon):
+            coupon = first_regular(leg) or coupon
+            index = coupon.index()
+        if (terms := index_terms(index)) not in self._index_numbers:
+            index = ibor_index(coupon)
+            require_index(self._model, index)
+            self._index_numbers[terms] = len(self._indexes), is_overnight(index)
+            self._indexes.append(index)
+        return *self._index_numbers[terms], is_stub
+
+    def _new_period(
+        self, coupon: ql.FloatingRateCoupon, index: ql.InterestRateIndex, leg: Sequence[ql.CashFlow], key: Any
+    ) -> int:
+        number, overnight, is_stub = self._index_number(coupon, index, leg)
+        row, period = checked_row(coupon, overnight, self._model, self._now), len(self._rows)
+        if not overnight and not is_stub:  # the others can differ in ways that the key does not show
             self._period_numbers[key] = period
-            if is_unlike_tenor(coupon):
-                self._unlike_tenor.add(period)
-        self.coupons.append(coupon)
-        self.rows.append((number, *row))
+        self._coupons.append(coupon)
+        self._rows.append((number, *row))
         return period
+
+
+def _rates(coupons: Sequence[ql.FloatingRateCoupon]) -> list[float]:
+    """Each coupon's rate, or NaN if it has none. That equals no key, so the checks follow and name the cause."""
+    try:
+        return [coupon.adjustedFixing() for coupon in coupons]
+    except RuntimeError:
+        return [float("nan")] if len(coupons) == 1 else [_rates([coupon])[0] for coupon in coupons]
+
+
+def _warn_of_unlike_tenors(coupons: ResolvedCoupons) -> None:
+    unlike = np.flatnonzero(coupons.dated.unlike_tenor[coupons.period])
+    for leg in np.split(coupons.period[unlike], 1 + np.flatnonzero(np.diff(coupons.owner[unlike]))):
+        warn_of_par_forwards([coupons.dated.coupons[period] for period in leg.tolist()])

@@ -13,7 +13,7 @@ import QuantLib as ql
 from ...arrays import Floats
 from ...market.dates import from_serial, is_overnight, model_time, today
 from ...market.identity import index_terms
-from ...market.periods import coupon_row, last_settled, on_curves
+from ...market.periods import Row, coupon_row, is_one_tenor, last_settled, on_curves, tenor_days
 from ...market.swaption_swaps import DatedSwaps, SwapDates
 from ...model import LevyForwardPriceModel, require_index, require_one_state
 from ...payoffs.swaps import ExerciseRights, Swaptions
@@ -56,6 +56,7 @@ class SwaptionProduct(Product[SwaptionTerms]):
         self._first = first_exercise()
         self._terms: dict[int, SwaptionTerms] = {}  # by owner, of those that are alive
         self._entries: dict[int, list[tuple[int, SwapDates]]] = {}
+        self._rows: dict[int, list[Row]] = {}  # of the floating coupons of the first entry
         self._europeans: dict[object, list[int]] = {}  # owners by index
         self._bermudans: list[int] = []
         super().__init__(instruments, model)
@@ -66,14 +67,15 @@ class SwaptionProduct(Product[SwaptionTerms]):
         require_one_state(self.model)
         if not (entries := terms.entries(self._first)):
             return
-        _require_priced(entries[0][1], terms.index, self.model)
+        self._rows[owner] = _checked_rows(entries[0][1], terms.index, self.model)
         self._terms[owner], self._entries[owner] = terms, entries
         group = self._bermudans if len(entries) > 1 else self._europeans.setdefault(index_terms(terms.index), [])
         group.append(owner)
 
     def _dated(self, owners: Sequence[int]) -> DatedSwaps:
         entries = [entry for owner in owners for entry in self._entries[owner]]
-        return DatedSwaps(entries, self._terms[owners[0]].index, alike=len(owners) == 1)
+        rows = [row for owner in owners for row in self._rows[owner]]
+        return DatedSwaps(entries, self._terms[owners[0]].index, len(owners) == 1, rows)
 
     def read(self) -> list[Holding[Any]]:
         holdings, curve = list[Holding[Any]](), self.model.discount_curve
@@ -131,15 +133,18 @@ class SwaptionProduct(Product[SwaptionTerms]):
         attach_swaption(instrument, terms, model, lambda: price(cls([terms], model).checked()))
 
 
-def _require_priced(swap: SwapDates, index: ql.IborIndex, model: LevyForwardPriceModel) -> None:
-    """Refuse the coupons that a cap would refuse."""
-    now, overnight = today().serialNumber(), is_overnight(index)
+def _checked_rows(swap: SwapDates, index: ql.IborIndex, model: LevyForwardPriceModel) -> list[Row]:
+    """The dates of the floating coupons. Those that a cap would refuse are refused."""
+    now, leg = today().serialNumber(), swap.floating
     require_index(model, index)
-    require_horizon(model, int(np.append(swap.fixed.end, swap.floating.end).max()), swap.last_payment, now)
-    for coupon in swap.floating.coupons:
-        checked_row(coupon, overnight, model, now)
-    if not overnight:
-        warn_of_par_forwards(swap.floating.coupons)
+    require_horizon(model, int(np.append(swap.fixed.end, leg.end).max()), swap.last_payment, now)
+    if is_overnight(index):
+        return [checked_row(coupon, True, model, now) for coupon in leg.coupons]
+    # A swap builds its own Ibor coupons, all of one kind. Only the first can lack a fixing, and the last a curve.
+    for coupon in (*leg.coupons[:1], *leg.coupons[1:][-1:]):
+        checked_row(coupon, False, model, now)
+    warn_of_par_forwards(leg.coupons[~is_one_tenor(leg.end - leg.start, tenor_days(leg.start, index.tenor()))])
+    return [coupon_row(coupon, False, now) for coupon in leg.coupons]
 
 
 def _swap_value(terms: SwaptionTerms, swap: SwapDates, curve: ql.YieldTermStructureHandle) -> float:

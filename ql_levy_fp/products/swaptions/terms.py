@@ -12,7 +12,7 @@ from ...errors import InputError, ModelWarning, PricingError
 from ...market.dates import from_serial, is_overnight, today
 from ...market.periods import CALENDAR_SLACK
 from ...market.swaption_swaps import SwapDates
-from ..coupon_kinds import require_finite_notional
+from ..coupon_kinds import require_finite_notionals
 from .rebates import has_rebate
 
 
@@ -44,8 +44,7 @@ class SwaptionTerms:
         swap = swaption.underlying()
         dates = SwapDates.resolve(swap)
         for leg in dates.floating, dates.fixed:
-            for coupon, weight in zip(leg.coupons, leg.weight.tolist(), strict=True):
-                require_finite_notional(coupon, weight)
+            require_finite_notionals(leg.coupons, leg.weight.tolist())
         if not (math.isfinite(swap.fixedRate()) and math.isfinite(dates.spread)):
             raise InputError("the swap has a fixed rate or a spread that is not a finite number")
         if (dates.fixed.weight < 0).any() or (dates.floating.weight < 0).any():
