@@ -23,16 +23,16 @@ RATE, REVERSION, SIGMA = 0.03, 0.03, 0.01
 PATIENCE = 1.0  # seconds for one price, beyond which an engine's finer settings are not tried
 
 
-def quickest(swaption, make, ladders, reference):
-    """Settings, error and time of the quickest accurate engine, or else of the closest. A ladder rises in cost."""
+def quickest(swaption, make, series, reference):
+    """Settings, error and time of the quickest accurate engine, or else of the closest. Each series rises in cost."""
 
     def price(settings):
         swaption.setPricingEngine(make(*settings))
         return swaption.NPV()
 
     trials, limit = [], PATIENCE
-    for ladder in ladders:
-        for settings in ladder:
+    for rising in series:
+        for settings in rising:
             value, seconds = timed(price, settings)
             trials.append((max(abs(value - reference), ACCURACY), seconds, settings))
             if abs(value - reference) <= ACCURACY:

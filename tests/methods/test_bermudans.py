@@ -13,6 +13,7 @@ from ql_levy_fp.model import factor_model, frame_of
 from ql_levy_fp.payoffs.swaps import ExerciseRights
 from ql_levy_fp.products.swaptions.product import SwaptionProduct
 
+from ..reference.bermudans import dense_bermudan
 from ..reference.swaptions import (
     TODAY,
     bermudan,
@@ -112,14 +113,14 @@ def test_the_error_estimate_holds_for_hard_laws(name):
         swaption = bermudan(swap(index, "1M", 6, 0.021, payer))
         found, finer = induced(model, swaption), induced(model, swaption, 1e-7)
         assert abs(found.value - finer.value) <= found.error <= 1e-6
-        assert found.exercise == pytest.approx(finer.exercise, abs=5e-3)
+        assert found.exercise == pytest.approx(finer.exercise, abs=2e-3)
 
 
 @pytest.mark.parametrize(("name", "payer"), [("a", True), ("b", False)])
 def test_it_lies_between_its_europeans_and_agrees_with_a_regression(name, payer):
     model, index = fitted_model(name)
     engine, underlying = lfp.LevySwaptionEngine(model), swap(index, "1Y", 5, 0.002, payer)
-    dates, last = notice_dates(underlying), underlying.maturityDate()
+    dates = notice_dates(underlying)
     results = engine.results(bermudan(underlying))
     europeans = [engine.npv(ql.Swaption(underlying, ql.EuropeanExercise(date))) for date in dates]
     assert max(europeans) < results.npv < sum(europeans)
@@ -127,7 +128,7 @@ def test_it_lies_between_its_europeans_and_agrees_with_a_regression(name, payer)
     # The rule is fitted on one half of the paths and valued on the other, so its price is a lower bound.
     paths = lfp.simulate(model, dates, 200_000)
     count = 100_000
-    flow, when, control = np.zeros(2 * count), np.full(2 * count, -1), 0.0
+    flow, control = np.zeros(2 * count), 0.0
     for number, date in reversed(list(enumerate(dates))):
         value, deflator = swap_on_paths(paths, date, underlying), paths.deflator(date)
         state, money = paths.state(date)[0], value > 0
@@ -136,7 +137,7 @@ def test_it_lies_between_its_europeans_and_agrees_with_a_regression(name, payer)
         basis = np.column_stack([np.ones(2 * count), value, np.maximum(state[:, None] - knots, 0)])
         waiting = basis @ np.linalg.lstsq(basis[train], (flow / deflator)[train], rcond=None)[0]
         take = money & (value > waiting)
-        flow, when = np.where(take, deflator * value, flow), np.where(take, number, when)
+        flow = np.where(take, deflator * value, flow)
         control = np.column_stack(
             [*([control] if np.ndim(control) else []), deflator * value * money - europeans[number]]
         )
@@ -144,9 +145,51 @@ def test_it_lies_between_its_europeans_and_agrees_with_a_regression(name, payer)
     lower, error = mean_and_error((flow - control @ slopes)[count:])
     assert -4 * error < results.npv - lower < 4 * error + 0.005 * results.npv
     assert error < 0.01 * results.npv
-    weight = paths.deflator(dates[-1]) * paths.bond(dates[-1], last) / model.discount_curve.discount(last)
-    chances = [np.mean(weight * (when == number)) for number in range(len(dates))]
-    assert results.exercises["probability"] == pytest.approx(chances, abs=0.04)
+
+
+@pytest.mark.parametrize(("alpha", "beta", "delta"), [(100, -10, 7e-3), (40, 10, 6e-4), (30, 0, 2e-4)])
+@pytest.mark.parametrize(("start", "strike", "payer"), [("1Y", 0.0303, True), ("3M", 0.0305, False)])
+def test_the_price_and_the_probabilities_match_a_dense_grid(alpha, beta, delta, start, strike, payer):
+    """The strikes are near the money, so that the boundaries cross the peak of the law."""
+    curve = flat_curve(0.03)
+    index = prompt_index(curve)
+    dynamics = lfp.piecewise(driver=NIG(alpha, beta, delta), knots=[1], loadings=[1.0])
+    model = lfp.LevyForwardPriceModel(dynamics, curve, [index], "7Y")
+    underlying = swap(index, start, 5, strike, payer)
+    results = lfp.LevySwaptionEngine(model).results(bermudan(underlying))
+
+    dates = list(underlying.fixedSchedule())
+    times = np.array([curve.timeFromReference(date) for date in dates])
+    bonds = np.array([curve.discount(date) for date in dates])
+    paid = np.array([coupon.amount() for coupon in underlying.fixedLeg()]) + np.eye(5)[-1]
+    side = 1 if payer else -1
+    flows = [(times[k:], side * bonds[k:] * np.append(1, -paid[k:])) for k in range(5)]
+    last_loading = curve.timeFromReference(ql.TARGET().advance(TODAY, ql.Period("7Y"))) - times[-1]
+    spacing = min(delta * times[0] / 3, 5e-5)
+    npv, chances = dense_bermudan(alpha, beta + last_loading, delta, times[:-1], flows, spacing, 14 / alpha + 0.05)
+    assert abs(results.npv - npv) <= results.error_estimate <= 1e-6
+    assert results.exercises["probability"] == pytest.approx(chances, abs=1e-3)
+
+
+@pytest.mark.parametrize("name", ["peaked", "variance gamma"])
+def test_a_probability_is_resolved_where_the_boundary_is_near_a_sharp_peak(name):
+    """Grids that are fine enough for these prices miss the probabilities by more than 0.005."""
+    model, index = two_curve_model(HARD[name])
+    engine = lfp.LevySwaptionEngine(model)
+    forward = engine.results(european(swap(index, "1M", 1, 0.02))).exercises[0]["swap_rate"]
+    for offset in (-4e-5, -2e-5, 0.0, 2e-5):
+        swaption = european(swap(index, "1M", 1, forward + offset))
+        exact = engine.results(swaption).exercises["probability"]
+        assert induced(model, swaption).exercise == pytest.approx(exact, abs=2e-3)
+
+
+def test_a_probability_that_no_grid_resolves_is_reported(monkeypatch):
+    """Over a month, this variance gamma law has most of its mass within any grid's cell of its drift."""
+    monkeypatch.setattr(induction, "_MOST_NODES", 200_000)
+    model, index = two_curve_model(HARD["variance gamma"])
+    forward = lfp.LevySwaptionEngine(model).results(european(swap(index, "1M", 1, 0.02))).exercises[0]["swap_rate"]
+    with pytest.warns(lfp.ModelWarning, match="probabilities of exercise may be off"):
+        induced(model, european(swap(index, "1M", 1, forward - 6e-5)))
 
 
 def test_the_notional_only_scales_the_price():
@@ -188,6 +231,7 @@ def test_grids_that_are_too_small_are_reported(monkeypatch):
     exact = engine.npv(swaption)
     monkeypatch.setattr(induction, "_FIRST_DENSITY", 1)
     monkeypatch.setattr(induction, "_MOST_NODES", 40_000)
+    monkeypatch.setattr(induction, "_CHANCE_TOLERANCE", 1.0)
     with pytest.warns(lfp.ModelWarning, match="size limit"):
         results = engine.results(swaption)
     assert abs(results.npv - exact) < results.error_estimate

@@ -1,10 +1,13 @@
 """What a backward induction holds on each date: which part of the value, in which units, and over which states.
 
-Exercise on date ``k`` pays ``Eₖ = Σⱼ cₖⱼ M(vⱼ)``. With a loading near the end of the strip, much of that value lies
-at states too far out for any grid. So each date has an *anchor*: the one choice (a date, or never) that is best far
-out. It is a martingale, and is priced exactly. Only the value in excess of the anchor is put on a grid, divided by a
-numeraire ``M(α₁) + M(α₂)`` that keeps it bounded. The tilts ``α`` stay clear of the ends of the strip, so their
-measures have thin tails, and Chernoff's bound says where the grid may stop.
+Exercise on date ``k`` pays ``Σⱼ cₖⱼ M(vⱼ)``, a sum of the martingales ``M(v) = exp(v X − K(v))``. With a loading near
+the end of the moment strip, much of that value lies at states too high for any grid. Three devices keep grids small.
+
+1. A *control variate*. At very high states one choice is best: a certain exercise date, or never. Its value is a
+   martingale, known in closed form. Only the excess over it is put on the grid.
+2. A *numeraire*, ``M(α)`` or ``M(α₁) + M(α₂)``, in whose units the excess is bounded. Its loadings stay as near the
+   middle of the strip as they can, so that its measure has thin tails.
+3. A bound on those tails, by Markov's inequality, says where the grid may stop.
 """
 
 from __future__ import annotations
@@ -14,13 +17,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...arrays import Floats, Ints
+from ...arrays import Bools, Floats, Ints
 from ...dynamics.law import Law
 from ..fourier.kernel import checked_cumulants
 
-_TRIALS = np.array([0.0, 0.03, 0.06, 0.12, 0.2, 0.3, 0.42, 0.55, 0.7, 0.85, 0.95, 0.995])  # of the room for a tilt
-_FAR = np.geomspace(4, 4e5, 64)  # the states at which choices are compared, in standard deviations
-_GROWTH = 4.0  # e-folds by which a term may outgrow the numeraire before the anchor takes over
+_TRIAL_SHARES = np.array([0.03, 0.06, 0.12, 0.2, 0.3, 0.42, 0.55, 0.7, 0.85, 0.95, 0.995])  # of the way to the end
+_WIDEST_STRIP = 16.0  # over the standard deviation: a Gaussian tail is bounded at exp(−128) there
+_HIGH_STATES = np.geomspace(4, 4e5, 64)  # where choices are compared, in standard deviations above the mean
+_LOG_HEADROOM = 4.0  # a term may be exp(4) numeraires where the control variate is not yet the best choice
+_LARGEST_EXPONENT = 200.0
 
 
 @dataclass(frozen=True)
@@ -38,19 +43,30 @@ class Rights:
     measure: int
 
 
+class Terms(NamedTuple):
+    """The martingales ``exp(loadings · x − cumulants)`` on one date."""
+
+    loadings: Floats
+    cumulants: Floats
+
+    def logs(self, x: Floats) -> Floats:
+        """The log of each martingale (rows) in each state (columns)."""
+        return self.loadings[:, None] * x - self.cumulants[:, None]
+
+
 class Stage(NamedTuple):
     """One exercise date."""
 
-    step: Law
-    loadings: Floats  # of the terms still alive
-    cumulants: Floats
-    sums: Floats  # rows of coefficients: exercise less the anchor; the next anchor less this one; the measure's term
-    anchor: int  # a date's number; one past the last for never
-    tilts: Floats
-    tilt_cumulants: Floats  # on this date, and on the date before
-    low: float
+    step: Law  # of the state, since the date before
+    terms: Terms  # those still alive
+    coefficients: Floats  # of the terms, less the control variate's: for exercise; and for the next control variate
+    control: int  # the control variate's exercise date; one past the last for never
+    measure: Terms  # the one term whose measure gives the probabilities
+    numeraire: Terms  # which is their sum
+    numeraire_before: Terms  # the same martingales on the date before
+    low: float  # the states that the grid must cover
     high: float
-    deviation: float
+    deviation: float  # of the state
 
 
 def alive_terms(values: Floats, measure: int) -> Ints:
@@ -65,60 +81,97 @@ def plan(rights: Rights, neglected: float) -> list[Stage]:
     law, loadings, count = rights.law, rights.loadings, len(rights.values)
     alive = np.arange(count)[:, None] <= alive_terms(rights.values, rights.measure)
     cumulants = checked_cumulants(law, np.where(alive, loadings, 0.0))
-    least, most = np.where(alive, loadings, np.inf).min(axis=1), np.where(alive, loadings, -np.inf).max(axis=1)
-    deviation = np.sqrt(law.variance)
-    mean = law(1e-3j / deviation[:, None])[:, 0].imag * deviation / 1e-3
-    choices = np.vstack([rights.values, np.zeros(len(loadings))])
+    least = np.where(alive, loadings, np.inf).min(axis=1)
+    most = np.where(alive, loadings, -np.inf).max(axis=1)
+    choices = np.vstack([rights.values, np.zeros(len(loadings))])  # the last is never to exercise
+    controls, best_beyond = _control_variates(rights, choices, alive, cumulants, most, neglected / count)
 
-    states = mean[:, None] + deviation[:, None] * _FAR
-    trials = _trial_tilts(law, most, 1)
-    rarity = (trials[:, None, :] * states[..., None] - law(trials)[:, None, :]).max(axis=2)
-    anchors, span = np.full(count + 1, count), np.empty(count)
-    for date, kept in enumerate(alive):
-        # Each choice's value at each state, times Chernoff's bound on the chance of getting there.
-        exponents = np.multiply.outer(loadings[kept], states[date]) - cumulants[date, kept, None] - rarity[date]
-        worth = choices[date:, kept] @ np.exp(np.clip(exponents, -200, 200))
-        regretted = worth.max(axis=0) - worth > neglected / count
-        settled = (regretted * np.arange(1, len(_FAR) + 1)).max(axis=1)
-        anchors[date], span[date] = date + settled.argmin(), _FAR[min(settled.min(), len(_FAR) - 1)] * deviation[date]
+    # The numeraire must keep up with the least loading at low states, and with the greatest until `best_beyond`.
+    middle = (_strip_end(law, least, -1) + _strip_end(law, least, 1)) / 2
+    upper = np.maximum(most - _LOG_HEADROOM / best_beyond, np.minimum(least, middle))
+    lower = np.minimum(least, upper)
+    pair = np.column_stack([lower, upper])
+    pair_now = law(pair)
+    pair_before = pair_now - rights.steps(pair)
 
-    upper = np.maximum(most - _GROWTH / span, (most + law.low) / 2)
-    tilts = np.column_stack([np.minimum(least, upper), upper])
-    now = law(tilts)
-    before = now - rights.steps(tilts)
-    level = np.log(count * abs(rights.values).max() / neglected + 1) + _GROWTH / 2
-    low, high = _edge(rights, tilts[:, 0], -1, level), _edge(rights, tilts[:, 1], 1, level)
-    stages = []
+    log_odds = np.log1p(count * abs(rights.values).max() / neglected)
+    low, high = _tail_start(rights, lower, -1, log_odds), _tail_start(rights, upper, 1, log_odds)
+
+    stages, measure = [], [rights.measure]
     for date, kept in enumerate(alive):
-        sums = choices[[date, anchors[date + 1], date]] - choices[anchors[date]]
-        sums[2] = np.arange(len(loadings)) == rights.measure
-        used = slice(1 if tilts[date, 0] == tilts[date, 1] else 2)
-        stages.append(
-            Stage(
-                rights.steps.select([date]),
-                loadings[kept],
-                cumulants[date, kept],
-                sums[:, kept],
-                int(anchors[date]),
-                tilts[date, used],
-                np.array([now[date, used], before[date, used]]),
-                low[date],
-                high[date],
-                deviation[date],
-            )
+        coefficients = choices[[date, controls[date + 1]]] - choices[controls[date]]
+        distinct = slice(1 if lower[date] == upper[date] else 2)
+        stage = Stage(
+            step=rights.steps.select([date]),
+            terms=Terms(loadings[kept], cumulants[date, kept]),
+            coefficients=coefficients[:, kept],
+            control=int(controls[date]),
+            measure=Terms(loadings[measure], cumulants[date, measure]),
+            numeraire=Terms(pair[date, distinct], pair_now[date, distinct]),
+            numeraire_before=Terms(pair[date, distinct], pair_before[date, distinct]),
+            low=low[date],
+            high=high[date],
+            deviation=np.sqrt(law.variance[date]),
         )
+        stages.append(stage)
     return stages
 
 
-def _trial_tilts(law: Law, tilt: Floats, side: int) -> Floats:
-    """By date, ``tilt`` itself and then points on one side of it at which to try Chernoff's bound."""
-    room = np.minimum(law.high - tilt if side > 0 else tilt - law.low, 16 / np.sqrt(law.variance))
-    return tilt[:, None] + side * room[:, None] * _TRIALS
+def _control_variates(
+    rights: Rights, choices: Floats, alive: Bools, cumulants: Floats, most: Floats, negligible: float
+) -> tuple[Ints, Floats]:
+    """By date, the choice that is best at high states, and how far above the mean no other gains on it.
+
+    The choices end with an extra entry, never, for the time after the last date.
+    """
+    law, count = rights.law, len(alive)
+    deviation = np.sqrt(law.variance)
+    complex_step = 1e-3 / deviation
+    mean = law(1j * complex_step[:, None])[:, 0].imag / complex_step
+    states = mean[:, None] + deviation[:, None] * _HIGH_STATES
+
+    # Chernoff's bound on the chance of passing each state is the least of exp(K(z) − z x).
+    trials = np.column_stack([most, most[:, None] + _trial_distances(law, most, 1)])
+    log_chance = (law(trials)[:, None, :] - trials[:, None, :] * states[..., None]).min(axis=2)
+
+    controls, best_beyond = np.full(count + 1, count), np.empty(count)
+    for date, kept in enumerate(alive):
+        exponents = Terms(rights.loadings[kept], cumulants[date, kept]).logs(states[date]) + log_chance[date]
+        worth = choices[date:, kept] @ np.exp(np.clip(exponents, -_LARGEST_EXPONENT, _LARGEST_EXPONENT))
+        beaten = worth.max(axis=0) - worth > negligible
+        unbeaten_from = (beaten * np.arange(1, len(_HIGH_STATES) + 1)).max(axis=1)  # by choice, a state's number
+        controls[date] = date + unbeaten_from.argmin()
+        best_beyond[date] = deviation[date] * _HIGH_STATES.take(unbeaten_from.min(), mode="clip")
+    return controls, best_beyond
 
 
-def _edge(rights: Rights, tilt: Floats, side: int, level: float) -> Floats:
-    """By date, a state passed then or on the date before with a chance below ``exp(−level)``, under the tilt."""
-    trials = _trial_tilts(rights.law, tilt, side)
-    now = rights.law(trials)
-    excess = np.max([cumulant[:, 1:] - cumulant[:, :1] for cumulant in (now, now - rights.steps(trials))], axis=0)
-    return side * ((level + excess) / abs(trials[:, 1:] - trials[:, :1])).min(axis=1)
+def _strip_end(law: Law, loading: Floats, side: int) -> Floats:
+    """By date, the end of the strip above (``side`` 1) or below (−1) a loading; or as far as a bound has use for."""
+    room = law.high - loading if side > 0 else loading - law.low
+    return loading + side * np.minimum(room, _WIDEST_STRIP / np.sqrt(law.variance))
+
+
+def _trial_distances(law: Law, loading: Floats, side: int) -> Floats:
+    """By date, signed distances from a loading at which to try a bound on the tail."""
+    return (_strip_end(law, loading, side) - loading)[:, None] * _TRIAL_SHARES
+
+
+def _tail_start(rights: Rights, loading: Floats, side: int, log_odds: float) -> Floats:
+    """By date, a state passed then or on the date before with a chance below ``exp(−log_odds)``, under ``M(loading)``.
+
+    Markov's inequality is applied to ``(Y − 1)⁴``, where ``Y`` is ``exp(s X)`` scaled to a mean of one. Unlike the
+    ``Y⁴`` of Chernoff's bound it vanishes in the middle, where a peaked law has nearly all its mass.
+    """
+    s = _trial_distances(rights.law, loading, side) / 4
+    powers = np.arange(5)
+    points = (loading[:, None, None] + s[..., None] * powers).reshape(len(s), -1)
+    now = rights.law(points)
+    cumulant = np.array([now, now - rights.steps(points)]).reshape(2, *s.shape, 5)
+    cumulant = cumulant - cumulant[..., :1]
+    log_moments = cumulant - powers * cumulant[..., 1:2]  # of Y; the fourth is the greatest
+
+    binomial = np.exp(log_moments - log_moments[..., 4:]) @ np.array([1, -4, 6, -4, 1])
+    log_expectation = log_moments[..., 4] + np.log(np.maximum(binomial, 1e-9))  # less than that is lost in rounding
+    log_y = np.logaddexp(0, (log_expectation + log_odds) / 4)
+    distance = (log_y + cumulant[..., 1]) / abs(s)
+    return side * distance.min(axis=2).max(axis=0)
