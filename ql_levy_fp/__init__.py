@@ -19,6 +19,7 @@ __all__ = [
     "CalibrationWarning",
     "CapHelper",
     "CapletHelper",
+    "Contract",
     "Driver",
     "ExponentialVolatility",
     "Factor",
@@ -113,6 +114,7 @@ _EXPORTS = {
     "io.models.file": ["load_model", "save_model"],
     "io.trades.file": ["load_book"],
     "model": ["LevyForwardPriceModel"],
+    "products.contract": ["Contract"],
     "report.page": ["write_report"],
     "risk.measures": ["Risk"],
     "risk.ranges": ["price_range"],
@@ -165,6 +167,7 @@ if TYPE_CHECKING:
     from .io.models.file import load_model, save_model
     from .io.trades.file import load_book
     from .model import LevyForwardPriceModel
+    from .products.contract import Contract
     from .report.page import write_report
     from .risk.measures import Risk
     from .risk.ranges import price_range
