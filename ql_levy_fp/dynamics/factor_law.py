@@ -19,11 +19,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..arrays import Complexes, Floats, Ints
-from ..drivers.base import Piece, takes_arrays
+from ..drivers.base import Piece
 from ..errors import PricingError
 from .breaks import distinct
 from .frame import Coupons, Periods
-from .law import Law, TimeNodes, strip_of
+from .law import Law, Pieces, TimeNodes
 from .loadings import Claim, FactorLoadings
 from .quadrature import gauss
 
@@ -162,30 +162,20 @@ def _coupon_law(factors: Sequence[FactorLoadings], periods: Periods, tolerance: 
     matters = importance.max(axis=0) > 1e-18
     allowed = max(tolerance, _FINEST) / (_SAFETY * len(factors) * periods.expiry)
 
-    pieces = [integral.piece for integral in integrals]
-    groups: dict[Any, list[Floats]] = {}
-    timing = np.zeros(len(periods))
+    pieces, timing = Pieces([integral.piece for integral in integrals]), np.zeros(len(periods))
+    groups: dict[int, list[Floats]] = {}
     for number, integral in enumerate(integrals):
-        kind = type(integral.piece.driver) if takes_arrays(integral.piece.driver) else number
         for nodes in integral.rule(_PROBES[matters], importance[:, matters], allowed):
-            groups.setdefault(kind, []).append(np.array([*nodes[:4], np.full(nodes.row.shape, number)]).reshape(5, -1))
+            columns = [nodes.row, np.full(nodes.row.shape, number), nodes.weight, nodes.scale, nodes.offset]
+            groups.setdefault(pieces.group[number], []).append(np.reshape(columns, (len(columns), -1)))
             np.add.at(timing, nodes.row[:, 0], nodes.timing_total())
 
-    time_nodes, low, high = [], np.full(len(periods), -np.inf), np.full(len(periods), np.inf)
+    tables, low, high = [], np.full(len(periods), -np.inf), np.full(len(periods), np.inf)
     for parts in groups.values():
-        weight, offset, scale, owner = _by_row(np.concatenate(parts, axis=1), len(periods))
-        time_nodes.append(TimeNodes(owner.astype(int), weight, scale, offset))
-        own_low, own_high = strip_of(pieces, owner.astype(int), offset, scale, weight > 0)
+        listed = np.concatenate(parts, axis=1)
+        row, piece, *others = listed[:, np.argsort(listed[0], kind="stable")]
+        tables += TimeNodes.by_row(len(periods), row.astype(np.int64), piece.astype(np.int64), *others)
+    for table in tables:
+        own_low, own_high = pieces.strip(table.piece, table.offset, table.scale, table.weight > 0)
         low, high = np.maximum(low, own_low), np.minimum(high, own_high)
-    return Law.build(pieces, time_nodes, low, high), timing
-
-
-def _by_row(nodes: Floats, count: int) -> Floats:
-    """Columns of (row, weight, offset, scale, piece) as the last four, of shape (rows, nodes) and padded with zeros."""
-    nodes = nodes[:, np.argsort(nodes[0], kind="stable")]
-    row = nodes[0].astype(int)
-    rank = np.arange(len(row)) - np.searchsorted(row, row)
-    table = np.zeros((4, count, rank.max() + 1))
-    table[3] = nodes[4, 0]
-    table[:, row, rank] = nodes[1:]
-    return table
+    return pieces.law(tables, low, high), timing

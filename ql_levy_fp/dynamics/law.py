@@ -17,6 +17,8 @@ import numpy as np
 from ..arrays import Complexes, Floats, Ints
 from ..drivers.base import Driver, Piece, cumulant_with_derivatives, field_names, takes_arrays, unchecked_copy
 
+_MOST_SHARED = 200  # every row's loadings are evaluated at every shared node
+
 
 @dataclass(frozen=True)
 class TimeNodes:
@@ -32,6 +34,25 @@ class TimeNodes:
     offset: Floats | None = None
     d_scale: Floats | None = None
     d_offset: Floats | None = None
+
+    @classmethod
+    def by_row(cls, count: int, row: Ints, *columns: Any) -> list[TimeNodes]:
+        """Nodes that each belong to one of ``count`` rows. ``row`` is sorted, and ``columns`` are the fields by node.
+
+        Most go in a table with a row each. What the few longest rows have beyond it is listed once, as shared nodes
+        that weigh nothing in the other rows, so that those need no padding.
+        """
+        rank = np.arange(len(row)) - np.searchsorted(row, row)
+        width = np.sort(np.bincount(row, minlength=count))[count * 3 // 4] if count else 0
+        if (rank >= width).sum() > _MOST_SHARED:
+            width = rank.max() + 1
+        inside = rank < width
+        tables = [np.zeros((count, width, *column.shape[1:]), column.dtype) for column in columns]
+        tables[0][:] = columns[0][:1]  # padding names a piece that is in use
+        for table, column in zip(tables, columns, strict=True):
+            table[row[inside], rank[inside]] = column[inside]
+        piece, weight, *others = (column[~inside][None] for column in columns)
+        return [cls(*tables), cls(piece, weight * (row[~inside] == np.arange(count)[:, None]), *others)]
 
     def select(self, rows: Any, columns: Any) -> TimeNodes:
         """The given rows and nodes."""
@@ -61,7 +82,7 @@ class Block:
 
     nodes: TimeNodes
     template: Driver
-    table: Floats | None  # the fields of each piece
+    table: Floats | None  # (fields, pieces)
 
     @property
     def atoms(self) -> TimeNodes:  # old spelling
@@ -71,10 +92,8 @@ class Block:
     def driver(self) -> Driver:
         if self.table is None:
             return self.template
-        values = self.table[self.nodes.piece]
-        return unchecked_copy(
-            self.template, {name: values[..., [k]] for k, name in enumerate(field_names(self.template))}
-        )
+        fields = self.table[:, self.nodes.piece, None]
+        return unchecked_copy(self.template, dict(zip(field_names(self.template), fields, strict=True)))
 
     def total(self, values: Any) -> Any:
         """The weighted sum over nodes of values of shape (rows or 1, nodes, points)."""
@@ -92,28 +111,6 @@ class Law:
     low: Floats
     high: Floats
     columns: Ints  # where each piece's parameters start among the driver's; the last entry is their count
-
-    @classmethod
-    def build(cls, pieces: Sequence[Piece], nodes: Sequence[TimeNodes], low: Floats, high: Floats) -> Law:
-        """Sort nodes into as few blocks as their drivers allow."""
-        kinds: dict[Any, list[int]] = {}
-        for number, piece in enumerate(pieces):
-            kinds.setdefault(type(piece.driver) if takes_arrays(piece.driver) else number, []).append(number)
-        blocks = []
-        for members in kinds.values():
-            template, table = pieces[members[0]].driver, None
-            if len(members) > 1:
-                names = field_names(template)
-                table = np.array([[getattr(template, name) for name in names]] * len(pieces))
-                table[members] = [[getattr(pieces[member].driver, name) for name in names] for member in members]
-            belongs = np.zeros(len(pieces), bool)
-            belongs[members] = True
-            for part in nodes:
-                mine = belongs[part.piece]
-                own = replace(part, piece=np.where(mine, part.piece, members[0]), weight=part.weight * mine)
-                blocks.append(Block(own, template, table))
-        columns = np.cumsum([0, *(len(field_names(piece.driver)) for piece in pieces)])
-        return cls(blocks, low, high, columns).select(slice(None))
 
     def __len__(self) -> int:
         return len(self.low)
@@ -145,11 +142,12 @@ class Law:
     def with_derivatives(self, z: Floats | Complexes) -> tuple[Any, list[tuple[Block, list[Any]]]]:
         """``K(z)`` and ``derivatives``, for little more than the cost of the second."""
         z = np.atleast_2d(z)
-        total, by_block = np.zeros((len(self), z.shape[1]), z.dtype), []
+        total: Any = np.zeros((len(self), z.shape[1]), z.dtype)
+        by_block = []
         for block in self.blocks:
             found = cumulant_with_derivatives(block.driver, block.nodes.argument(z))
             value, *derivatives = found if z.dtype.kind == "c" else [part.real for part in found]
-            total[...] += block.total(value)
+            total += block.total(value)
             by_block.append((block, derivatives))
         return total, by_block
 
@@ -197,11 +195,43 @@ class Law:
         return min(float(np.min(block.driver.cone)) for block in self.blocks)
 
 
-def strip_of(pieces: Sequence[Piece], piece: Ints, offset: Any, scale: Floats, used: Any) -> tuple[Floats, Floats]:
-    """By row, the real ``z`` that keep ``offset + scale · z`` inside the strip of ``piece`` wherever ``used`` holds."""
-    edges = np.array([item.driver.strip for item in pieces]).T[:, piece]
-    used = used & (scale != 0)
-    with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
-        first, second = (edges[0] - offset) / scale, (edges[1] - offset) / scale
-    low, high = np.where(used, np.minimum(first, second), -np.inf), np.where(used, np.maximum(first, second), np.inf)
-    return low.max(axis=-1, initial=-np.inf), high.min(axis=-1, initial=np.inf)
+class Pieces:
+    """Elementary drivers as arrays, and in groups that one call of a cumulant can evaluate."""
+
+    def __init__(self, pieces: Sequence[Piece]) -> None:
+        self.start, self.end = np.array([(piece.start, piece.end) for piece in pieces]).reshape(-1, 2).T
+        self.edges = np.array([piece.driver.strip for piece in pieces]).reshape(-1, 2).T
+        self._columns = np.cumsum([0, *(len(field_names(piece.driver)) for piece in pieces)])
+        kinds: dict[Any, list[int]] = {}
+        for number, piece in enumerate(pieces):
+            kinds.setdefault(type(piece.driver) if takes_arrays(piece.driver) else number, []).append(number)
+        self.group = np.zeros(len(pieces), np.int64)
+        self._groups: list[tuple[int, Driver, Floats | None]] = []
+        for group, members in enumerate(kinds.values()):
+            self.group[members] = group
+            template, table = pieces[members[0]].driver, None
+            if len(members) > 1:
+                names = field_names(template)
+                table = np.zeros((len(names), len(pieces)))
+                table[:, members] = [[getattr(pieces[member].driver, name) for member in members] for name in names]
+            self._groups.append((members[0], template, table))
+
+    def strip(self, piece: Ints, offset: Any, scale: Floats, used: Any) -> tuple[Floats, Floats]:
+        """By row, the real ``z`` that keep ``offset + scale · z`` in the strip of ``piece`` wherever ``used`` holds."""
+        used = used & (scale != 0)
+        with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
+            first, second = ((edge[piece] - offset) / scale for edge in self.edges)
+        low = np.where(used, np.minimum(first, second), -np.inf).max(axis=-1, initial=-np.inf)
+        return low, np.where(used, np.maximum(first, second), np.inf).min(axis=-1, initial=np.inf)
+
+    def law(self, nodes: Sequence[TimeNodes], low: Floats, high: Floats) -> Law:
+        """Sort nodes into as few blocks as their drivers allow."""
+        blocks = []
+        for group, (first_member, template, table) in enumerate(self._groups):
+            for part in nodes:
+                if len(self._groups) > 1:
+                    own = self.group[part.piece] == group
+                    part = replace(part, piece=np.where(own, part.piece, first_member), weight=part.weight * own)
+                if (used := part.weight.any(axis=0)).any():
+                    blocks.append(Block(part if used.all() else part.select(slice(None), used), template, table))
+        return Law(blocks, low, high, self._columns)

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Floats
+from ..arrays import Bools, Floats
 from ..drivers.base import Piece, field_names, unchecked_copy
 from ..errors import InputError
 from .frame import Frame
@@ -22,6 +22,8 @@ Spans = Sequence[tuple[float, float]]
 _CHECKS_PER_YEAR = 12
 _CALENDAR_SLACK = 0.02  # years by which the last period can start later than the horizon less one tenor
 _NORM = 500.0
+_NEGLIGIBLE = -50.0  # the log of a term that adds nothing to a norm
+_TINY = 1e-100  # stands in for a loading of zero
 
 
 class MomentOrder(NamedTuple):
@@ -33,52 +35,82 @@ class MomentOrder(NamedTuple):
     curve: str | None  # the index, or None for a bond
 
 
-class _Candidates:
-    """Products with shape (spans, ends, curves, starts): ``λ`` is monotone, so a claim's two ends suffice."""
+class _Dates(NamedTuple):
+    """The claims that are checked, by the time at which they start, and when each is checked in each span."""
 
-    def __init__(self, volatility: Volatility, variant: str, frame: Frame, spans: Spans) -> None:
-        edges = np.minimum(spans, frame.horizon)
+    starts: Floats
+    offered: Bools  # (tenor curves, starts): whether a whole period fits before the horizon
+    times: Floats  # (spans, ends, starts): λ is monotone, so the two ends of a claim's life in a span suffice
+    expired: Floats  # (spans, 1, starts): −∞ if the claim has started before the span, and otherwise 0
+
+
+def _dates(volatility: Volatility, frame: Frame, spans: Spans) -> _Dates:
+    edges, kinks = np.minimum(spans, frame.horizon), np.minimum(volatility.kinks(frame), frame.horizon)
+    key = (edges.tobytes(), kinks.tobytes(), volatility.has_scale_rate)
+    known = frame.memo.get("moment dates")
+    if known is None or known[0] != key:
         monthly = np.linspace(0, frame.horizon, int(frame.horizon * _CHECKS_PER_YEAR) + 2)
-        latest = [max(frame.horizon - tenor, 0.0) for tenor in frame.tenors.values()]
-        kinks = np.minimum(volatility.kinks(frame), frame.horizon)
-        self.starts = np.unique(np.concatenate([monthly, frame.grid, kinks, edges.ravel(), latest]))
-        self.offered = [self.starts <= last + _CALENDAR_SLACK for last in latest]
-        spreads = [volatility.spread(variant, index, tenor, self.starts) for index, tenor in frame.tenors.items()]
-        loadings = volatility.bond(frame, self.starts) + np.array(
-            [0 * self.starts, *np.multiply(spreads, self.offered)]
-        )
-        first, last = np.broadcast_arrays(edges[:, :1], np.minimum(self.starts, edges[:, 1:]))
-        self.times = np.stack([first, last][: 1 + volatility.has_scale_rate], axis=1)[:, :, None, :]
-        self.scales = np.exp(volatility.scale_rate * self.times) * (self.starts >= first)[:, None, None, :]
-        self.products = self.scales * loadings
+        latest = np.maximum(frame.horizon - np.array(list(frame.tenors.values())), 0.0)
+        starts = np.unique(np.concatenate([monthly, frame.grid, kinks, edges.ravel(), latest]))
+        first, last = np.broadcast_arrays(edges[:, :1], np.minimum(starts, edges[:, 1:]))
+        times = np.stack([first, last] if volatility.has_scale_rate else [first], axis=1)
+        expired = np.where(starts >= first, 0.0, -np.inf)[:, None]
+        offered = starts <= latest[:, None] + _CALENDAR_SLACK
+        known = frame.memo["moment dates"] = (key, _Dates(starts, offered, times, expired))
+    return known[1]
+
+
+def _loadings(volatility: Volatility, variant: str, frame: Frame, dates: _Dates) -> Floats:
+    """With shape (curves, starts): those of the bonds, and then of each tenor's coupons. They are kept above zero."""
+    loadings = np.tile(volatility.bond(frame, dates.starts), (1 + len(frame.tenors), 1))
+    for own, (index, tenor), offered in zip(loadings[1:], frame.tenors.items(), dates.offered, strict=True):
+        own += volatility.spread(variant, index, tenor, dates.starts) * offered
+    return np.maximum(loadings, _TINY)
 
 
 def moment_orders(volatility: Volatility, variant: str, frame: Frame, spans: Spans) -> list[MomentOrder]:
     """The moment order of each span of time."""
-    candidates, names, found = _Candidates(volatility, variant, frame, spans), [None, *frame.tenors], []
-    for products, times in zip(candidates.products, candidates.times, strict=True):
-        end, curve, start = np.unravel_index(products.argmax(), products.shape)
-        found.append(MomentOrder(float(products.max()), times[end, 0, start], candidates.starts[start], names[curve]))
+    dates, curves, found = _dates(volatility, frame, spans), [None, *frame.tenors], []
+    loadings = _loadings(volatility, variant, frame, dates)
+    products = np.exp(volatility.scale_rate * dates.times + dates.expired) * loadings.max(axis=0)
+    for own, times in zip(products, dates.times, strict=True):
+        end, start = np.unravel_index(own.argmax(), own.shape)
+        curve = curves[loadings[:, start].argmax()]
+        found.append(MomentOrder(float(own[end, start]), times[end, start], float(dates.starts[start]), curve))
     return found
 
 
 def smooth_moment_orders(volatility: Volatility, variant: str, frame: Frame, spans: Spans) -> tuple[Floats, Floats]:
-    """Smooth bounds about 1% above the moment orders, and their derivatives in the volatility's parameters."""
-    candidates = _Candidates(volatility, variant, frame, spans)
-    largest = candidates.products.max(axis=(1, 2, 3), keepdims=True, initial=1e-300)
-    shares = np.maximum(candidates.products / largest, 0.5)  # what is this far down has no effect, and would underflow
-    powers = shares ** (_NORM - 1)
-    total = (powers * shares).sum(axis=(1, 2, 3), keepdims=True)
-    slopes = powers * total ** (1 / _NORM - 1)  # of the bound in each product
-    by_loading = (slopes * candidates.scales).sum(axis=1)
-    gradient = by_loading.sum(axis=1) @ volatility.bond_gradient(frame, candidates.starts)
-    for curve, ((index, tenor), offered) in enumerate(zip(frame.tenors.items(), candidates.offered, strict=True), 1):
-        gradient += (
-            by_loading[:, curve] * offered @ volatility.spread_gradient(variant, index, tenor, candidates.starts)
-        )
+    """Smooth bounds about 1% above the moment orders, and their derivatives in the volatility's parameters.
+
+    A norm of high order stands for the maximum. It is taken over the curves, and then over the starts and the times.
+    """
+    dates = _dates(volatility, frame, spans)
+    loadings = _loadings(volatility, variant, frame, dates)
+    log_loading, curve_shares = _log_norm(np.log(loadings).T)
+    by_loading = curve_shares.T / loadings
+    d_log_loading = by_loading.sum(axis=0)[:, None] * volatility.bond_gradient(frame, dates.starts)
+    for slope, (index, tenor) in zip(by_loading[1:] * dates.offered, frame.tenors.items(), strict=True):
+        d_log_loading += slope[:, None] * volatility.spread_gradient(variant, index, tenor, dates.starts)
+
+    log_products = volatility.scale_rate * dates.times + (dates.expired + log_loading)
+    log_bound, shares = _log_norm(log_products.reshape(len(spans), -1))
+    shares = shares.reshape(dates.times.shape)
+    d_log_bound = shares.sum(axis=1) @ d_log_loading
     if volatility.has_scale_rate:
-        gradient[:, 0] += (slopes * candidates.products * candidates.times).sum(axis=(1, 2, 3))
-    return (largest * total ** (1 / _NORM)).ravel(), gradient
+        d_log_bound += volatility.in_scale_rate(np.einsum("ijk,ijk->i", shares, dates.times))
+    bound = np.exp(log_bound)
+    return bound, bound[:, None] * d_log_bound
+
+
+def _log_norm(logs: Floats) -> tuple[Floats, Floats]:
+    """By row, the log of the norm of numbers with these logs, and its derivative in each of the logs."""
+    peak = logs.max(axis=1, keepdims=True)
+    exponents = _NORM * (logs - peak)
+    powers = np.exp(exponents, out=np.zeros_like(logs), where=exponents > _NEGLIGIBLE)
+    total = powers.sum(axis=1, keepdims=True)
+    powers /= total
+    return (peak + np.log(total) / _NORM)[:, 0], powers
 
 
 def check_moments(pieces: Sequence[Piece], volatility: Volatility, variant: str, frame: Frame) -> None:

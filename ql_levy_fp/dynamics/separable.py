@@ -13,6 +13,7 @@ A rate that is paid away from the end of its period gains a timing adjustment. W
 from __future__ import annotations
 
 from collections.abc import Callable
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -21,10 +22,11 @@ from ..arrays import Floats
 from ..drivers.base import Process
 from ..errors import PricingError
 from .frame import Coupons, Frame, Periods
-from .law import Law
+from .law import Law, Pieces
 from .loadings import FactorLoadings
 from .moment_condition import check_moments
-from .state import compounding_law, state_law
+from .overnight import compounding_law
+from .state import state_nodes
 from .volatility import Volatility
 
 
@@ -41,6 +43,10 @@ class SeparableFactor(FactorLoadings):
     def __init__(self, driver: Process, frame: Frame, volatility: Volatility, variant: str) -> None:
         super().__init__(driver, frame)
         self.volatility, self._variant = volatility, variant
+
+    @cached_property
+    def _table(self) -> Pieces:
+        return Pieces(self.pieces)
 
     def scale(self, time: Floats) -> Floats:
         return np.exp(self.volatility.scale_rate * time)
@@ -80,18 +86,16 @@ class SeparableFactor(FactorLoadings):
 
     def law(self, begin: Floats, end: Floats, largest: Floats, tolerance: float, rough: bool = False) -> Law:
         """The law of ``X(end) − X(begin)`` by row, for loadings up to ``largest``. See ``FactorModel.coupons``."""
-        return state_law(self.pieces, self.volatility, begin, end, largest, tolerance)
+        nodes, low, high = state_nodes(self._table, self.volatility, begin, end, largest, tolerance, rough)
+        return self._table.law([nodes], low, high)
 
     def coupons(self, periods: Periods, tolerance: float, gradient: bool, rough: bool) -> Coupons:
         """See ``FactorModel.coupons``."""
 
         def paid_on(payment: Floats, loadings: Floats, d_loadings: Floats | None) -> Coupons:
             if periods.index is None:
-                start = np.maximum(periods.start, 0)
-                slack = 200.0 if rough else 1.0
-                law = compounding_law(
-                    self.pieces, self.volatility, self.frame, start, periods.end, payment, slack * tolerance
-                )
+                dates = np.maximum(periods.start, 0), periods.end, payment
+                law = compounding_law(self._table, self.volatility, self.frame, *dates, tolerance, rough)
             else:
                 largest = loadings.max(axis=1, initial=0)
                 law = self.law(np.zeros(len(periods)), periods.expiry, largest, tolerance, rough)

@@ -1,138 +1,120 @@
-"""The law of the state ``X = ∫ λ dL``, and of the compounded overnight rate."""
+"""The law of the state ``X = ∫ λ dL``, whose cumulant is ``K(z) = ∫ θₛ(z λ(s)) ds`` with ``λ(s) = exp(κ s)``.
+
+The integral is a weighted sum over time nodes that all rows share. There are three rules:
+
+- With ``κ = 0``, each piece of the driver is one exact node.
+- Otherwise time is cut wherever a row begins or ends, and each cut has a Gauss rule that meets the tolerance.
+- A search takes a rough rule, with two nodes in each of a few panels, however many rows end inside them.
+
+Every weight is positive, so each rule is the exact cumulant of a nearby law, and prices have no arbitrage.
+"""
 
 from __future__ import annotations
 
 import itertools
-import math
-from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Floats
-from ..drivers.base import Piece
-from .frame import Frame
-from .law import Law, TimeNodes, strip_of
+from ..arrays import Floats, Ints
+from .law import Pieces, TimeNodes
 from .quadrature import gauss, graded_rule
 from .volatility import Volatility
 
-_PERIOD_SLACK = 30.0  # an option on one period's variance is small, and a later period holds less of its option's
-_PLAIN_ERROR = 4e-2
-_MOST_PLAIN_NODES = 10
+_LATER_NODE = 2 / 3  # of a panel; the other node is at its start
+_ROUGH_ERROR = 5e-5  # about the relative error that the rough rule leaves in the worst price at the money
 
 
-def state_law(
-    pieces: Sequence[Piece], volatility: Volatility, begin: Floats, end: Floats, largest: Floats, tolerance: float
-) -> Law:
-    """The law of ``X(end) − X(begin)`` by row, accurate for real loadings up to ``largest``."""
-    nodes, low, high = _state_nodes(pieces, volatility, begin, end, largest, tolerance)
-    return Law.build(pieces, [nodes], low, high)
+class StateNodes(NamedTuple):
+    """Time nodes, and by row the strip of their cumulant."""
+
+    nodes: TimeNodes
+    low: Floats
+    high: Floats
 
 
-def _state_nodes(
-    pieces: Sequence[Piece], volatility: Volatility, begin: Floats, end: Floats, largest: Floats, tolerance: float
-) -> tuple[TimeNodes, Floats, Floats]:
-    growth = volatility.scale_rate
-    numbers = np.arange(len(pieces))
-    opens = np.maximum(begin[:, None], [piece.start for piece in pieces])
-    closes = np.minimum(end[:, None], [piece.end for piece in pieces])
+class _Rule(NamedTuple):
+    piece: Ints
+    time: Floats
+    weight: Floats  # (rows, nodes)
+
+
+def state_nodes(
+    pieces: Pieces, volatility: Volatility, begin: Floats, end: Floats, largest: Floats, tolerance: float, rough: bool
+) -> StateNodes:
+    """The nodes of ``X(end) − X(begin)`` by row, accurate for real loadings up to ``largest``."""
+    rate, numbers = volatility.scale_rate, np.arange(len(pieces.start))
+    opens, closes = np.maximum(begin[:, None], pieces.start), np.minimum(end[:, None], pieces.end)
     used = closes > opens
-    low, high = strip_of(pieces, numbers, 0.0, np.exp(np.maximum(growth * opens, growth * closes)), used)
-    by_growth = np.eye(len(volatility.parameters))[0]
-    if not growth:  # each piece is one exact node
-        d_scale = ((opens + closes) / 2 * used)[..., None] * by_growth if volatility.has_scale_rate else None
-        weight = np.where(used, closes - opens, 0)
-        return TimeNodes(numbers[None], weight, np.ones((1, len(pieces))), d_scale=d_scale), low, high
+    low, high = pieces.strip(numbers, 0.0, np.exp(np.maximum(rate * opens, rate * closes)), used)
+    if not rate:
+        d_scale = volatility.in_scale_rate((opens + closes) / 2 * used) if volatility.has_scale_rate else None
+        nodes = TimeNodes(numbers[None], (closes - opens) * used, np.ones((1, len(numbers))), d_scale=d_scale)
+        return StateNodes(nodes, low, high)
 
-    with np.errstate(divide="ignore"):
-        margin = float(np.min(np.log(high) - np.log(largest), initial=np.inf))
-    owner, times, weights = [np.empty(0, int)], [np.empty(0)], [np.empty(0)]
+    # A law with no end to its strip is most likely Gaussian. Fits of those are held to exact formulas.
+    rough = rough and not begin.any() and bool(np.isfinite(high).any())
+    rule = _rough_rule(pieces, end, largest, rate) if rough else None
+    if rule is None:
+        with np.errstate(divide="ignore"):
+            margin = float(np.min(np.log(high) - np.log(largest), initial=np.inf))
+        piece, time, size = _gauss_rule(opens, closes, rate, margin, tolerance)
+        rule = _Rule(piece, time, size * ((begin[:, None] < time) & (time < end[:, None])))
+    else:  # a row may use a node beyond its end, where the strip is narrower
+        node_low, node_high = pieces.strip(rule.piece, 0.0, np.exp(rate * rule.time), rule.weight > 0)
+        low, high = np.maximum(low, node_low), np.minimum(high, node_high)
+    scale = np.exp(rate * rule.time)[None]
+    nodes = TimeNodes(rule.piece[None], rule.weight, scale, d_scale=volatility.in_scale_rate(rule.time * scale))
+    return StateNodes(nodes, low, high)
+
+
+def _gauss_rule(
+    opens: Floats, closes: Floats, rate: float, margin: float, tolerance: float
+) -> tuple[Ints, Floats, Floats]:
+    """Pieces, times and weights, given the span of each row in each piece."""
+    used = closes > opens
+    owners, times, weights = [np.empty(0, np.int64)], [np.empty(0)], [np.empty(0)]
     for number in np.flatnonzero(used.any(axis=0)):
-        starts = opens[used[:, number], number]
+        starts = np.unique(opens[used[:, number], number])
         cuts = np.union1d(starts, closes[used[:, number], number])
-        latest_start = np.sort(starts)[np.searchsorted(np.sort(starts), cuts[:-1], "right") - 1].tolist()
-        for (first, last), origin in zip(itertools.pairwise(cuts.tolist()), latest_start, strict=True):
+        latest_starts = starts[np.searchsorted(starts, cuts[:-1], "right") - 1].tolist()
+        for (first, last), latest_start in zip(itertools.pairwise(cuts.tolist()), latest_starts, strict=True):
             # Depth is measured from where λ is greatest: a row's start if λ falls, and its end if λ rises.
-            depth = max(-growth * (first - origin), 0.0)
-            nodes, sizes = graded_rule(depth, depth + abs(growth) * (last - first), margin, tolerance, 1.0)
-            times.append(first + (last - first) * nodes if growth < 0 else last - (last - first) * nodes)
-            weights.append((last - first) * sizes)
-            owner.append(np.full(len(nodes), number))
-    time = np.concatenate(times)[None]
-    scale = np.exp(growth * time)
-    d_scale = (time * scale)[..., None] * by_growth
-    weight = np.concatenate(weights) * ((begin[:, None] < time) & (time < end[:, None]))
-    return TimeNodes(np.concatenate(owner)[None], weight, scale, d_scale=d_scale), low, high
+            depth, width = max(-rate * (first - latest_start), 0.0), last - first
+            nodes, sizes = graded_rule(depth, depth + abs(rate) * width, margin, tolerance, 1.0)
+            times.append(first + width * nodes if rate < 0 else last - width * nodes)
+            weights.append(width * sizes)
+            owners.append(np.full(len(nodes), number))
+    return np.concatenate(owners), np.concatenate(times), np.concatenate(weights)
 
 
-def compounding_law(
-    pieces: Sequence[Piece],
-    volatility: Volatility,
-    frame: Frame,
-    start: Floats,
-    end: Floats,
-    payment: Floats,
-    tolerance: float,
-) -> Law:
-    """The law that prices overnight growth from ``start ≥ 0`` to ``end`` like a fixing of the same period.
+def _rough_rule(pieces: Pieces, end: Floats, largest: Floats, rate: float) -> _Rule | None:
+    """A rule for rows that begin today, or ``None`` if the Gauss rule would be as cheap.
 
-    Inside the period the loading is ``p + (z − p) r(s)``, where ``p = Σ(payment)`` and ``r(s)`` is the part of
-    ``Σ(start) − Σ(end)`` that has yet to fix. So ``z = p`` is the bond that matures on the payment date, and
-    ``z = p + Σ(start) − Σ(end)`` is the growth that is paid then.
+    The integrand is taken as linear through the two nodes of a panel. Over the whole panel that is Radau's rule, and
+    over any first part of it both weights are positive. They do not depend on ``κ``, so gradients are exact.
     """
-    first, last, paid = volatility.bond(frame, np.array([start, end, payment]))[..., None]
-    top = np.maximum(first + (paid - last), 0)
-    before, low, high = _state_nodes(pieces, volatility, np.zeros_like(start), start, top[:, 0], tolerance)
-    kinks = volatility.kinks(frame)
-    rules = [
-        _period_rule(pieces, kinks, volatility.scale_rate, tolerance, period)
-        for period in np.column_stack([start, end, top, paid]).tolist()
-    ]
-    table = np.zeros((3, len(rules), max(rule.shape[1] for rule in rules)))
-    table[1] = end[:, None]
-    for row, rule in enumerate(rules):
-        table[:, row, : rule.shape[1]] = rule
-    owner, time, weight = table[0].astype(int), table[1], table[2]
+    latest = end.max(initial=0.0)
+    numbers = np.flatnonzero(pieces.start < latest)
+    first, last = pieces.start[numbers], np.minimum(pieces.end[numbers], latest)
+    covered = np.clip((end[:, None] - first) / (last - first), 0, 1)
+    loading = (largest[:, None] * (covered > 0)).max(axis=0, initial=0) * np.exp(np.maximum(rate * first, rate * last))
+    if not (loading < pieces.edges[1, numbers]).all():
+        return None
+    # The integrand bends like λ², and more sharply near the end of the strip. A row that ends inside a panel, at the
+    # fraction x, has an error in x² (1 − x). For the others it is of third order.
+    bend = 2 * abs(rate) * (last - first) / (1 - loading / pieces.edges[1, numbers])
+    shortfall = np.maximum((covered**2 * (1 - covered)).max(axis=0, initial=0) / 6, bend / 216)
+    error = shortfall * bend**2 * (last - first) / last / 2
+    needed = np.maximum(np.ceil(np.maximum(np.cbrt(error / _ROUGH_ERROR), bend)), 1)
+    if needed.sum() > len(end) + len(numbers):
+        return None
 
-    width = np.where(first > last, first - last, 1.0)
-    unfixed, size = (volatility.bond(frame, time) - last) / width, np.exp(volatility.scale_rate * time)
-    scale, offset = unfixed * size, paid * (1 - unfixed) * size
-    d_first, d_last, d_paid = volatility.bond_gradient(frame, np.array([start, end, payment])[..., None])
-    d_now = volatility.bond_gradient(frame, time)
-    d_scale = (d_now - d_last - unfixed[..., None] * (d_first - d_last)) * (size / width)[..., None]
-    d_offset = d_paid * ((1 - unfixed) * size)[..., None] - paid[..., None] * d_scale
-    if volatility.has_scale_rate:
-        d_scale[..., 0] += time * scale
-        d_offset[..., 0] += time * offset
-    inner_low, inner_high = strip_of(pieces, owner, offset, scale, time < end[:, None])
-    inside = TimeNodes(owner, weight, scale, offset, d_scale, d_offset)
-    return Law.build(pieces, [before, inside], np.maximum(low, inner_low), np.minimum(high, inner_high))
-
-
-def _period_rule(
-    pieces: Sequence[Piece], kinks: Floats, growth: float, tolerance: float, period: list[float]
-) -> Floats:
-    """Rows of piece numbers, times and weights for one period, graded toward its end, where the loading vanishes."""
-    (start, end, top, bottom), parts = period, []
-    tolerance *= _PERIOD_SLACK / (end - start) * end
-    for number, piece in enumerate(pieces):
-        opens, closes = max(start, piece.start), min(end, piece.end)
-        if opens >= closes:
-            continue
-        room = piece.driver.strip[1] / math.exp(max(growth * opens, growth * closes)) - top
-        margin = room / max(top - bottom + abs(growth) * (end - start) * top, 1e-300)
-        parts.append(np.array([[number], [opens], [0.0]]))  # weightless: it marks where the strip is narrowest
-        for first, last in itertools.pairwise([opens, *kinks[(opens < kinks) & (kinks < closes)].tolist(), closes]):
-            # Whatever the driver, the error of a plain Gauss rule falls as the fourth power of its size. It is
-            # small enough only for an optimiser's tolerance, or for a span of days.
-            count = math.ceil((_PLAIN_ERROR * (last - first) / (end - start) / tolerance) ** 0.25)
-            if count <= _MOST_PLAIN_NODES and margin > 1 and abs(growth) * (last - first) < 0.1:
-                nodes, sizes = gauss(max(count, 2))
-                parts.append(
-                    np.array([np.full(len(nodes), number), first + (last - first) * nodes, (last - first) * sizes])
-                )
-                continue
-            near, far = (math.log((end - start) / max(end - time, 1e-9 * (end - start))) for time in (first, last))
-            nodes, sizes = graded_rule(near, far, margin, tolerance, 2.0)
-            left = (end - start) * np.exp(-near - (far - near) * nodes)
-            parts.append(np.array([np.full(len(left), number), end - left, left * (far - near) * sizes]))
-    return np.concatenate(parts, axis=1)
+    owner = np.repeat(np.arange(len(numbers)), needed.astype(np.int64))
+    width = ((last - first) / needed)[owner]
+    start = first[owner] + width * (np.arange(len(owner)) - np.searchsorted(owner, owner))
+    covered = np.clip((end[:, None] - start) / width, 0, 1)
+    on_later = covered**2 / (2 * _LATER_NODE)
+    weights = np.stack([covered - on_later, on_later], axis=-1) * width[:, None]
+    times = np.column_stack([start, start + _LATER_NODE * width])
+    return _Rule(np.repeat(numbers[owner], 2), times.ravel(), weights.reshape(len(end), times.size))

@@ -6,9 +6,11 @@ loading ``γ(T)`` of the spread of a period that starts at ``T``. Gradients are 
 
 from __future__ import annotations
 
+import functools
+import itertools
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Self
 
@@ -18,8 +20,8 @@ from scipy.special import exprel, hyp1f1
 from ..arrays import Floats
 from ..checks import finite
 from ..errors import InputError
+from .bond_table import BondTable, hats
 from .frame import Frame
-from .quadrature import gauss
 
 ByIndex = float | tuple[tuple[str, float], ...]
 """One number for every tenor curve, or (index name, number) pairs."""
@@ -70,8 +72,18 @@ class Volatility(ABC):
         """The maturities at which ``Σ`` is not smooth."""
         return np.empty(0)
 
+    def in_scale_rate(self, slopes: Floats) -> Floats:
+        """The gradient of what depends on the rate of the time scale alone, given its derivatives in that."""
+        gradient = self._no_gradient(slopes)
+        gradient[..., 0] = slopes
+        return gradient
+
     def _no_gradient(self, times: Floats) -> Floats:
-        return np.zeros((*np.shape(times), len(self.parameters)))
+        return np.zeros((*np.shape(times), self._parameter_count))
+
+    @property
+    def _parameter_count(self) -> int:
+        return len(self.parameters)
 
 
 @dataclass(frozen=True)
@@ -167,7 +179,7 @@ class PiecewiseVolatility(Volatility):
             object.__setattr__(self, "mean_reversion", checked_reversion(self.mean_reversion))
         if not self.knots or len(self.knots) != len(self.loadings):
             raise InputError(f"{len(self.knots)} knots and {len(self.loadings)} loadings: give one loading a knot")
-        if self.knots[0] < 0 or any(np.diff(self.knots) <= 0):
+        if self.knots[0] < 0 or any(later <= knot for knot, later in itertools.pairwise(self.knots)):
             raise InputError(f"the knots must increase from zero or later, not {self.knots}")
         if min(*self.loadings, *_named("spread", self.spreads).values(), 0) < 0:
             raise InputError(f"loadings and spreads cannot be negative: {self.parameters}")
@@ -196,10 +208,14 @@ class PiecewiseVolatility(Volatility):
         return np.exp(-self.scale_rate * times) * np.interp(times, self.knots, self.loadings)
 
     def bond(self, frame: Frame, times: Floats) -> Floats:
-        return self._to_horizon(frame, times, self._span_value)[..., 0]
+        return _bond_table(self, frame.horizon).loadings(times)
 
     def bond_gradient(self, frame: Frame, times: Floats) -> Floats:
-        return self._to_horizon(frame, times, self._span_gradient)
+        by_rate, by_loading = _bond_table(self, frame.horizon).derivatives(times)
+        gradient = self._no_gradient(times)
+        gradient[..., 0] = by_rate  # overwritten if there is no such parameter
+        gradient[..., self._loading_columns] = by_loading
+        return gradient
 
     def spread(self, variant: str, index: str, tenor: float, times: Floats) -> Floats:
         ratio = _look_up("spread", self.spreads, index)[1]
@@ -210,7 +226,8 @@ class PiecewiseVolatility(Volatility):
         gradient, forward = self._no_gradient(times), self.forward(times)
         if self.has_scale_rate:
             gradient[..., 0] = -ratio * times * forward
-        gradient[..., self._loading_columns] = ratio * np.exp(-self.scale_rate * times)[..., None] * self._hats(times)
+        decay = np.exp(-self.scale_rate * times)[..., None]
+        gradient[..., self._loading_columns] = ratio * decay * hats(self.knots, times)
         gradient[..., self._loading_columns.stop + position] = forward
         return gradient * (tenor if variant == "a" else 1.0)
 
@@ -221,44 +238,14 @@ class PiecewiseVolatility(Volatility):
     def _loading_columns(self) -> slice:
         return slice(self.has_scale_rate, self.has_scale_rate + len(self.knots))
 
-    def _hats(self, times: Floats) -> Floats:
-        """The weight of each knot's loading in ``g(T)``, along a last axis."""
-        return np.stack([np.interp(times, self.knots, unit) for unit in np.eye(len(self.knots))], axis=-1)
+    @property
+    def _parameter_count(self) -> int:
+        return self._loading_columns.stop + (len(self.spreads) if isinstance(self.spreads, tuple) else 1)
 
-    def _to_horizon(self, frame: Frame, times: Floats, over_span: Callable[[Floats, Floats], Floats]) -> Floats:
-        """An integral from each time to the horizon: up to the next knot, and then over the whole spans that follow."""
-        edges = np.union1d(self.knots, frame.horizon)
-        following = np.minimum(np.searchsorted(edges, np.ravel(times)), len(edges) - 1)
-        starts = np.append(edges, times)
-        ends = np.concatenate([edges[1:], edges[-1:], edges[following]])
-        whole, partial = np.split(over_span(starts, ends), [len(edges)])
-        beyond = np.cumsum(whole[::-1], axis=0)[::-1]
-        beyond = beyond - beyond[np.searchsorted(edges, frame.horizon)]
-        return (beyond[following] + partial).reshape(*np.shape(times), whole.shape[1])
 
-    def _decay_rule(self, start: Floats, end: Floats) -> tuple[Floats, Floats]:
-        """Gauss nodes, as fractions of each span, and their weights times ``exp(−κ T)``. It is exact to rounding."""
-        longest = abs(self.scale_rate) * abs(end - start).max()
-        nodes, weights = gauss(7 + math.ceil(longest) if longest else 2)
-        length = (end - start)[:, None]
-        return nodes, weights * length * np.exp(-self.scale_rate * (start[:, None] + length * nodes))
-
-    def _span_value(self, start: Floats, end: Floats) -> Floats:
-        """``∫ ℓ`` over spans with no knot inside."""
-        nodes, weights = self._decay_rule(start, end)
-        first, last = np.interp([start, end], self.knots, self.loadings)[..., None]
-        # Summed, not multiplied as matrices, so that equal times give equal loadings to the last bit.
-        return (weights * (first + (last - first) * nodes)).sum(axis=1, keepdims=True)
-
-    def _span_gradient(self, start: Floats, end: Floats) -> Floats:
-        nodes, weights = self._decay_rule(start, end)
-        gradient = self._no_gradient(start)
-        on_start, on_end = weights @ (1 - nodes), weights @ nodes
-        gradient[:, self._loading_columns] = on_start[:, None] * self._hats(start) + on_end[:, None] * self._hats(end)
-        if self.has_scale_rate:
-            times = start[:, None] + np.outer(end - start, nodes)
-            gradient[:, 0] = -(weights * times * np.interp(times, self.knots, self.loadings)).sum(axis=1)
-        return gradient
+@functools.lru_cache(maxsize=8)
+def _bond_table(volatility: PiecewiseVolatility, horizon: float) -> BondTable:
+    return BondTable(volatility.knots, volatility.loadings, volatility.scale_rate, horizon)
 
 
 def checked_reversion(value: Any) -> float:
