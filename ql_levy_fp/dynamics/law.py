@@ -139,7 +139,7 @@ class Law:
             values = block.driver.derivatives(block.nodes.argument(np.atleast_2d(z)))
             yield block, (values if z.dtype.kind == "c" else [value.real for value in values])
 
-    def with_derivatives(self, z: Floats | Complexes) -> tuple[Any, list[tuple[Block, list[Any]]]]:
+    def with_derivatives(self, z: Any) -> tuple[Any, list[tuple[Block, list[Any]]]]:
         """``K(z)`` and ``derivatives``, for little more than the cost of the second."""
         z = np.atleast_2d(z)
         total: Any = np.zeros((len(self), z.shape[1]), z.dtype)

@@ -18,7 +18,7 @@ import numpy as np
 
 from ..arrays import Floats, Ints
 from .law import Pieces, TimeNodes
-from .quadrature import gauss, graded_rule
+from .quadrature import graded_rule
 from .volatility import Volatility
 
 _LATER_NODE = 2 / 3  # of a panel; the other node is at its start
@@ -104,8 +104,8 @@ def _rough_rule(pieces: Pieces, end: Floats, largest: Floats, rate: float) -> _R
     # The integrand bends like λ², and more sharply near the end of the strip. A row that ends inside a panel, at the
     # fraction x, has an error in x² (1 − x). For the others it is of third order.
     bend = 2 * abs(rate) * (last - first) / (1 - loading / pieces.edges[1, numbers])
-    shortfall = np.maximum((covered**2 * (1 - covered)).max(axis=0, initial=0) / 6, bend / 216)
-    error = shortfall * bend**2 * (last - first) / last / 2
+    inside = covered**2 * (1 - covered) / 6 / np.maximum(end[:, None], 1e-300)
+    error = np.maximum(inside.max(axis=0, initial=0), bend / 216 / last) * bend**2 * (last - first) / 2
     needed = np.maximum(np.ceil(np.maximum(np.cbrt(error / _ROUGH_ERROR), bend)), 1)
     if needed.sum() > len(end) + len(numbers):
         return None

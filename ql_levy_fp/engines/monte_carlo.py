@@ -36,16 +36,12 @@ class MonteCarloCapFloorEngine(LevyEngine):
         self._paths, self._seed = checked_count("paths", paths, 2), checked_count("seed", seed, 0)
 
     def _priced(self, holding: Holding[Caplets]) -> Priced[Holding[Caplets]]:
-        caplets, dynamics = holding.payoff, self.model.dynamics
-        factors = factor_model(self.model).factors
+        caplets, model = holding.payoff, factor_model(self.model)
         found, total_error = Valuation.certain(caplets.intrinsic), np.zeros(holding.owner.max(initial=0) + 1)
         for owner in np.unique(holding.owner):
             own = holding.owner == owner
-            terms = caplets.period[own], caplets.strike[own], holding.amount[own]
-            time_value, found.error[own], total_error[owner], timing = simulated_caplets(
-                factors, dynamics.variant, caplets.periods, *terms, self._paths, self._seed
-            )
-            call, put = timing.T
-            found.time_value[own] = time_value + np.where(caplets.sides[own] > 0, call, put)
-            found.adjustment[own] = call - put
+            rows = Caplets(caplets.periods, caplets.period[own], caplets.strike[own], caplets.sides[own])
+            part, total_error[owner] = simulated_caplets(model, rows, holding.amount[own], self._paths, self._seed)
+            found.time_value[own], found.error[own] = part.time_value, part.error
+            found.adjustment[own] = part.adjustment
         return Priced(holding, found, total_error)

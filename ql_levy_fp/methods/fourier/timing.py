@@ -63,8 +63,3 @@ def _add_timing(found: Valuation, rows: Ints, side: Floats, underlying: Floats, 
     if found.gradient is not None and gains.gradient is not None:
         # A call's derivative in a term's value is that term's chance of exercise. By parity, a put's is one less.
         found.gradient[rows] += np.einsum("it,itp->ip", called - (side < 0)[:, None], gains.gradient)
-
-
-def timing_shares(intrinsic: Floats) -> Floats:  # old spelling
-    """What the call and the put take of the timing adjustment: by parity, all of it for the side in the money."""
-    return np.array([1.0, -1.0]) * np.column_stack([intrinsic > 0, intrinsic <= 0])

@@ -2,55 +2,35 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from typing import NamedTuple
-
 import numpy as np
 
-from ...arrays import Floats, Ints
+from ...arrays import Floats
+from ...dynamics.factor_model import FactorModel
 from ...dynamics.frame import Periods
-from ...dynamics.loadings import Claim, FactorLoadings
-from ..fourier.timing import timing_shares
+from ...dynamics.loadings import Claim
+from ...payoffs.caplets import Caplets
+from ..valuation import Valuation
 from .measure import Rates
 from .scheme import Scheme, default_tolerance
 
 
-class Estimates(NamedTuple):
-    """Time values by option, their standard errors, and the standard error of their weighted sum."""
-
-    time_value: Floats
-    error: Floats
-    total_error: float
-    timing: Floats  # as in ``OptionPrices``
-
-
 def simulated_caplets(
-    factors: Sequence[FactorLoadings],
-    variant: str,
-    periods: Periods,
-    period: Ints,
-    strike: Floats,
-    weight: Floats,
-    paths: int,
-    seed: int,
-    measure: str = "balanced",
-) -> Estimates:
-    """Options on ``τ (L − strike)`` for ``periods[period]``, per unit notional.
+    model: FactorModel, caplets: Caplets, weight: Floats, paths: int, seed: int, measure: str = "balanced"
+) -> tuple[Valuation, float]:
+    """Values with their standard errors, and the standard error of their sum with these weights.
 
     The side that is out of the money is simulated. The other follows by parity, so the swap acts as a control.
     """
-    time_value, error = np.zeros((2, len(period)))
-    live = periods.expiry[period] > 0
-    timing = np.zeros((len(period), 2))
+    found, live = Valuation.certain(caplets.intrinsic), caplets.expiry > 0
     if not live.any():
-        return Estimates(time_value, error, 0.0, timing)
-    used, row = np.unique(period[live], return_inverse=True)
-    periods, strike, weight = periods.select(used), strike[live], weight[live]
+        return found, 0.0
+    used, row = np.unique(caplets.period[live], return_inverse=True)
+    periods, strike, weight = caplets.periods.select(used), caplets.strike[live], weight[live]
 
-    terms = periods.terms(variant)
+    terms = periods.terms(model.variant)
     payment = periods.payment if periods.mistimed.any() else None
     rates = [Rates(periods.index, periods.start, periods.end, share, periods.expiry, payment) for _, share in terms]
-    scheme = Scheme(factors, np.unique(periods.expiry), rates, measure, default_tolerance(paths))
+    scheme = Scheme(model.factors, np.unique(periods.expiry), rates, measure, default_tolerance(paths))
     maturities = np.concatenate([periods.end, *[periods.start] * len(terms)])[:, None]
     shares = np.concatenate([np.zeros(len(periods)), *(share for _, share in terms)])[:, None]
     until = np.tile(periods.expiry, len(terms) + 1)[:, None]
@@ -58,8 +38,7 @@ def simulated_caplets(
     values = np.array([value for value, _ in terms])
     if payment is not None:
         loadings, compensator, gains = _paid_on(scheme, periods, loadings, compensator)
-        adjustment = periods.discount * (values * gains).sum(axis=0)
-        timing[live] = timing_shares(periods.forward[row] - strike) * adjustment[row, None]
+        found.adjustment[live] = (periods.discount * (values * gains).sum(axis=0))[row]
     loadings, compensator = np.concatenate(list(loadings), axis=1), compensator.sum(axis=1)[:, None]
     owed = (1 + periods.accrual[row] * strike)[:, None]
     side = np.where(periods.forward[row] > strike, -1.0, 1.0)
@@ -80,10 +59,11 @@ def simulated_caplets(
         squares += np.einsum("ip,ip->i", payoff, payoff)
         total_square += float(np.sum((weight @ payoff) ** 2))
 
-    time_value[live] = mean = sums / paths
-    error[live] = np.sqrt(np.maximum(squares / paths - mean**2, 0) / (paths - 1))
+    mean, sides = sums / paths, caplets.sides[live]
+    found.time_value[live] = mean + (sides != side) * sides * found.adjustment[live]
+    found.error[live] = np.sqrt(np.maximum(squares / paths - mean**2, 0) / (paths - 1))
     total_error = np.sqrt(max(total_square / paths - float(weight @ mean) ** 2, 0.0) / (paths - 1))
-    return Estimates(time_value, error, float(total_error), timing)
+    return found, float(total_error)
 
 
 def _paid_on(scheme: Scheme, periods: Periods, loadings: Floats, compensator: Floats) -> tuple[Floats, Floats, Floats]:
