@@ -16,9 +16,10 @@ import numpy as np
 from ...arrays import Bools, Floats, Ints
 from ...dynamics.law import Law
 from ...errors import PricingError
+from .measures import checked_cumulants, measures_of
 from .plans import Plans
 from .roots import sign_changes
-from .tails import Measures, checked_cumulants, density, tails
+from .tails import density, tails
 
 __all__ = ["TOLERANCE", "Claims", "Prices", "checked_cumulants", "density", "exercise_boundaries", "price"]
 
@@ -77,8 +78,11 @@ def price(claims: Claims, tolerance: float | Floats = TOLERANCE, plans: Plans | 
     PricingError
         If a loading fails the moment condition, or an integral fails because its driver is wrongly described.
     """
-    measures, row = Measures.of(claims.law, claims.loadings, claims.d_loadings), claims.row
+    row = claims.row
     ones, tolerance = np.ones(claims.values.shape[1]), np.full(len(row), tolerance, float)
+    gross = abs(claims.values) @ ones + _TRACE
+    relative = float((tolerance / gross).min(initial=np.inf))  # an error in a cumulant is a relative error in a term
+    measures = measures_of(claims.law, claims.loadings, claims.d_loadings, relative)
     in_money = claims.values @ ones > 0
     claim, x, rising = exercise_boundaries(claims.loadings, measures.cumulants, row, claims.values)
     upper = _upper_tails(claim, x, rising, in_money)
@@ -99,7 +103,7 @@ def price(claims: Claims, tolerance: float | Floats = TOLERANCE, plans: Plans | 
             _add(gradient, owner, sign[part, None] * found.gradient)
 
     time_value = (by_term * present) @ ones
-    acceptable = 1e3 * tolerance + 1e-8 * (abs(values) @ ones)
+    acceptable = 1e3 * tolerance + 1e-8 * gross
     if not ((time_value >= -10 * error) & (error < acceptable)).all():
         raise PricingError("the Fourier integral failed: check the driver's cumulant, strip, drift and cone")
     exercise = np.clip(in_money[:, None] + by_term / values, 0, 1)

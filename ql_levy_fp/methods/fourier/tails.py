@@ -17,8 +17,8 @@ import numpy as np
 
 from ...arrays import Bools, Floats, Ints
 from ...dynamics.law import Law
-from ...errors import PricingError
 from .contour import Integrals
+from .measures import Measures, checked_cumulants
 from .planning import plan_contours
 from .plans import Plans
 from .rowwise import RowProduct
@@ -28,48 +28,12 @@ _ROUNDING = 2.3e-16
 _DENSITY_SPREAD = 100.0  # a density's discretisation error, in tolerances per unit of its integrand's length
 
 
-class Measures(NamedTuple):
-    """The measures ``Qⱼ`` of each row of a law. Arrays have shape (rows, terms), and derivatives one more axis."""
-
-    law: Law
-    loadings: Floats
-    cumulants: Floats  # K at the loadings
-    d_loadings: Floats | None  # in the volatility's parameters
-    d_cumulants: Floats | None  # in the driver's and then the volatility's, with the loadings moving too
-
-    @classmethod
-    def of(cls, law: Law, loadings: Floats, d_loadings: Floats | None = None) -> Measures:
-        """The measures of these loadings. ``d_loadings`` asks for gradients."""
-        cumulants = checked_cumulants(law, loadings)
-        return cls(
-            law, loadings, cumulants, d_loadings, None if d_loadings is None else law.gradient(loadings, d_loadings)
-        )
-
-
 class Tails(NamedTuple):
     """What ``tails`` finds at each point."""
 
     values: Floats  # cⱼ times the probability of the tail under Qⱼ, with shape (points, terms)
     error: Floats  # an estimate, from above, of the absolute error of their sum
     gradient: Floats | None  # of their sum, at a point where Σⱼ aⱼ is zero
-
-
-def checked_cumulants(law: Law, loadings: Floats) -> Floats:
-    """``K(v)`` for loadings of shape (rows, terms).
-
-    Raises
-    ------
-    PricingError
-        If a loading lies outside its row's strip.
-    """
-    inside = (law.low[:, None] < loadings) & (loadings < law.high[:, None])
-    if not inside.all():
-        row, term = np.argwhere(~inside)[0]
-        raise PricingError(
-            f"the moment condition fails: a loading of {loadings[row, term]:.6g} lies outside "
-            f"({law.low[row]:.6g}, {law.high[row]:.6g}). Lower the volatilities, or thin the driver's tail"
-        )
-    return law(loadings)
 
 
 def tails(
@@ -98,7 +62,7 @@ def tails(
     plans
         A store of contours from earlier calls.
     """
-    law, loadings, cumulants, d_loadings, d_cumulants = measures
+    law, loadings, cumulants, cumulant_error, d_loadings, d_cumulants = measures
     ones, sign = np.ones(loadings.shape[1]), np.where(upper, 1.0, -1.0)
 
     # The amplitudes are found in logs, so that neither a far point nor a tiny tolerance overflows.
@@ -137,7 +101,7 @@ def tails(
 
     by_term = values * shares + sign[:, None] * sums
     exponents = 4 + abs(log_largest) + abs(cumulants).max(axis=1)[row]  # rounding grows with them
-    error += _ROUNDING * exponents * (moduli + abs(by_term) @ ones)
+    error += (_ROUNDING * exponents + cumulant_error[row]) * (abs(by_term) @ ones) + _ROUNDING * exponents * moduli
     if gradient is not None and d_cumulants is not None:
         gradient -= RowProduct(row, len(law))(sums, d_cumulants)
         gradient *= sign[:, None]
