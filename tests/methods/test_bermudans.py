@@ -173,7 +173,7 @@ def test_the_price_and_the_probabilities_match_a_dense_grid(alpha, beta, delta, 
 
 @pytest.mark.parametrize("name", ["peaked", "variance gamma"])
 def test_a_probability_is_resolved_where_the_boundary_is_near_a_sharp_peak(name):
-    """Grids that are fine enough for these prices miss the probabilities by more than 0.005."""
+    """Grids that are fine enough for these prices miss the probabilities by up to 0.013."""
     model, index = two_curve_model(HARD[name])
     engine = lfp.LevySwaptionEngine(model)
     forward = engine.results(european(swap(index, "1M", 1, 0.02))).exercises[0]["swap_rate"]
