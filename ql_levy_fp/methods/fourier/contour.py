@@ -2,7 +2,7 @@
 
 The vertical line of a Fourier inversion is bent into the hyperbola
 
-    z(y) = base + width · sin ω · cosh y + i |width| · cos ω · sinh y,
+    z(y) = base + width · sin(ω ± i y),     with the sign of the width,
 
 on which ``exp(−z x)`` decays too. The integrand then falls doubly exponentially in ``y``, and it is analytic between
 the vertical ``ω = 0`` and an outer hyperbola ``ω = opening``. The rule runs halfway between them. Its error is the
@@ -14,13 +14,14 @@ exponentially convergent trapezoidal rule" (2014), for the error and the correct
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import expit
 
-from ...arrays import Complexes, Floats, Ints
+from ...arrays import Bools, Complexes, Floats, Ints
 from ...dynamics.law import Law
 
 _LEAST_SIZE = -200.0  # far below any tolerance, and clear of the slow arithmetic of denormal numbers
@@ -28,7 +29,7 @@ _LEAST_SIZE = -200.0  # far below any tolerance, and clear of the slow arithmeti
 
 def hyperbola(base: float, width: float, angle: Any, y: Floats) -> Complexes:
     """The points ``z(y)`` of the hyperbola that leans from the vertical by ``angle``, in radians."""
-    return base + width * np.sin(angle) * np.cosh(y) + 1j * abs(width) * np.cos(angle) * np.sinh(y)
+    return base + width * np.sin(angle + math.copysign(1, width) * 1j * y)
 
 
 @dataclass(frozen=True)
@@ -41,17 +42,14 @@ class Contour:
     step: float
     count: int
     ends: Floats  # by row, the ``y`` beyond which its nodes are left out
+    cut_short: bool  # whether some integrand may still exceed its tolerance at the last node
 
-    @property
-    def y(self) -> Floats:
-        """Where the nodes are along the hyperbola."""
-        return self.step * (np.arange(self.count) + 0.5)
-
-    def rule(self) -> tuple[Complexes, Complexes]:
-        """The nodes and the weights."""
-        y, angle = self.y, self.opening / 2
-        tangent = self.width * np.sin(angle) * np.sinh(y) + 1j * abs(self.width) * np.cos(angle) * np.cosh(y)
-        return hyperbola(self.base, self.width, angle, y), tangent * (self.step / (np.pi * 1j))
+    def rule(self) -> Rule:
+        """The nodes, the weights, and which nodes each row keeps."""
+        y = np.arange(0.5, self.count) * self.step
+        angle = self.opening / 2 + math.copysign(1, self.width) * 1j * y
+        weights = np.cos(angle) * (abs(self.width) * self.step / math.pi)
+        return Rule(self.base + self.width * np.sin(angle), weights, y <= self.ends[:, None])
 
     def residue_shares(self, poles: Floats) -> Floats:
         """How much of each real pole's residue the rule lacks, to be the integral left of it and right of it.
@@ -60,11 +58,19 @@ class Contour:
         it smooths the step into a logistic curve. So a contour may cross the real axis anywhere, even through a pole.
         The two sides are along a new first axis.
         """
-        angle = np.arcsin(np.clip((poles - self.base) / self.width, -1, 1))  # of the hyperbola through the pole
-        to_the_right = np.sign(self.width) * (angle - self.opening / 2)
-        distance = np.array([-to_the_right, to_the_right])
-        between_edges = (angle > 0) & (angle < self.opening)
-        return np.where(between_edges, expit(2 * np.pi / self.step * distance), distance > 0)
+        angle = np.arcsin(((poles - self.base) / self.width).clip(-1, 1))  # of the hyperbola through the pole
+        offset = angle - self.opening / 2
+        steepness = np.where(abs(offset) < self.opening / 2, 2 * math.pi / self.step, np.inf)
+        to_the_right = math.copysign(1, self.width) * steepness * offset
+        return expit([-to_the_right, to_the_right])
+
+
+class Rule(NamedTuple):
+    """A contour as a quadrature rule."""
+
+    nodes: Complexes
+    weights: Complexes
+    kept: Bools  # with shape (rows, nodes)
 
 
 class Integrals(NamedTuple):
@@ -94,22 +100,23 @@ class Integrals(NamedTuple):
         return Integrals(law, row, self.x[chosen], self.level[chosen], self.items[chosen], rows)
 
     def sizes(self, points: Floats, cumulants: Floats) -> Floats:
-        """The sizes, with shape (integrals, points), from the real parts of some points and of ``K`` there by row."""
-        sizes = np.array([self.level, -self.x]).T @ np.array([np.ones(len(points)), points])
-        sizes += cumulants.take(self.row, axis=0)
+        """The sizes, with shape (points, integrals), from the real parts of some points and of ``K`` there by row."""
+        sizes = np.array([np.ones(len(points)), -points]).T @ np.array([self.level, self.x])
+        sizes += cumulants.T.take(self.row, axis=1)
         return sizes
 
-    def on(self, contour: Contour, nodes: Complexes, cumulants: Complexes) -> tuple[Complexes, Floats]:
-        """The integrands at a contour's nodes, given ``K`` there by row; and the greatest modulus of each."""
-        modulus = self.sizes(nodes.real, np.where(contour.y <= contour.ends[:, None], cumulants.real, -np.inf))
+    def integrands(self, rule: Rule, cumulants: Complexes) -> tuple[Complexes, Floats]:
+        """The integrands at the nodes, given ``K`` there by row; and the sum of each one's moduli."""
+        modulus = _lines(self.level, self.x, rule.nodes.real)
+        modulus += np.where(rule.kept, cumulants.real, -np.inf).take(self.row, axis=0)
         np.exp(np.maximum(modulus, _LEAST_SIZE, out=modulus), out=modulus)
-        greatest = modulus.max(axis=1)
 
         # One tangent of half the phase gives both cosine and sine, several times faster than a complex exponential.
         # Arrays are reused, since fresh memory costs as much as the arithmetic.
-        tangent = (cumulants.imag / 2).take(self.row, axis=0)
-        scratch = np.multiply.outer(self.x, nodes.imag / 2)
-        np.tan(np.subtract(tangent, scratch, out=tangent), out=tangent)
+        tangent = _lines(np.zeros(len(self.x)), self.x, rule.nodes.imag / 2)
+        scratch = (cumulants.imag / 2).take(self.row, axis=0)
+        tangent += scratch
+        np.tan(tangent, out=tangent)
         np.square(tangent, out=scratch)
         scratch += 1
         np.divide(modulus, scratch, out=scratch)
@@ -117,4 +124,9 @@ class Integrals(NamedTuple):
         values = np.empty(modulus.shape, complex)
         np.subtract(scratch, modulus, out=values.real)
         np.multiply(scratch, tangent, out=values.imag)
-        return values, greatest
+        return values, modulus @ np.ones(len(rule.nodes))
+
+
+def _lines(level: Floats, x: Floats, points: Floats) -> Floats:
+    """``level − x · point`` with shape (integrals, points). A matrix product is the quickest way to it."""
+    return np.array([level, x]).T @ np.array([np.ones(len(points)), -points])

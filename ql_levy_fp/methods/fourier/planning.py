@@ -17,11 +17,11 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...arrays import Bools, Floats, Ints
+from ...arrays import Floats, Ints
 from ...errors import PricingError
 from .contour import Contour, Integrals, hyperbola
 from .plans import Plans
@@ -112,7 +112,8 @@ def plan_contours(integrals: Integrals, centre: Floats, plans: Plans | None = No
         return plan
     plan = Plan()
     if len(integrals.x):
-        _plan_anew(plan, integrals.select(slice(None)), centre, *_sides(integrals, centre))
+        used = integrals.select(slice(None))  # a row with no integral must not narrow the strip
+        _plan_anew(plan, used, centre, *_sides(used, centre[used.rows]))
     if plans is not None:
         shapes = [(batch.integrals.items, batch.shape) for batch in plan.batches]
         plans.last = _Stored(len(integrals.x), shapes, [items for items, _ in plan.negligible], plan.nodes)
@@ -131,7 +132,7 @@ def _reused(stored: _Stored, integrals: Integrals, centre: Floats) -> Plan | Non
         scan = _Scan(integrals.select(items), centre)
         if not scan.least.max() < 0:
             return None
-        plan.negligible.append((items, scan.points[scan.best]))
+        plan.negligible.append((items, scan.points[scan.best()]))
     for items, (side, low, high, opening, height) in stored.shapes:
         part = integrals.select(items)
         inset = _STRIP_INSET * max(abs(low), abs(high), high - low)
@@ -143,15 +144,15 @@ def _reused(stored: _Stored, integrals: Integrals, centre: Floats) -> Plan | Non
     return plan if plan.nodes <= _MOST_LENGTHENING * stored.nodes else None
 
 
-def _sides(integrals: Integrals, centre: Floats) -> tuple[Bools, Floats]:
-    """By integral, whether its contour should bend right, and the height by which its transform has died.
+def _sides(integrals: Integrals, centre: Floats) -> tuple[Floats, Floats]:
+    """By integral, the side to which its contour should bend, and the height by which its transform has died.
 
     It bends right if ``x`` exceeds the drift of ``K`` as far up as the transform lives. That drift is near the mean of
     a bell-shaped law, and at the peak of a sharp one.
     """
     law, rows = integrals.law, np.arange(len(centre))
     heights = _HEIGHTS / math.sqrt(max(law.variance.max(), _LEAST_VARIANCE))
-    cumulants = law(min(max(centre.mean(), law.low.max()), law.high.min()) + 1j * heights)
+    cumulants = law(min(max(centre.sum() / len(rows), law.low.max()), law.high.min()) + 1j * heights)
     dead = cumulants.real < cumulants.real[:, :1] - _RESOLVED
     first = dead.argmax(axis=1)
     height = np.where(dead[rows, first], heights[first], np.inf)
@@ -163,36 +164,38 @@ def _sides(integrals: Integrals, centre: Floats) -> tuple[Bools, Floats]:
     distance, height = integrals.x - drift[integrals.row], height[integrals.row]
     leeway = _EDGE_GROWTH / height
     if (distance >= -leeway).all():
-        return np.full(len(distance), True), height
-    return distance > (leeway if (distance <= leeway).all() else 0), height
+        return np.ones(len(distance)), height
+    if (distance <= leeway).all():
+        return -np.ones(len(distance)), height
+    return np.copysign(1, distance), height
 
 
-def _plan_anew(plan: Plan, integrals: Integrals, centre: Floats, rightward: Bools, height: Floats) -> None:
+def _plan_anew(plan: Plan, integrals: Integrals, centre: Floats, sides_of_all: Floats, height: Floats) -> None:
     """Add these integrals to the plan. The last three arguments cover all the rows, or all the integrals."""
     scan = _Scan(integrals, centre)
-    best, least = scan.best, scan.least
-    negligible = least < 0
+    negligible = scan.least < 0
     if negligible.any():
-        plan.negligible.append((integrals.items[negligible], scan.points[best[negligible]]))
-    if least.max() > _RESOLVED:
+        plan.negligible.append((integrals.items[negligible], scan.points[scan.best(negligible)]))
+    if scan.least.max() > _RESOLVED:
         excess = _unresolvable(integrals, scan)
         integrals = integrals._replace(level=integrals.level - excess)
-        scan.sizes -= excess[:, None]
+        scan.sizes -= excess
 
+    sides = np.where(negligible, 0, sides_of_all[integrals.items])
     for side in (1, -1):
-        chosen = np.flatnonzero((rightward[integrals.items] == (side > 0)) & ~negligible)
+        chosen = (sides == side).nonzero()[0]
         if not len(chosen):
             continue
-        part, alone = integrals.select(chosen), len(best) == 1
-        batch = _search(part, scan, scan.sizes[chosen].max(axis=0), side, height[part.items].max(), alone)
+        part, alone = integrals.select(chosen), len(sides) == 1
+        batch = _search(part, scan, scan.sizes.take(chosen, axis=1).max(axis=1), side, height[part.items].max(), alone)
         if batch is not None:
             plan.batches.append(batch)
         elif alone:
             raise PricingError("no Fourier contour was found: check the driver's cumulant, strip, drift and cone")
         else:
-            order = np.lexsort((part.x, part.row, best[chosen]))
+            order = np.lexsort((part.x, part.row, scan.best(chosen)))
             for half in np.array_split(order, min(len(order), 2)):
-                _plan_anew(plan, part.select(half), centre, rightward, height)
+                _plan_anew(plan, part.select(half), centre, sides_of_all, height)
 
 
 class _Scan:
@@ -202,7 +205,7 @@ class _Scan:
         law = integrals.law
         low, high = float(law.low.max()), float(law.high.min())
         variance = np.maximum(law.variance, _LEAST_VARIANCE)
-        self._centre = min(max(float(centre[integrals.rows].mean()), low), high)
+        self._centre = min(max(float(centre[integrals.rows].sum()) / len(law), low), high)
         # A Gaussian integrand is least at x / variance. But the variance is that at zero, which a heavy tail can make
         # far greater than in the rest of a finite strip.
         saddle = float((abs(integrals.x) / variance[integrals.row]).max())
@@ -214,8 +217,11 @@ class _Scan:
         high -= _STRIP_INSET * max(abs(high), self._unit)
         self.points = self._between(low, high)
         self.sizes = _real_sizes(integrals, self.points)
-        self.best = self.sizes.argmin(axis=1)  # by integral, the point of its least size
-        self.least = self.sizes[np.arange(len(self.best)), self.best]
+        self.least = self.sizes.min(axis=0)
+
+    def best(self, chosen: Any = slice(None)) -> Ints:
+        """For the chosen integrals, the number of the point at which each is least."""
+        return self.sizes[:, chosen].argmin(axis=0)
 
     def _between(self, low: float, high: float) -> Floats:
         first, last = (math.asinh((end - self._centre) / self._unit) for end in (low, high))
@@ -229,12 +235,12 @@ class _Scan:
         points = self.points
         for _ in range(20):
             limit = greatest.min() + _WINDOW_GROWTH
-            inside = np.flatnonzero(greatest <= limit)
+            inside = (greatest <= limit).nonzero()[0].tolist()
             before, after = max(inside[0] - 1, 0), min(inside[-1] + 1, len(points) - 1)
             if len(inside) >= 3:
                 break
             points = self._between(points[before], points[after])
-            greatest = _real_sizes(integrals, points).max(axis=0)
+            greatest = _real_sizes(integrals, points).max(axis=1)
 
         def crossing(inner: int, outer: int) -> float:
             share = 0.0 if inner == outer else (limit - greatest[inner]) / (greatest[outer] - greatest[inner])
@@ -251,9 +257,9 @@ def _real_sizes(integrals: Integrals, points: Floats) -> Floats:
 
 def _unresolvable(integrals: Integrals, scan: _Scan) -> Floats:
     """By integral, the e-folds of its tolerance that no contour could deliver, wherever between the scan's points."""
-    law, sizes, best, least = integrals.law, scan.sizes, scan.best, scan.least
+    law, sizes, best, least = integrals.law, scan.sizes, scan.best(), scan.least
     items, last = np.arange(len(best)), len(_SCAN) - 1
-    neighbour = np.maximum(sizes[items, np.maximum(best - 1, 0)], sizes[items, np.minimum(best + 1, last)])
+    neighbour = np.maximum(sizes[np.maximum(best - 1, 0), items], sizes[np.minimum(best + 1, last), items])
     floor = least - _SCAN_RATIO * (neighbour - least)  # by convexity
     # The scan ends with the narrowest strip. An integrand whose own strip goes on may be far smaller there.
     goes_on_left = (best == 0) & (law.low < law.low.max())[integrals.row]
@@ -307,19 +313,17 @@ def _probed(integrals: Integrals, shape: Shape) -> Batch | None:
     if latest >= count and count < len(_PROBES):
         return _probed(integrals, shape._replace(height=math.inf))
     bent = np.where((np.arange(count) <= end[:, None])[:, None], cumulants[:, 1:], -np.inf)
-    sizes = integrals.sizes(points[1:].real.ravel(), bent.reshape(len(bent), -1))  # the contour, then the outer edge
-    greatest = sizes.max(axis=0)
+    sizes = integrals.sizes(points[1:].real.ravel(), bent.reshape(len(bent), -1))
+    on_contour, on_outer_edge = sizes[:count] + tail[:, None], sizes[count:]
 
-    outer = float(greatest[count:].max()) + 1
-    ended = np.flatnonzero(end[row] < count)
-    at_end = sizes[ended, end[row[ended]]] + tail[end[row[ended]]]
-    if not (outer <= inner + _EDGE_GROWTH and (at_end <= -1).all()):
+    outer, own_end = float(on_outer_edge.max()) + 1, end[row]
+    ended = (own_end < count).nonzero()[0]
+    if not (outer <= inner + _EDGE_GROWTH and on_contour[own_end[ended], ended].max(initial=-1) <= -1):
         return None
     step = math.pi * opening / max(inner, outer)
-    first_dead = np.flatnonzero(~(greatest[:count] + tail <= -1)).max(initial=0) + 1
+    first_dead = (~(on_contour.max(axis=1) <= -1)).nonzero()[0].max(initial=0) + 1
     length = _PROBES[min(first_dead, count - 1)]
     ends = np.where(end < count, _PROBES.take(end, mode="clip"), np.inf)
+    contour = Contour(base, width, opening, step, int(length / step) + 1, ends, first_dead == count)
     height = abs(width) * math.sinh(_PROBES[latest - 1]) if latest < count else math.inf
-    return Batch(
-        integrals, shape._replace(height=height), Contour(base, width, opening, step, int(length / step) + 1, ends)
-    )
+    return Batch(integrals, shape._replace(height=height), contour)

@@ -63,49 +63,59 @@ def tails(
         A store of contours from earlier calls.
     """
     law, loadings, cumulants, cumulant_error, d_loadings, d_cumulants = measures
-    ones, sign = np.ones(loadings.shape[1]), np.where(upper, 1.0, -1.0)
+    ones, sign = np.ones(loadings.shape[1]), np.where(upper, 1.0, -1.0)[:, None]
+    amplitudes, log_unit = _amplitudes(loadings.take(row, axis=0) * x[:, None] - cumulants.take(row, axis=0), values)
+    centre = np.sort(loadings, axis=1)[:, len(ones) // 2]
+    plan = plan_contours(Integrals.of(law, row, x, log_unit - np.log(tolerance)), centre, plans)
 
-    # The amplitudes are found in logs, so that neither a far point nor a tiny tolerance overflows.
-    amplitudes = loadings.take(row, axis=0) * x[:, None]
-    amplitudes -= cumulants.take(row, axis=0)
-    amplitudes += np.log(abs(values))
-    log_largest = amplitudes.max(axis=1)
-    amplitudes -= log_largest[:, None]
-    amplitudes = np.copysign(np.exp(amplitudes, out=amplitudes), values, out=amplitudes)
-
-    centre = np.sort(loadings, axis=1)[:, loadings.shape[1] // 2]
-    plan = plan_contours(Integrals.of(law, row, x, log_largest - np.log(tolerance)), centre, plans)
     shares, sums = np.empty(values.shape), np.zeros(values.shape)  # of the residues, and along the contours
     error, moduli = tolerance.copy(), np.zeros(len(x))
     gradient = None if d_cumulants is None else np.zeros((len(x), d_cumulants.shape[-1]))
     for items, point in plan.negligible:
-        shares[items] = sign[items, None] * (loadings[row[items]] - point[:, None]) > 0
+        shares[items] = sign[items] * (loadings[row[items]] - point[:, None]) > 0
     for batch, _, contour in plan.batches:
-        items, poles, product = batch.items, loadings[batch.rows], RowProduct(batch.row, len(batch.rows))
-        shares[items] = contour.residue_shares(poles)[upper[items].astype(int), batch.row]
-        unit = np.exp(log_largest[items] - batch.level)  # the tolerance that the contour achieves
-        scaled = amplitudes.take(items, axis=0) * unit[:, None]
-        nodes, weights = contour.rule()
-        on_contour, derivatives = (batch.law(nodes), []) if gradient is None else batch.law.with_derivatives(nodes)
-        transform, greatest = batch.on(contour, nodes, on_contour)
-        cauchy = weights / (nodes - poles[..., None])
+        items, poles, rule = batch.items, loadings[batch.rows], contour.rule()
+        by_side_and_row = contour.residue_shares(poles).reshape(-1, len(ones))
+        shares[items] = by_side_and_row.take(upper[items] * len(poles) + batch.row, axis=0)
+
+        achieved = np.exp(log_unit[items] - batch.level)  # the tolerance, unless doubles cannot resolve it
+        scaled = amplitudes.take(items, axis=0) * achieved[:, None]
+        on_contour, derivatives = (
+            (batch.law(rule.nodes), []) if gradient is None else batch.law.with_derivatives(rule.nodes)
+        )
+        transform, total_modulus = batch.integrands(rule, on_contour)
+        cauchy = np.divide(rule.weights, rule.nodes - poles[..., None])
+        product = RowProduct(batch.row, len(poles))
         sums[items] = scaled * product.real(transform, cauchy)
 
-        last_term = transform[:, -1] * ((scaled * cauchy[batch.row, :, -1]) @ ones)
-        error[items] = unit + abs(last_term) / contour.step  # discretisation and truncation
-        moduli[items] = unit * greatest
+        error[items], moduli[items] = achieved, achieved * total_modulus * contour.step
+        if contour.cut_short:  # the payoff's own decay then ends the integral, and the last term measures the rest
+            error[items] += abs(transform[:, -1] * ((scaled * cauchy[batch.row, :, -1]) @ ones)) / contour.step
         if gradient is not None and d_loadings is not None:
+            d_poles = d_loadings[batch.rows]
             gradient[items] = contour_gradient(
-                batch, product, nodes, derivatives, transform, cauchy, scaled, d_loadings[batch.rows]
+                batch, product, rule.nodes, derivatives, transform, cauchy, scaled, d_poles
             )
 
-    by_term = values * shares + sign[:, None] * sums
-    exponents = 4 + abs(log_largest) + abs(cumulants).max(axis=1)[row]  # rounding grows with them
-    error += (_ROUNDING * exponents + cumulant_error[row]) * (abs(by_term) @ ones) + _ROUNDING * exponents * moduli
+    by_term = values * shares + sign * sums
+    gross = abs(by_term) @ ones
+    rounding = _ROUNDING * (4 + abs(log_unit) + abs(cumulants).max(axis=1)[row])  # it grows with the exponents
+    error += rounding * (moduli + gross) + cumulant_error[row] * gross
     if gradient is not None and d_cumulants is not None:
         gradient -= RowProduct(row, len(law))(sums, d_cumulants)
-        gradient *= sign[:, None]
+        gradient *= sign
     return Tails(by_term, error, gradient)
+
+
+def _amplitudes(log_densities: Floats, values: Floats) -> tuple[Floats, Floats]:
+    """The amplitudes ``aⱼ`` in units of each point's largest, and the log of that unit.
+
+    They are found in logs, so that neither a far point nor a tiny tolerance overflows.
+    """
+    logs = log_densities + np.log(abs(values))
+    log_unit = logs.T.copy().max(axis=0)  # NumPy is slow along a short last axis
+    logs -= log_unit[:, None]
+    return np.copysign(np.exp(logs), values), log_unit
 
 
 def density(law: Law, loading: Floats, row: Ints, x: Floats, tolerance: float = 1e-13) -> tuple[Floats, Floats]:
@@ -127,11 +137,11 @@ def density(law: Law, loading: Floats, row: Ints, x: Floats, tolerance: float = 
     for batch, _, contour in plan.batches:
         items = batch.items
         unit = np.exp(log_amplitude[items] - batch.level)
-        nodes, weights = contour.rule()
-        transform, greatest = batch.on(contour, nodes, batch.law(nodes))
-        terms = transform * weights * unit[:, None]
+        rule = contour.rule()
+        transform, _ = batch.integrands(rule, batch.law(rule.nodes))
+        terms = transform * rule.weights * unit[:, None]
         values[items] = terms.real.sum(axis=1)
         # With no payoff to damp it, the integrand of a peaked law stays large for long, and adds to the error.
-        share = _DENSITY_SPREAD / np.maximum(greatest, 1) + _ROUNDING * (8 + abs(log_amplitude[items]))
+        share = _DENSITY_SPREAD / abs(transform).max(axis=1, initial=1) + _ROUNDING * (8 + abs(log_amplitude[items]))
         error[items] = unit / deviation[items] + abs(terms[:, -1]) / contour.step + share * abs(terms).sum(axis=1)
     return values, error
