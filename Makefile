@@ -4,7 +4,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 BENCHMARKS ?= speed cap_fits trust joint_fits out_of_sample bermudan book simulation
 
-.PHONY: run test lint bench
+.PHONY: run test lint bench bench-release
 
 run: $(VENV)/.has-plot
 	$(BIN)/ql-levy-fp calibrate --sample --out model.json --report fit.html
@@ -23,6 +23,10 @@ bench: $(VENV)/.has-plot
 	@set -e; for name in $(BENCHMARKS); do \
 		printf '\n== %s\n' $$name; OPENBLAS_NUM_THREADS=1 OMP_NUM_THREADS=1 $(BIN)/python -m benchmarks.$$name; \
 	done
+
+# Against release c917a4d. Pick rows with, for example, `make bench-release ROWS="eur import"`.
+bench-release: $(VENV)/.has-plot
+	OPENBLAS_NUM_THREADS=1 OMP_NUM_THREADS=1 $(BIN)/python -m benchmarks.release $(ROWS)
 
 $(BIN)/pip:
 	$(PYTHON) -m venv $(VENV)
