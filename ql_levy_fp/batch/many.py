@@ -36,20 +36,52 @@ def calibrate_many(
     progress: Callable[[dict[str, Any]], None] | None = None,
     **options: Any,
 ) -> Table:
-    """Calibrate each market folder, write its model into the folder ``out``, and return what ``summary.csv`` holds.
+    """Calibrate each of many market folders, and write a model for each and one summary.
 
     A day that fails is a row with the status ``failed``, and the others go on. A day that an earlier run finished from
     the same files and options is not fitted again. QuantLib's evaluation date and fixings are left as they were.
 
-    Args:
-        executor: any ``concurrent.futures.Executor``, such as Dask's ``client.get_executor()``. Its workers must see
-            the markets at the same paths. Days in one process take turns, so only processes add speed. By default the
-            days run here, one after another.
-        progress: called with each day's row as it ends, and with ``reused`` in it if an earlier run had finished it.
-        options: those of ``calibrate`` except ``weights``, where ``start`` may also be a model file; ``interpolation``
-            as in ``load_market``; and the choice of quotes: ``for_trades``, a trade file as in ``Market.helpers_for``;
-            ``indexes`` by name; ``min_strike`` and ``max_strike`` for caps and caplets; ``swaptions`` as in
-            ``Market.swaption_helpers``; and ``swaption_weight``.
+    Parameters
+    ----------
+    markets : iterable of str or path
+        The folders, as for ``load_market``.
+    out : str or path
+        The folder for the models and ``summary.csv``.
+    executor : concurrent.futures.Executor, optional
+        Any kind, such as Dask's ``client.get_executor()``. Its workers must see the markets at the same paths. Days in
+        one process take turns, so only processes add speed. By default the days run here, one after another.
+    progress : callable, optional
+        Called with each day's row, a dict, as the day ends. Its ``reused`` is true if an earlier run had finished it.
+    **options
+        Those of ``calibrate`` except ``weights``, where ``start`` may also be a model file; ``interpolation`` as in
+        ``load_market``; and the choice of quotes: ``for_trades``, a trade file as in ``Market.helpers_for``;
+        ``indexes`` by name; ``min_strike`` and ``max_strike``, as decimals, for caps and caplets; ``swaptions`` as in
+        ``Market.swaption_helpers``; and ``swaption_weight``.
+
+    Returns
+    -------
+    Table
+        What ``summary.csv`` holds: each day's ``market``, ``date``, ``status``, count of ``quotes``, ``rmse_bp`` and
+        ``max_error_bp`` in bp of normal vol, count of ``suspects``, ``model`` file and ``message``.
+
+    Raises
+    ------
+    InputError
+        If an argument is wrong, there are no markets, or ``out`` cannot be written.
+
+    Warns
+    -----
+    CalibrationWarning
+        If some days failed or did not converge.
+
+    Examples
+    --------
+    >>> lfp.write_sample("monday")
+    >>> summary = lfp.calibrate_many(["monday", "missing"], "models", indexes=["EURIBOR6M"], max_strike=0.01)
+    >>> summary["status"]
+    ['converged', 'failed']
+    >>> summary["model"]
+    ['monday.json', None]
     """
     if not (executor is None or isinstance(executor, Executor)):
         raise InputError(

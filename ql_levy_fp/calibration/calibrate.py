@@ -15,10 +15,10 @@ from ..dynamics.base import checked_variant
 from ..dynamics.one_factor import OneFactorDynamics
 from ..dynamics.volatility import PaperVolatility, checked_reversion
 from ..errors import InputError
-from ..market.plausibility import check_helpers
 from ..model import LevyForwardPriceModel, Tenors
 from .assessment import assess
 from .choices import Choices, chosen_plan, free_plan
+from .doubts import check_helpers
 from .from_quantlib import as_helpers
 from .helpers import Helper
 from .objectives import OBJECTIVES
@@ -121,7 +121,7 @@ def calibrate(
         plan = chosen_plan(choices, quotes.helpers, task.setting, task.evidence)
 
     coordinates = plan.coordinates(task.setting, earlier)
-    doubts = check_helpers(quotes.helpers, quotes.baskets)
+    doubts = check_helpers(quotes)
     first = coordinates.locate(earlier) if earlier else None
     rows = penalty(coordinates, smoothness, family == "piecewise", first if inertia else None, inertia)
     measure = OBJECTIVES[objective](quotes, task.weights)

@@ -19,7 +19,7 @@ from ..io.atomic import write_text
 from ..io.json_text import to_json
 from ..io.markets.market import Market
 from ..io.models.file import model_text
-from ..model import parameter_tables
+from ..model import parameter_tables, title_of
 from ..report.figures import page_style
 from ..report.page import write_report
 from ..table import Table
@@ -124,7 +124,7 @@ def _progress(title: str) -> Callable[[int, float], None]:
 
 
 def _show_fit(fit: CalibrationResult, market: Market) -> None:
-    show(f"{market.date.ISO()}: {fit.model._title()}\n\n")
+    show(f"{market.date.ISO()}: {title_of(fit.model)}\n\n")
     tables = parameter_tables(snapshot_of(fit).dynamics)
     if shares := list(fit.spread_share.items()):
         tables["The spread's share of volatility"] = Table(("index", "share"), shares, {"share": ".1%"})

@@ -5,7 +5,7 @@ import os
 from typing import Any
 
 from ..dynamics.one_factor import OneFactorDynamics
-from ..engines.book import Book, BookResults
+from ..engines.book import Book, BookResults, summary_of
 from ..errors import InputError
 from ..io.markets.folder import SAMPLE
 from ..io.markets.market import Market
@@ -45,13 +45,13 @@ def run(arguments: argparse.Namespace) -> int:
     report_errors(results)
     ranges = _ranges(book, model, market, arguments.model) if arguments.range else None
     if is_for_reading(arguments):
-        show(repr(results) if ranges is None else f"{ranges!r}\n{results._title()}")
+        show(repr(results) if ranges is None else f"{ranges!r}\n{summary_of(results)}")
     elif ranges is None:
         write_table(results.trades, arguments, describe(results, market))
-        note(results._title())
+        note(summary_of(results))
     else:
         write_table(ranges, arguments, describe(results, market) | {"trades": ranges, "range": ranges.note})
-        note(f"{ranges.note}\n{results._title()}")
+        note(f"{ranges.note}\n{summary_of(results)}")
     return FAILED if results.errors else 0
 
 

@@ -9,12 +9,13 @@ import numpy as np
 
 from ..batch.recipe import Recipe
 from ..calibration.quotes import Quotes
-from ..engines.book import Book
+from ..calibration.result import headline
+from ..engines.book import Book, book_of, summary_of, trades_of
 from ..errors import InputError, LevyError, PricingError
 from ..io.markets.market import Market
 from ..io.models.file import load_model, read_model
 from ..io.tables import cells
-from ..model import LevyForwardPriceModel
+from ..model import LevyForwardPriceModel, frame_of, require_index, require_within_horizon
 from ..risk.measures import Risk
 from ..risk.vega import explains
 from ..table import Table
@@ -77,17 +78,17 @@ def run(arguments: argparse.Namespace) -> int:
     else:
         fit = recipe.fit(market, recipe.helpers(market))
         model = fit.model
-        note(f"calibrated to {fit._headline()}")
+        note(f"calibrated to {headline(fit)}")
     prices = whole.price(model)
     report_errors(prices)
-    book = Book._of(trade for trade, row in zip(whole._trades, prices.trades, strict=True) if not row["error"])
+    book = book_of(trade for trade, row in zip(trades_of(whole), prices.trades, strict=True) if not row["error"])
     if not len(book):
         raise PricingError("no trade was priced, so there is no risk to give")
 
     risk = Risk(book, model, market)
     methods: dict[str, Callable[[], Table]] = {
         "theta": lambda: risk.theta(arguments.until),
-        "vega": lambda: risk.vega(fit) if fit else _vega_by_refit(risk, options, market, arguments.model),
+        "vega": lambda: risk.vega(fit) if fit else _vega_by_refit(book, model, options, market, arguments.model),
     }
     tables, missing = {}, {}
     for name in arguments.measures or _MEASURES:
@@ -98,14 +99,14 @@ def run(arguments: argparse.Namespace) -> int:
             note(f"error: no {name}: {error}")
 
     if is_for_reading(arguments):
-        show(f"{market.date.ISO()}: {prices._title()}\n\n")
+        show(f"{market.date.ISO()}: {summary_of(prices)}\n\n")
         show_tables({_MEASURES[name].title: _with_total(name, table) for name, table in tables.items()})
     else:
         gaps = [("error", row["trade"], None, row["error"]) for row in prices.trades if row["error"]]
         gaps += [("error", name, None, cause) for name, cause in missing.items()]
         rows = Table(("measure", "bucket", "amount", "unit"), [*gaps, *_long_rows(tables)])
         write_table(rows, arguments, describe(prices, market) | tables | {"missing": missing})
-        note(prices._title())
+        note(summary_of(prices))
     return FAILED if missing or prices.errors else 0
 
 
@@ -116,9 +117,11 @@ def _measures(text: str) -> list[str]:
     return [name for name in _MEASURES if name in names]
 
 
-def _vega_by_refit(risk: Risk, options: dict[str, Any], market: Market, path: str) -> Table:
+def _vega_by_refit(
+    book: Book, model: LevyForwardPriceModel, options: dict[str, Any], market: Market, path: str
+) -> Table:
     """A model file holds no Jacobian. A fit that ends at the same model has the one that it would have held."""
-    model, book, saved = risk._model, risk._book, read_model(path)
+    saved = read_model(path)
     remedy = "Give the options" if saved.calibration is None else "Use the market and the options"
     advice = f"{remedy} that it was calibrated with, or leave out --model to calibrate now"
     try:
@@ -128,7 +131,7 @@ def _vega_by_refit(risk: Risk, options: dict[str, Any], market: Market, path: st
     except LevyError as error:
         raise PricingError(f"{path} cannot be fitted again: {error}. {advice}") from error
     if explains(fit, model):
-        return risk.vega(fit)
+        return Risk(book, model).vega(fit)
     before, after = (np.array(book.price(each).trades["npv"], float) for each in (model, fit.model))
     moved = float(abs(after - before).sum())
     if not (moved_bp <= _SAME_VOL_BP and moved <= _SAME_VALUE * abs(before).sum()):
@@ -142,9 +145,9 @@ def _vega_by_refit(risk: Risk, options: dict[str, Any], market: Market, path: st
 def _vols_bp(helpers: Any, model: LevyForwardPriceModel) -> Any:
     quotes = Quotes(helpers)
     for index in quotes.indexes.values():
-        model._require_index(index)
-    model._require_within_horizon(max(basket.last_payment for _, basket in quotes.baskets), "a quote's payment")
-    return quotes.values(model.dynamics, model._frame(), _PRECISION).vol * 1e4
+        require_index(model, index)
+    require_within_horizon(model, max(basket.last_payment for _, basket in quotes.baskets), "a quote's payment")
+    return quotes.values(model.dynamics, frame_of(model), _PRECISION).vol * 1e4
 
 
 def _with_total(name: str, table: Table) -> Table:

@@ -12,7 +12,7 @@ from ..arrays import Floats
 from ..dynamics.frame import Periods
 from ..errors import InputError, PricingError
 from ..market.arguments import as_index
-from ..market.conventions import _as_overnight, caplet_period
+from ..market.conventions import as_overnight, caplet_period
 from ..market.dates import is_overnight, model_time, today
 from ..market.periods import index_end, on_curves, resolve_periods
 from ..model import LevyForwardPriceModel, require_index, require_within_horizon, warn_of_low_spreads
@@ -53,7 +53,7 @@ def model_index(model: LevyForwardPriceModel, index: Any) -> ql.IborIndex:
     if isinstance(index, ql.InterestRateIndex) and not isinstance(index, ql.IborIndex):
         index = ql.as_iborindex(index) or index
     require_index(model, as_index(index))
-    return _as_overnight(index) if is_overnight(index) else index
+    return as_overnight(index) if is_overnight(index) else index
 
 
 def resolve_rate(

@@ -67,7 +67,7 @@ def cap_leg(index: ql.IborIndex, maturity: ql.Period) -> tuple[ql.CashFlow, ...]
     roll, end = floating_roll(index), start + whole_periods(maturity, period)
     dates = ql.Schedule(start, end, period, calendar, roll, roll, ql.DateGeneration.Forward, False)
     if overnight:
-        return ql.OvernightLeg([1.0], dates, _as_overnight(index), index.dayCounter(), roll)
+        return ql.OvernightLeg([1.0], dates, as_overnight(index), index.dayCounter(), roll)
     return ql.IborLeg([1.0], dates, index, index.dayCounter(), roll)[-count:]
 
 
@@ -164,7 +164,7 @@ def swap_on_schedules(
     if floating is None:
         telescopic = True  # skips the daily dates, which only matter once the swap has started
         payment = (0, fixed.businessDayConvention(), fixed.calendar())
-        swap = ql.OvernightIndexedSwap(*terms, _as_overnight(index), 0.0, *payment, telescopic)
+        swap = ql.OvernightIndexedSwap(*terms, as_overnight(index), 0.0, *payment, telescopic)
     else:
         swap = ql.VanillaSwap(*terms, floating, index, 0.0, floating_day_counter or index.dayCounter())
     swap.setPricingEngine(ql.DiscountingSwapEngine(index.forwardingTermStructure()))
@@ -204,7 +204,7 @@ def swaption_swap(
     return swap_conventions(index, tenor).swaption(expiry, tenor, strike, payer)
 
 
-def _as_overnight(index: ql.IborIndex) -> ql.OvernightIndex:
+def as_overnight(index: ql.IborIndex) -> ql.OvernightIndex:
     """The same index, curve and fixings under the type that QuantLib's overnight legs ask for."""
     if isinstance(index, ql.OvernightIndex):
         return index

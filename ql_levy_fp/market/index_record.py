@@ -13,6 +13,8 @@ from .dates import index_name
 OVERNIGHT_CAP_PERIOD = ql.Period(3, ql.Months)
 """The period over which a quoted overnight-rate cap usually compounds."""
 
+_CARRIED = "_record"  # the attribute of an index that holds its record
+
 
 @dataclass(frozen=True, eq=False)
 class IndexRecord:
@@ -45,7 +47,8 @@ class IndexRecord:
         Two markets may define one name differently, so the record cannot be kept by name.
         """
         index = self.build(ql.YieldTermStructureHandle() if curve is None else curve)
-        index._record, index.clone = self, self.index
+        setattr(index, _CARRIED, self)
+        index.clone = self.index
         return index
 
     @cached_property
@@ -60,3 +63,8 @@ class IndexRecord:
     @cached_property
     def currency(self) -> str | None:
         return None if self.prototype.currency().empty() else self.prototype.currency().code()
+
+
+def carried_record(index: ql.IborIndex) -> IndexRecord | None:
+    """The record that built an index, or ``None`` for one of the user's own."""
+    return getattr(index, _CARRIED, None)

@@ -13,7 +13,7 @@ import QuantLib as ql
 
 from ..errors import InputError
 from .dates import index_name, is_overnight, months
-from .index_record import IndexRecord
+from .index_record import IndexRecord, carried_record
 from .shipped_indexes import INDEXES
 
 __all__ = ["INDEXES", "KnownIndexes", "parse_index_name", "record_of", "split_tenor", "squeeze"]
@@ -34,7 +34,7 @@ def record_of(index: ql.IborIndex) -> IndexRecord:
 
     An index without a record takes the fixed leg of its family's other tenors, or the spot lag of its currency.
     """
-    if (carried := getattr(index, "_record", None)) is not None:
+    if (carried := carried_record(index)) is not None:
         return carried
     currency = None if index.currency().empty() else index.currency().code()
     if (named := INDEXES.get(index_name(index))) and named.currency == currency:

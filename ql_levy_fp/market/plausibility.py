@@ -86,39 +86,15 @@ def warn(doubts: Iterable[Doubt]) -> list[str]:
     return notes
 
 
-def check_helpers(helpers: Sequence[Any], baskets: Iterable[tuple[Any, Any]]) -> list[str]:
-    """Warn of slips in calibration helpers and in their indexes' fixings, apart from those judged with their files.
-
-    ``baskets`` are those of ``Quotes``, which hold the forwards. The texts of the warnings are returned.
-    """
-    quotes, known, indexes = [], set(), []
-    for numbers, basket in baskets:
-        annuity = basket.totals @ basket.annuity
-        forwards, strikes = (basket.totals @ (basket.annuity * x) / annuity for x in (basket.forward, basket.strike))
-        expiries = basket.time[basket.option[basket.totals.indptr[1:] - 1]]
-        indexes.append(helpers[numbers[0]].index)
-        name = index_name(indexes[-1])
-        for number, *terms in zip(numbers, expiries.tolist(), forwards.tolist(), strikes.tolist(), strict=True):
-            helper, (expiry, forward, strike) = helpers[number], terms
-            place = f"{helper.source}: {helper.label}" if helper.source else helper.label
-            is_offset = helper.kind == "swaption" and helper._absolute_strike() is None
-            vol = (helper.vol, helper.vol_type, helper.shift)
-            quotes.append(Quoted(place, (helper.kind, name), expiry, forward, round(strike, 12), is_offset, *vol))
-            if _judged.get(helper) == vol[0]:
-                known.add(place)
-    doubts = [doubt for doubt in vol_doubts(quotes) if doubt.place not in known] if len(known) < len(quotes) else []
-    return warn([*doubts, *_own_fixing_doubts(indexes)])
-
-
 def check_book(trades: Iterable[Any], indexes: Iterable[ql.IborIndex]) -> list[str]:
     """Warn of slips in the strikes of a book's own QuantLib instruments, and in the fixings of ``indexes``.
 
     Trades with a ``source`` were judged with their file. The texts of the warnings are returned.
     """
     indexes = list(indexes)
-    strikes = [(trade.name, strike) for trade in trades if not trade.source for strike in _strikes(trade.instrument)]
+    strikes = [(trade.name, strike) for trade in trades if not trade.source for strike in trade.strikes]
     try:
-        level, doubts = rate_level(indexes), list(_own_fixing_doubts(indexes))
+        level, doubts = rate_level(indexes), list(own_fixing_doubts(indexes))
     except RuntimeError:  # a curve that cannot be read is reported with the trades that need it
         return []
     return warn(
@@ -129,6 +105,11 @@ def check_book(trades: Iterable[Any], indexes: Iterable[ql.IborIndex]) -> list[s
 def mark_judged(helper: Any) -> None:
     """Note that a helper's quote was judged with its file, so that a calibration does not report it again."""
     _judged[helper] = helper.vol
+
+
+def was_judged(helper: Any) -> bool:
+    """Whether a helper still has the vol that was judged with its file."""
+    return bool(_judged.get(helper) == helper.vol)
 
 
 def forward_rate(index: ql.IborIndex, start: float, end: float) -> float:
@@ -259,8 +240,8 @@ def _strike_doubt(quote: Quoted, stands_apart: bool) -> Doubt | None:
     if quote.is_offset:
         far = round(quote.distance, 10) > max(_WIDEST_STRIKE, 1.5 * abs(quote.forward))
         return _in_percent(quote.place, "strike offset", quote.strike - quote.forward, quote.forward) if far else None
-    unreachable = quote.distance > _FAR_DEVIATIONS * quote.normal_vol * math.sqrt(quote.expiry)
-    far = _is_far(quote.strike, quote.forward, _WIDE_STRIKE if stands_apart and unreachable else _WIDEST_STRIKE)
+    improbable = quote.distance > _FAR_DEVIATIONS * quote.normal_vol * math.sqrt(quote.expiry)
+    far = _is_far(quote.strike, quote.forward, _WIDE_STRIKE if stands_apart and improbable else _WIDEST_STRIKE)
     return _in_percent(quote.place, "strike", quote.strike, quote.forward) if far else None
 
 
@@ -292,15 +273,10 @@ def _out_of_line(quotes: Sequence[Quoted]) -> Iterator[Doubt]:
             yield Doubt(quote.place, finding, "check its decimal point and its vol_type")
 
 
-def _own_fixing_doubts(indexes: Iterable[ql.IborIndex]) -> Iterator[Doubt]:
+def own_fixing_doubts(indexes: Iterable[ql.IborIndex]) -> Iterator[Doubt]:
+    """The doubts about the fixings that the user gave to QuantLib for these indexes."""
     for index in {index.name(): index for index in indexes if index.forwardingTermStructure()}.values():
         yield from fixing_doubts(index, own_fixings(index))
-
-
-def _strikes(instrument: Any) -> set[float]:
-    if isinstance(instrument, ql.CapFloor):
-        return {*instrument.capRates(), *instrument.floorRates()}
-    return {instrument.underlying().fixedRate()} if isinstance(instrument, ql.Swaption) else set()
 
 
 def _is_far(strike: float, forward: float, margin: float) -> bool:

@@ -10,7 +10,7 @@ from collections.abc import Iterable, Sequence
 import QuantLib as ql
 
 from ..errors import ModelWarning, PricingError
-from ..market.conventions import _as_overnight
+from ..market.conventions import as_overnight
 from ..market.dates import DAYS_PER_YEAR, index_name, is_overnight, today
 from ..market.periods import Row, coupon_row, date_of, has_stub_index, ibor_forward, refusal
 from ..model import LevyForwardPriceModel, frame_of, require_within_horizon
@@ -51,7 +51,7 @@ def plain_twin(coupon: ql.FloatingRateCoupon, index: ql.IborIndex) -> ql.Floatin
     dates = (coupon.date(), 1.0, coupon.accrualStartDate(), coupon.accrualEndDate())
     rest = (1.0, 0.0, coupon.referencePeriodStart(), coupon.referencePeriodEnd(), coupon.dayCounter())
     if is_overnight(index):
-        return ql.OvernightIndexedCoupon(*dates, _as_overnight(index), *rest)
+        return ql.OvernightIndexedCoupon(*dates, as_overnight(index), *rest)
     convention = (ql.Date(), coupon.fixingConvention()) if hasattr(coupon, "fixingConvention") else ()
     twin = ql.IborCoupon(*dates, coupon.fixingDays(), index, *rest, coupon.isInArrears(), *convention)
     twin.setPricer(ql.BlackIborCouponPricer())

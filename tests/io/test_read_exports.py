@@ -7,11 +7,11 @@ import pytest
 import QuantLib as ql
 
 import ql_levy_fp as lfp
+from ql_levy_fp.calibration.doubts import check_helpers
 from ql_levy_fp.calibration.quotes import Quotes
 from ql_levy_fp.errors import InputError
 from ql_levy_fp.io.tables.sheet import read_sheet
 from ql_levy_fp.market.history import fixings, without_fixings
-from ql_levy_fp.market.plausibility import check_helpers
 
 from ..support.market_folders import CAPS, STIBOR, SWAPTIONS, cap_quotes, flat_market, load, write_folder
 
@@ -220,10 +220,10 @@ def test_a_slip_in_a_file_is_reported_once(tmp_path, table, text, doubt):
     market, said = load(write_folder(tmp_path, **{"caps": CAPS + "EURIBOR6M,3Y,0.01,normal,0,0.005\n", table: text}))
     assert f"{table}.csv:{doubt}" in said
     helpers = market.cap_helpers + market.caplet_helpers + (market.swaption_helpers() if table == "swaptions" else [])
-    assert check_helpers(helpers, Quotes(helpers).baskets) == []
+    assert check_helpers(Quotes(helpers)) == []
     helpers[0].quote.setValue(0.2)
     with pytest.warns(lfp.MarketWarning, match=r"caps\.csv:2: EURIBOR6M .* vol 0\.2 "):
-        check_helpers(helpers, Quotes(helpers).baskets)
+        check_helpers(Quotes(helpers))
 
 
 @pytest.mark.parametrize(

@@ -6,6 +6,7 @@ import pytest
 import QuantLib as ql
 
 import ql_levy_fp as lfp
+from ql_levy_fp.calibration.doubts import check_helpers
 from ql_levy_fp.calibration.quotes import Quotes
 from ql_levy_fp.market import plausibility
 
@@ -27,7 +28,7 @@ def said(check, *arguments):
 
 
 def judged(helpers):
-    return said(plausibility.check_helpers, helpers, Quotes(helpers).baskets)
+    return said(check_helpers, Quotes(helpers))
 
 
 @pytest.mark.parametrize(

@@ -18,7 +18,7 @@ from ...dynamics.base import Dynamics
 from ...errors import InputError, ModelWarning
 from ...market.arguments import as_curve, as_index
 from ...market.dates import from_serial, index_name, months, today
-from ...model import LevyForwardPriceModel
+from ...model import LevyForwardPriceModel, set_cautions, tenors_of
 from ...record import FitRecord
 from ...version import package_version
 from ..atomic import write_text
@@ -65,16 +65,32 @@ class SavedModel:
             model = LevyForwardPriceModel(self.dynamics, curve, own, self.horizon, self.basic_tenor)
         except (InputError, ArithmeticError) as error:
             raise InputError(f"{self.path}: {error}") from error
-        model._cautions = Cautions(
-            self.record, caps_only=self.calibration is not None and "swaptions" not in self.calibration
-        )
+        caps_only = self.calibration is not None and "swaptions" not in self.calibration
+        set_cautions(model, Cautions(self.record, caps_only=caps_only))
         return model
 
 
 def save_model(model: LevyForwardPriceModel, path: str | os.PathLike[str]) -> None:
-    """Write a model's dynamics, dates, index names and ``fitted_to``, and the evaluation date, whole or not at all.
+    """Write a model to a JSON file, whole or not at all.
 
-    A driver or volatility function of your own is saved by its class name and fields, so it must be a dataclass.
+    The file holds the dynamics, horizon, basic tenor, index names, ``fitted_to`` and the evaluation date. It holds no
+    curves.
+
+    Parameters
+    ----------
+    model : LevyForwardPriceModel
+        A driver or volatility function of your own is saved by its class name and fields, so it must be a dataclass.
+    path : str or path
+        The file, which is replaced if it exists.
+
+    Raises
+    ------
+    InputError
+        If a part of the model cannot be saved, or the file cannot be written.
+
+    See Also
+    --------
+    load_model : Reads the file, and has an example.
     """
     _check_path(path)
     try:
@@ -111,10 +127,46 @@ def load_model(
     indexes: Iterable[ql.IborIndex] | Mapping[str, ql.IborIndex] | None = None,
     classes: Iterable[type] = (),
 ) -> LevyForwardPriceModel:
-    """A saved model on the curves of ``market``, or on your own ``discount_curve`` and ``indexes``.
+    """Read a saved model, and put it on the curves of a market or on your own.
 
-    On the curves and date that it was saved with, it gives identical prices. On another date it warns. ``classes`` are
-    your own drivers and volatility functions that the file may name: loading never imports or runs anything else.
+    On the curves and date that it was saved with, it gives identical prices.
+
+    Parameters
+    ----------
+    path : str or path
+        A file from ``save_model``, ``calibrate_many`` or ``ql-levy-fp calibrate --out``.
+    market : Market, optional
+        Gives the discount curve and the indexes. Give either this, or the next two.
+    discount_curve : ql.YieldTermStructureHandle, optional
+        Your own discount curve.
+    indexes : iterable or mapping of ql.IborIndex, optional
+        Your own indexes, on their forecast curves. They must include all that the file names.
+    classes : iterable of type, optional
+        Your own drivers and volatility functions that the file may name. Loading never imports or runs anything else.
+
+    Returns
+    -------
+    LevyForwardPriceModel
+        The model, as of the evaluation date.
+
+    Raises
+    ------
+    InputError
+        If the file cannot be read or is not a valid model file, or an index or a class that it names is not given.
+
+    Warns
+    -----
+    ModelWarning
+        If the evaluation date is not the one in the file.
+
+    Examples
+    --------
+    >>> market = lfp.load_sample()
+    >>> index = market.indexes["EURIBOR6M"]
+    >>> model = lfp.LevyForwardPriceModel(lfp.hull_white(0.03, 0.006), market.discount_curve, [index], "10Y")
+    >>> lfp.save_model(model, "model.json")
+    >>> lfp.load_model("model.json", market).dynamics.parameters == model.dynamics.parameters
+    True
     """
     if isinstance(market, Market) and discount_curve is None and indexes is None:
         discount_curve, indexes = market.discount_curve, market.indexes
@@ -131,8 +183,8 @@ def load_model(
         )
     model = saved.on(as_curve("discount_curve", discount_curve), given)
     if market and saved.record:
-        watched = Drift(recorded_quotes(market, saved.record), model.dynamics, model._tenors)
-        model._cautions = Cautions(saved.record, watched)
+        watched = Drift(recorded_quotes(market, saved.record), model.dynamics, tenors_of(model))
+        set_cautions(model, Cautions(saved.record, watched))
     if saved.date != _today():
         warnings.warn(
             f"{path} was saved for {saved.date}, but the evaluation date is {today().ISO()}; "
