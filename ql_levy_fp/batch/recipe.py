@@ -20,8 +20,7 @@ from ..checks import checked_choice, checked_size, finite
 from ..dynamics.one_factor import OneFactorDynamics
 from ..dynamics.volatility import checked_reversion
 from ..errors import InputError
-from ..io.markets.market import Market
-from ..io.markets.quotes import quotes_for
+from ..io.markets.market import Market, quotes_for
 from ..io.markets.swaption_selection import SELECTIONS
 from ..io.models.file import SavedModel, period_text, read_model
 from ..io.tables.sheet import read_bytes

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import copy
-import dataclasses
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
@@ -11,8 +9,7 @@ from ..batch.recipe import QUOTE_OPTIONS, Recipe
 from ..calibration.helpers import Helper
 from ..calibration.selection import Selection
 from ..errors import InputError
-from ..io.markets.market import Market
-from ..io.markets.quotes import recorded_quotes
+from ..io.markets.market import Market, as_version_1_read, recorded_quotes
 from ..io.models.file import SavedModel
 
 
@@ -38,7 +35,7 @@ def saved_fit(saved: SavedModel, market: Market, options: Mapping[str, Any]) -> 
         implied["mean_reversion"] = saved.dynamics.parameters.get("mean_reversion")
     recipe = Recipe.of({**implied, **(saved.calibration or {}), **options})
     if record is None or options.keys() & QUOTE_OPTIONS:
-        helpers = recipe.helpers(market if record else _as_version_1_read(market))
+        helpers = recipe.helpers(market if record else as_version_1_read(market))
         return SavedFit(recipe, helpers, recipe.weights(helpers), recipe.weights(helpers))
 
     pairs = recorded_quotes(market, record)
@@ -48,13 +45,3 @@ def saved_fit(saved: SavedModel, market: Market, options: Mapping[str, Any]) -> 
     weights = [quote.weight for _, quote in pairs]
     trusted = [0.0 if quote.suspect else quote.weight for _, quote in pairs]
     return SavedFit(recipe, Selection([helper for helper, _ in pairs], indexes), weights, trusted)
-
-
-def _as_version_1_read(market: Market) -> Market:
-    """The market with every EUR swaption that names no index on Euribor 6M, even those into one year."""
-    if "EURIBOR6M" not in market.indexes:
-        return market
-    twin = copy.copy(market)
-    twin._swaptions = [q if q.index_stated else dataclasses.replace(q, index="EURIBOR6M") for q in market._swaptions]
-    twin._swaption_helpers = {}
-    return twin

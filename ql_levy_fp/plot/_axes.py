@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 
-from ..calibration.result import CalibrationResult, Snapshot
+from ..calibration.result import CalibrationResult, Snapshot, snapshot_of
 from ..errors import InputError
 
 if TYPE_CHECKING:
@@ -23,7 +23,7 @@ def snapshot(fit: CalibrationResult) -> Snapshot:
     """The fit as it was made, or an error."""
     if not isinstance(fit, CalibrationResult):
         raise InputError(f"fit must be what calibrate returns, not {type(fit).__name__}")
-    return fit._snapshot
+    return snapshot_of(fit)
 
 
 def check_axes(ax: Any, projection: str = "rectilinear") -> None:
@@ -49,7 +49,9 @@ def choose(name: str, value: str | None, choices: Iterable[str]) -> str:
 
 def thinned(items: Sequence[Item], most: int) -> list[Item]:
     """At most so many items, evenly spaced, with the first and the last."""
-    return [items[place] for place in np.unique(np.linspace(0, len(items) - 1, most).round().astype(int))]
+    return [
+        items[place] for place in np.unique(np.linspace(0, len(items) - 1, min(most, len(items))).round().astype(int))
+    ]
 
 
 def line(ax: Axes, x: Any, y: Any, label: str | None = None, **style: Any) -> None:

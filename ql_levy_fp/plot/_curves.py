@@ -11,11 +11,11 @@ import QuantLib as ql
 
 from ..arrays import Floats
 from ..calibration.basket import CapBasket
-from ..calibration.helpers import Helper
+from ..calibration.helpers import Helper, basket_of, terms_of
 from ..calibration.result import CalibrationResult
 from ..dynamics.frame import Periods
 from ..errors import InputError, LevyError
-from ..io.markets.market import Market
+from ..io.markets.market import Market, last_pillar
 from ..market.conventions import cap_leg, caplet_period
 from ..market.dates import is_overnight, model_time, months, today
 from ..market.periods import resolve_periods
@@ -32,7 +32,7 @@ def fitted_periods(fit: CalibrationResult) -> dict[str, Periods]:
     quotes = snapshot(fit).quotes
     found = {}
     for name, _ in Counter(fit.errors["index"]).most_common():
-        baskets = [basket for numbers, basket in quotes.baskets if quotes.helpers[numbers[0]]._index_name == name]
+        baskets = [basket for numbers, basket in quotes.baskets if terms_of(quotes.helpers[numbers[0]]).index == name]
         periods = Periods.merge([basket.periods for basket in baskets])[0]
         caps = [basket.periods for basket in baskets if isinstance(basket, CapBasket)]
         # Swaptions begin on any date. Their periods fill in only where the regular ones of the caps stop.
@@ -56,11 +56,11 @@ def market_is_current(fit: CalibrationResult, market: Market) -> bool:
         return False
     for numbers, basket in quotes.baskets:
         helpers = [quotes.helpers[number] for number in numbers]
-        if (index := market.indexes.get(helpers[0]._index_name)) is None:
+        if (index := market.indexes.get(terms_of(helpers[0]).index)) is None:
             return False
         twins = [_on_curves(helper, index, market.discount_curve) for helper in helpers]
         try:
-            now, then = type(twins[0])._basket(twins).periods, basket.periods
+            now, then = basket_of(twins).periods, basket.periods
         except LevyError:
             return False
         if len(now) != len(then) or max(abs(now.forward - then.forward) + abs(now.discount - then.discount)) > _MOVED:
@@ -69,7 +69,13 @@ def market_is_current(fit: CalibrationResult, market: Market) -> bool:
 
 
 def discount_curve(fit: CalibrationResult, ax: Axes) -> None:
-    """Discount factors by maturity."""
+    """Discount factors by maturity.
+
+    Parameters
+    ----------
+    fit : CalibrationResult
+    ax : matplotlib.axes.Axes
+    """
     check_axes(ax)
     periods = Periods.merge(list(fitted_periods(fit).values()))[0]
     order = np.argsort(periods.end)
@@ -78,7 +84,15 @@ def discount_curve(fit: CalibrationResult, ax: Axes) -> None:
 
 
 def forward_curves(fit: CalibrationResult, ax: Axes, market: Market | None = None) -> None:
-    """The forward rates of each fitted index and of the discount curve. A ``market`` adds the rest of its own."""
+    """The forward rates of each fitted index and of the discount curve.
+
+    Parameters
+    ----------
+    fit : CalibrationResult
+    ax : matplotlib.axes.Axes
+    market : Market, optional
+        Adds its other Ibor indexes, and extends the curves to the horizon. It must be as it was at the fit.
+    """
     check_axes(ax)
     curves = _curves(fit, market)
     longest = max(curves.values(), key=lambda periods: (round(periods.end[-1]), len(periods)))
@@ -90,7 +104,15 @@ def forward_curves(fit: CalibrationResult, ax: Axes, market: Market | None = Non
 
 
 def spreads(fit: CalibrationResult, ax: Axes, market: Market | None = None) -> None:
-    """Each index's forward rate less the discount curve's over the same period. A ``market`` adds the rest."""
+    """Each index's forward rate less the discount curve's over the same period.
+
+    Parameters
+    ----------
+    fit : CalibrationResult
+    ax : matplotlib.axes.Axes
+    market : Market, optional
+        Adds its other Ibor indexes, and extends the curves to the horizon. It must be as it was at the fit.
+    """
     check_axes(ax)
     for name, periods in _curves(fit, market).items():
         line(ax, periods.start, np.round(BP * (periods.forward - _basic_forward(periods)), 6), name)
@@ -103,7 +125,7 @@ def _basic_forward(periods: Periods) -> Floats:
 
 
 def _curves(fit: CalibrationResult, market: Market | None) -> dict[str, Periods]:
-    """The fitted periods; and the market's Ibor periods to the horizon, or as far as their curve's quotes reach."""
+    """The fitted periods; and the market's Ibor periods to the horizon, or as far as their curve's quotes go."""
     curves = fitted_periods(fit)
     if market is None:
         return curves
@@ -111,9 +133,9 @@ def _curves(fit: CalibrationResult, market: Market | None) -> dict[str, Periods]
         raise InputError("the market's curves or the evaluation date are not those of the fit; leave market out")
     for name, index in market.indexes.items():
         if not is_overnight(index):
-            reach = min(snapshot(fit).frame.horizon, model_time(market._curves[name].last_date))
-            count = int(12.01 * reach / months(caplet_period(index)))
-            if count > 1 and (name not in curves or curves[name].end[-1] < reach - 0.1):
+            years = min(snapshot(fit).frame.horizon, model_time(last_pillar(market, name)))
+            count = int(12.01 * years / months(caplet_period(index)))
+            if count > 1 and (name not in curves or curves[name].end[-1] < years - 0.1):
                 leg = [ql.as_floating_rate_coupon(flow) for flow in cap_leg(index, caplet_period(index) * count)]
                 curves[name] = resolve_periods(leg, index, market.discount_curve)
     return curves

@@ -14,12 +14,14 @@ from ..arrays import Floats
 from ..calibration.result import CalibrationResult
 from ..checks import finite
 from ..drivers import Driver
+from ..dynamics.factor_model import FactorModel
 from ..dynamics.frame import Periods
 from ..errors import InputError
 from ..market.dates import DAYS_PER_YEAR, from_serial
 from ..market.periods import quote_times
 from ..methods import bachelier
-from ..methods.fourier.caplets import annuity, caplet_prices
+from ..methods.value import value
+from ..payoffs.caplets import Caplets, annuity
 from ._axes import BASIC_COLOUR, BP, PERCENT, check_axes, choose, finish, line, snapshot
 from ._curves import fitted_periods
 
@@ -48,10 +50,11 @@ def next_rate(fit: CalibrationResult, periods: Periods) -> NextRate:
     _, dynamics, frame, _ = snapshot(fit)
     fixing = np.minimum(periods.expiry, periods.start)
     time = np.linspace(0, fixing[-1], _TIMES, endpoint=False)
-    row, scale = np.searchsorted(fixing, time), np.exp(dynamics.volatility.growth * time)
-    tilt = dynamics.volatility.bond(frame, periods.end)[row] * scale
+    state = FactorModel(dynamics, frame).state
+    row, scale = np.searchsorted(fixing, time), state.scale(time)
+    tilt = state.bond_loadings(periods.end)[row] * scale
     variance, up, down = np.zeros((3, _TIMES))
-    for piece in dynamics._pieces:
+    for piece in state.pieces:
         now = (piece.start <= time) & (time < piece.end)
         low, high = piece.driver.strip
         variance[now] += _tilted_variance(piece.driver, tilt[now])
@@ -63,16 +66,25 @@ def next_rate(fit: CalibrationResult, periods: Periods) -> NextRate:
 def rate_moves(fit: CalibrationResult, periods: Periods) -> tuple[Floats, Floats]:
     """How far each forward rate moves today per unit of the state: through the basic curve, and through its spread."""
     _, dynamics, frame, _ = snapshot(fit)
-    exponents, values, _ = dynamics._terms(frame, periods)
+    state = FactorModel(dynamics, frame).state
+    exponents, values = state.coupon_loadings(periods)[0], periods.term_values(dynamics.variant)
     total = (values * (exponents - exponents[:, :1])).sum(axis=1)
-    basic = values[:, 1] * (dynamics.volatility.bond(frame, periods.start) - exponents[:, 0])
+    basic = values[:, 1] * (state.bond_loadings(periods.start) - exponents[:, 0])
     if values.shape[1] == 3:  # in variant b the spread's term moves with the basic curve too
         basic *= values.sum(axis=1) / values[:, 1]
     return basic / periods.accrual, (total - basic) / periods.accrual
 
 
 def volatility(fit: CalibrationResult, ax: Axes, index: str | None = None) -> None:
-    """Through time, the instantaneous vol of the next rate to fix, and the vols of caplets at the money."""
+    """Through time, the instantaneous vol of the next rate to fix, and the vols of caplets at the money.
+
+    Parameters
+    ----------
+    fit : CalibrationResult
+    ax : matplotlib.axes.Axes
+    index : str, optional
+        A name such as ``"EURIBOR6M"``; by default the one with most quotes.
+    """
     check_axes(ax)
     name, periods = _index_periods(fit, index)
     rate = next_rate(fit, periods)
@@ -82,7 +94,15 @@ def volatility(fit: CalibrationResult, ax: Axes, index: str | None = None) -> No
 
 
 def tails(fit: CalibrationResult, ax: Axes, index: str | None = None) -> None:
-    """Through time, the scales of the exponential tails of the jumps in the next rate to fix."""
+    """Through time, the scales of the exponential tails of the jumps in the next rate to fix.
+
+    Parameters
+    ----------
+    fit : CalibrationResult
+    ax : matplotlib.axes.Axes
+    index : str, optional
+        A name such as ``"EURIBOR6M"``; by default the one with most quotes.
+    """
     check_axes(ax)
     name, periods = _index_periods(fit, index)
     rate = next_rate(fit, periods)
@@ -102,7 +122,13 @@ def tails(fit: CalibrationResult, ax: Axes, index: str | None = None) -> None:
 
 
 def loadings(fit: CalibrationResult, ax: Axes) -> None:
-    """How far the forward rate of each period moves in one shock, relative to the one that moves most."""
+    """How far the forward rate of each period moves in one shock, relative to the one that moves most.
+
+    Parameters
+    ----------
+    fit : CalibrationResult
+    ax : matplotlib.axes.Axes
+    """
     check_axes(ax)
     curves = fitted_periods(fit)
     moves = {name: rate_moves(fit, periods) for name, periods in curves.items()}
@@ -116,7 +142,13 @@ def loadings(fit: CalibrationResult, ax: Axes) -> None:
 
 
 def spread_share(fit: CalibrationResult, ax: Axes) -> None:
-    """By period, the part of each forward rate's volatility that comes from its spread, on today's curves."""
+    """By period, the part of each forward rate's volatility that comes from its spread, on today's curves.
+
+    Parameters
+    ----------
+    fit : CalibrationResult
+    ax : matplotlib.axes.Axes
+    """
     check_axes(ax)
     for name, periods in fitted_periods(fit).items():
         basic, spread = np.abs(rate_moves(fit, periods))
@@ -128,9 +160,16 @@ def spread_share(fit: CalibrationResult, ax: Axes) -> None:
 def density(fit: CalibrationResult, ax: Axes, index: str | None = None, years: float | None = None) -> None:
     """The density of one fixing under its forward measure, beside the normal one with the same price at the money.
 
-    The fixing is the one nearest to ``years`` from the date of the fit; by default 5, or halfway to the last fixing
-    if that is sooner. Each value is the mean over a twentieth of the normal's standard deviation, so a density with an
-    infinite peak can be drawn.
+    Each value is the mean over a twentieth of the normal's standard deviation, so that an infinite peak can be drawn.
+
+    Parameters
+    ----------
+    fit : CalibrationResult
+    ax : matplotlib.axes.Axes
+    index : str, optional
+        A name such as ``"EURIBOR6M"``; by default the one with most quotes.
+    years : float, optional
+        The fixing is the one nearest to this time; by default 5, or halfway to the last fixing if that is sooner.
     """
     check_axes(ax)
     name, periods = _index_periods(fit, index)
@@ -141,7 +180,7 @@ def density(fit: CalibrationResult, ax: Axes, index: str | None = None, years: f
     period = periods.select(np.argmin(abs(periods.expiry - wanted), keepdims=True))
     deviation = float((_money_vols(fit, period) * np.sqrt(quote_times(period)))[0])
     edges = period.forward[0] + deviation * np.linspace(-_DEVIATIONS, _DEVIATIONS, _BINS + 1)
-    above = caplet_prices(dynamics, frame, period, np.zeros(len(edges), int), edges).exercise[:, 0]
+    above = value(Caplets(period, np.zeros(len(edges), int), edges), dynamics, frame).exercise[:, 0]
     rates, values = (edges[:-1] + edges[1:]) / 2, -np.diff(above) / np.diff(edges)
     normal = np.exp(-(((rates - period.forward[0]) / deviation) ** 2) / 2) / (deviation * np.sqrt(2 * np.pi))
     line(ax, PERCENT * rates, values / PERCENT, "model")
@@ -161,7 +200,7 @@ def _index_periods(fit: CalibrationResult, index: str | None) -> tuple[str, Peri
 
 def _money_vols(fit: CalibrationResult, periods: Periods) -> Floats:
     _, dynamics, frame, _ = snapshot(fit)
-    values = caplet_prices(dynamics, frame, periods, np.arange(len(periods)), periods.forward).time_value
+    values = value(Caplets(periods, np.arange(len(periods)), periods.forward), dynamics, frame).time_value
     return bachelier.option_vols(values, annuity(periods), np.zeros(len(periods)), quote_times(periods))
 
 

@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from ..calibration.result import CalibrationResult
+from ..calibration.helpers import table_order, terms_of
+from ..calibration.result import CalibrationResult, quote_groups
 from ..errors import InputError
 from ._axes import BASIC_COLOUR, BP, PERCENT, check_axes, choose, finish, literal, snapshot, thinned
 
@@ -20,14 +21,14 @@ _MOST_PRINTED = (20, 13)  # rows and columns of a heat map that leave room for i
 _LEAST_RANGE = 5.0  # bp on an axis of vols, so that a perfect fit of flat vols does not look like a miss
 _BOX = ((-0.5, -0.5), (0.5, -0.5), (0.5, 0.5), (-0.5, 0.5), (-0.5, -0.5))
 _VOL = "normal vol, bp"
+_OFFSET = "strike less forward, bp"
 
 
 class Point(NamedTuple):
-    """One quote. ``row`` and ``column`` are its headings in a table, and ``place`` sorts them."""
+    """One quote. ``row`` and ``column`` are its headings in a table."""
 
     row: str
     column: str
-    place: tuple[float, ...]
     x: float  # its position along the row
     years: float
     market: float
@@ -42,7 +43,7 @@ class Sheet(NamedTuple):
     points: Sequence[Point]
     row_name: str
     column_name: str
-    unit: str  # of ``x``
+    x_name: str
 
     def lines(self, key: Callable[[Point], str]) -> dict[str, list[Point]]:
         """The points with each heading, in order."""
@@ -57,54 +58,71 @@ class Sheet(NamedTuple):
 
     @property
     def columns(self) -> dict[str, list[Point]]:
-        return dict(sorted(self.lines(lambda p: p.column).items(), key=lambda item: item[1][0].place[-1]))
+        return dict(sorted(self.lines(lambda p: p.column).items(), key=lambda item: item[1][0].x))
 
     @property
     def smiles(self) -> list[str]:
         """The rows with more than one quote."""
         return [row for row, line in self.rows.items() if len(line) > 1]
 
+    def sample(self, most: int) -> list[str]:
+        """At most so many rows, evenly spread: smiles, and then rows of one quote if there is room."""
+        smiles = thinned(self.smiles, most)
+        single = [row for row, line in self.rows.items() if len(line) == 1]
+        chosen = {*smiles, *thinned(single, most - len(smiles))}
+        return [row for row in self.rows if row in chosen]
+
 
 def groups(fit: CalibrationResult) -> dict[str, list[tuple[dict[str, Any], Any]]]:
     """The rows of ``fit.errors`` with their helpers, by group, largest first."""
     snapshot(fit)
-    ranked = sorted(fit._groups().items(), key=lambda item: -len(item[1]))
+    ranked = sorted(quote_groups(fit).items(), key=lambda item: -len(item[1]))
     return {f"{index} {kind}s": quotes for (kind, index), quotes in ranked}
 
 
 def sheet(fit: CalibrationResult, group: str | None, matrix: bool = False) -> Sheet:
-    """Caps by maturity and strike. Swaptions by term and strike offset, or by expiry and tenor if they have one offset.
+    """Quotes by their dates and strike. Swaptions that share one offset from the money go by expiry and tenor.
 
-    With ``matrix``, only the swaptions at the offset nearest to the money are kept.
+    So they do with ``matrix``, which keeps only those at the strike nearest to the money.
     """
     known = groups(fit)
     title = choose("group", group, known)
-    quotes = sorted(known[title], key=lambda quote: quote[1]._order)
-    names = ("maturity", "strike", "%")
-    if swaptions := quotes[0][0]["kind"] == "swaption":
-        offsets = {helper.strike_offset for _, helper in quotes}
-        names = ("expiry x tenor", "strike less forward", "bp")
-        if matrix := matrix or len(offsets) == 1:
-            nearest = min(offsets, key=abs)
-            quotes = [(row, helper) for row, helper in quotes if helper.strike_offset == nearest]
-            names, title = ("expiry", "tenor", "years"), f"{title}, {quotes[0][1]._strike_label}"
+    quotes = [(row, helper, terms_of(helper)) for row, helper in sorted(known[title], key=lambda q: table_order(q[1]))]
+    swaptions = quotes[0][0]["kind"] == "swaption"
+    relative = [swaptions and terms.absolute_strike is None for _, _, terms in quotes]
+    names = ("expiry x tenor" if swaptions else "maturity", "strike", "strike, %")
+    if matrix := swaptions and (matrix or (all(relative) and len({terms.strike for _, _, terms in quotes}) == 1)):
+        nearest = min(quotes, key=lambda quote: abs(table_order(quote[1])[2]))[2].strike
+        quotes = [quote for quote in quotes if quote[2].strike == nearest]
+        names, title = ("expiry", "tenor", "tenor, years"), f"{title}, {nearest}"
+    elif any(relative):
+        names = (names[0], _OFFSET if all(relative) else "strike", _OFFSET)
     points = []
-    for row, helper in quotes:
-        term, column, place, x = helper._term, helper._strike_label, helper._order, PERCENT * row["strike"]
-        if swaptions and matrix:
-            (term, column), place, x = term.split("x"), place[:2], place[1] / 12
-        elif swaptions:
-            column, x = f"{BP * place[2]:+g}" if place[2] else "ATM", BP * place[2]
+    for row, helper, terms in quotes:
+        line, column, x, place = terms.dates, terms.strike, PERCENT * row["strike"], table_order(helper)
+        if matrix:
+            (line, column), x = line.split("x"), terms.tenor
+        elif any(relative):
+            x = BP * place[2]
+            column = (column.removeprefix("ATM").removesuffix("bp") or "ATM") if all(relative) else column
         vols = row["market_vol_bp"], row["model_vol_bp"]
-        points.append(Point(term, column, place, x, place[0] / 12, *vols, helper in fit.suspects))
+        points.append(Point(line, column, x, place[0] / 12, *vols, helper in fit.suspects))
     return Sheet(title, points, *names)
 
 
 def smiles(fit: CalibrationResult, ax: Axes, group: str | None = None, maturities: Sequence[str] | None = None) -> None:
-    """Market vols as circles and the model's as lines, by strike, for some ``maturities`` such as ``["2Y", "10Y"]``.
+    """Market vols as circles and the model's as lines, by strike.
 
-    ``group`` is a key of ``fit.error_grids()``; by default the largest. The default maturities are up to eight, evenly
-    spread. Swaptions at the money are drawn by tenor for each expiry, and quotes with no smile by maturity.
+    Swaptions at the money are drawn by tenor for each expiry, and quotes with no smile by maturity.
+
+    Parameters
+    ----------
+    fit : CalibrationResult
+    ax : matplotlib.axes.Axes
+    group : str, optional
+        A key of ``fit.error_grids()``; by default the one with most quotes.
+    maturities : list of str, optional
+        Such as ``["2Y", "10Y"]``; by default up to eight, evenly spread.
     """
     check_axes(ax)
     quotes = sheet(fit, group)
@@ -114,8 +132,8 @@ def smiles(fit: CalibrationResult, ax: Axes, group: str | None = None, maturitie
             raise InputError(f"maturities must be a list such as [{next(iter(rows))!r}], not {maturities!r}")
         rows = {name: rows[name] for name in (choose("a maturity", name, rows) for name in maturities)}
     elif quotes.smiles:
-        rows = {name: rows[name] for name in thinned(quotes.smiles, MOST_SMILES)}
-    x_label = f"{quotes.column_name}, {quotes.unit}"
+        rows = {name: rows[name] for name in quotes.sample(MOST_SMILES)}
+    x_label = quotes.x_name
     if not quotes.smiles:
         rows = {"model": [line[0]._replace(x=line[0].years) for line in rows.values()]}
         x_label = f"{quotes.row_name.split()[0]}, years"
@@ -134,17 +152,26 @@ def smiles(fit: CalibrationResult, ax: Axes, group: str | None = None, maturitie
 def surface(fit: CalibrationResult, ax: Any, group: str | None = None) -> None:
     """The market's vol surface as a grid, with the model's vols as points, on axes made with ``projection="3d"``.
 
-    ``group`` is a key of ``fit.error_grids()``; by default the largest. A swaption cube shows its quotes at the money.
+    A swaption cube shows its quotes at the money.
+
+    Parameters
+    ----------
+    fit : CalibrationResult
+    ax : matplotlib.axes.Axes
+    group : str, optional
+        A key of ``fit.error_grids()``; by default the one with most quotes.
     """
     check_axes(ax, "3d")
     quotes = sheet(fit, group, matrix=True)
-    for number, points in enumerate([*quotes.rows.values(), *quotes.columns.values()]):
+    rows, columns = quotes.rows, quotes.columns
+    for number, points in enumerate([*rows.values(), *columns.values()]):
         mesh = np.transpose([(p.x, p.years, p.market) for p in points])
-        style = {"marker": "_" * (len(quotes.points) == 1), "label": None if number else "market"}
-        ax.plot(*mesh, color="C0", linewidth=0.6, **style)
+        ax.plot(*mesh, color="C0", linewidth=0.6, label=None if number else "market")
+    if alone := [(p.x, p.years, p.market) for p in quotes.points if len(rows[p.row]) == len(columns[p.column]) == 1]:
+        ax.plot(*np.transpose(alone), "o", color="C0", fillstyle="none", markersize=6, mew=0.8)  # on no line
     dots = np.transpose([(p.x, p.years, p.model) for p in quotes.points])
     ax.plot(*dots, "o", color="C3", markersize=2.5 if len(quotes.points) < 400 else 1.2, mew=0, label="model")
-    ax.set(xlabel=f"{quotes.column_name}, {quotes.unit}", ylabel=f"{quotes.row_name}, years")
+    ax.set(xlabel=quotes.x_name, ylabel=f"{quotes.row_name}, years")
     ax.set_zlim(_widened(*ax.get_zlim()))
     ax.zaxis.set_rotate_label(False)
     ax.set_zlabel(_VOL, rotation=90)
@@ -160,10 +187,16 @@ def surface(fit: CalibrationResult, ax: Any, group: str | None = None) -> None:
 
 
 def errors(fit: CalibrationResult, ax: Axes, group: str | None = None) -> None:
-    """A heat map of the model's vol less the market's, with a colour bar. Suspect quotes are boxed.
+    """A heat map of the model's vol less the market's, in bp, with a colour bar. Suspect quotes are boxed.
 
-    ``group`` is a key of ``fit.error_grids()``; by default the largest. The colours span the errors of the quotes that
-    are not suspect. Where quotes share a cell, it shows the largest error.
+    The colours span the errors of the quotes that are not suspect. Where quotes share a cell, it shows the largest.
+
+    Parameters
+    ----------
+    fit : CalibrationResult
+    ax : matplotlib.axes.Axes
+    group : str, optional
+        A key of ``fit.error_grids()``; by default the one with most quotes.
     """
     check_axes(ax)
     quotes = sheet(fit, group)
@@ -186,7 +219,7 @@ def errors(fit: CalibrationResult, ax: Axes, group: str | None = None) -> None:
         shown = list(places)[:: -(-len(places) // _MOST_TICKS)]
         axis.set_ticks([places[name] for name in shown], map(literal, shown), fontsize="small", rotation=turn)
     ax.set_facecolor("0.8")  # no quote
-    ax.set(xlabel=quotes.column_name + ", bp" * (quotes.unit == "bp"), ylabel=quotes.row_name)
+    ax.set(xlabel=quotes.column_name, ylabel=quotes.row_name)
     ax.set_title(literal(f"{quotes.title}: errors"), loc="left", fontsize="medium", fontweight="bold")
     beyond = "both" if np.nanmax(abs(cells)) > limit else "neither"
     ax.figure.colorbar(image, ax=ax, label="model less market, bp", extend=beyond, pad=0.02, fraction=0.05)

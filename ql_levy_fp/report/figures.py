@@ -15,10 +15,7 @@ from ..errors import InputError
 _INCHES = (4.8, 3.6)
 # Fixed margins line the plots up, and a layout engine would draw each twice.
 _PLACE = (0.15, 0.13, 0.82, 0.79)
-_PLACES: dict[object, tuple[float, float, float, float]] = {
-    plot.surface: (0.06, 0.06, 0.94, 0.86),
-    plot.errors: (0.17, 0.21, 0.69, 0.71),
-}
+_PLACE_3D = (0.06, 0.06, 0.94, 0.86)
 _STYLE = {"font.size": 9, "svg.hashsalt": "ql_levy_fp", "lines.linewidth": 1.4}
 
 
@@ -35,11 +32,16 @@ def image(draw: Callable[..., None], fit: Any, *arguments: Any) -> str:
     """An ``img`` element that holds a plot. As an image, its SVG can run nothing and fetch nothing."""
     from matplotlib.figure import Figure
 
-    figure = Figure(_INCHES)
-    ax = figure.add_axes(_PLACES.get(draw, _PLACE), projection="3d" if draw is plot.surface else None)
+    ax: Any
+    if draw is plot.errors:  # its headings may be as long as two dates, so its margins must fit them
+        ax = Figure(_INCHES, layout="constrained").add_subplot()
+    elif draw is plot.surface:
+        ax = Figure(_INCHES).add_axes(_PLACE_3D, projection="3d")
+    else:
+        ax = Figure(_INCHES).add_axes(_PLACE)
     draw(fit, ax, *arguments)
     buffer = io.BytesIO()
-    figure.savefig(buffer, format="svg", metadata=dict.fromkeys(("Date", "Creator", "Format", "Type")))
+    ax.figure.savefig(buffer, format="svg", metadata=dict.fromkeys(("Date", "Creator", "Format", "Type")))
     source = f"data:image/svg+xml;base64,{base64.b64encode(buffer.getvalue()).decode()}"
     title = ax.get_title("left").replace(r"\$", "$")
     return f'<img alt="{html.escape(title)}" src="{source}">'

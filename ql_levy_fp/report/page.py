@@ -10,12 +10,13 @@ import QuantLib as ql
 
 from .. import plot
 from ..calibration.result import CalibrationResult
+from ..dynamics.factor_model import FactorModel
 from ..dynamics.volatility import PiecewiseVolatility
 from ..io.atomic import write_text
 from ..io.markets.market import Market
 from ..market.dates import DAYS_PER_YEAR, period_label
 from ..model import parameter_tables
-from ..plot._axes import snapshot, thinned
+from ..plot._axes import snapshot
 from ..plot._curves import fitted_periods, market_is_current
 from ..plot._quotes import MOST_SMILES, groups, sheet
 from ..table import Table
@@ -50,8 +51,21 @@ summary { cursor: pointer; margin-top: .5em }
 def write_report(fit: CalibrationResult, path: str | os.PathLike[str], market: Market | None = None) -> None:
     """Write a calibration as one HTML page that runs no script and fetches nothing. It needs matplotlib.
 
-    The page shows the fit as it was made, whatever has moved since. A ``market`` adds the curves that were not fitted
-    and the curve quotes; if its curves or the evaluation date are no longer the fit's, the page says so instead.
+    The page shows the fit as it was made, whatever has moved since.
+
+    Parameters
+    ----------
+    fit : CalibrationResult
+    path : str or path
+        The file, which is written whole or not at all.
+    market : Market, optional
+        Adds the curves that were not fitted, and the curve quotes. If its curves or the evaluation date are no longer
+        the fit's, the page says so instead.
+
+    Raises
+    ------
+    InputError
+        If matplotlib is not installed, or the file cannot be written.
     """
     title = f"Lévy forward price model: the fit of {snapshot(fit).date.ISO()}"
     with page_style():
@@ -69,7 +83,9 @@ def write_report(fit: CalibrationResult, path: str | os.PathLike[str], market: M
 def _headline(fit: CalibrationResult) -> Iterator[str]:
     _, dynamics, frame, _ = snapshot(fit)
     family = "Piecewise" if isinstance(dynamics.volatility, PiecewiseVolatility) else "Parametric"
-    drivers = " + ".join(dict.fromkeys(type(piece.driver).__name__ for piece in dynamics._pieces))
+    drivers = " + ".join(
+        dict.fromkeys(type(piece.driver).__name__ for piece in FactorModel(dynamics, frame).state.pieces)
+    )
     horizon, basic_tenor = (_length(frame.grid[last] - frame.grid[0]) for last in (-1, 1))
     yield _tag(
         "p",
@@ -102,7 +118,7 @@ def _quotes(fit: CalibrationResult) -> Iterator[str]:
         if matrix.smiles and len(matrix.rows) > 1:
             images.insert(0, image(plot.surface, fit, group))
         if quotes.smiles:
-            shown = thinned(quotes.smiles, _MOST_PANELS * MOST_SMILES)
+            shown = quotes.sample(_MOST_PANELS * MOST_SMILES)
             panels = -(-len(shown) // MOST_SMILES)
             # Neighbouring maturities have nearly the same smile, so they go to different panels.
             images += [image(plot.smiles, fit, group, shown[first::panels]) for first in range(panels)]

@@ -9,6 +9,7 @@ import QuantLib as ql
 
 import ql_levy_fp as lfp
 from ql_levy_fp import plot
+from ql_levy_fp.report.figures import image, page_style
 
 Figure = pytest.importorskip("matplotlib.figure").Figure
 
@@ -170,3 +171,28 @@ def test_every_plot_draws_for_any_driver_and_kind_of_quote(market, driver):
 def test_bad_arguments_are_named(fit, draw, options, message):
     with pytest.raises(lfp.InputError, match=message):
         draw(fit, Figure().add_subplot(), **options)
+
+
+@pytest.mark.parametrize("strikes", [[0.01], [None, 0.01]])
+def test_co_terminals_by_date_have_a_column_for_each_strike(market, strikes, monkeypatch):
+    curves, end = (market.indexes["EURIBOR6M"], market.discount_curve), ql.Date(21, 9, 2020)
+    dates = [ql.Date(15, 9, 2017), ql.Date(17, 9, 2018), ql.Date(17, 9, 2019)]
+    helpers = [lfp.SwaptionHelper(d, end, None if k else 0, 0.005, *curves, strike=k) for d in dates for k in strikes]
+    fit, figures = fitted(helpers, "piecewise"), []
+    monkeypatch.setattr(Figure, "savefig", lambda figure, *_, **__: figures.append(figure))
+    with page_style():
+        image(plot.errors, fit)
+        (figure,), (grid,) = figures, fit.error_grids().values()
+        figure.draw_without_rendering()
+        ax, box = figure.axes[0], figure.get_tightbbox()
+    assert [label.get_text() for label in ax.get_xticklabels()] == list(grid.columns[1:])
+    assert ax.images[0].get_array().data == pytest.approx(np.array([row[1:] for row in grid.rows]))
+    assert min(box.min) >= 0 and all(box.max <= figure.get_size_inches())  # no label is clipped
+
+
+def test_a_quote_with_no_neighbour_is_drawn(market):
+    helpers = [h for h in market.swaption_helpers() if h.label.split()[1] in ("1Yx2Y", "1Yx5Y", "2Yx2Y", "5Yx10Y")]
+    fit, vols = fitted(helpers, "piecewise"), sorted(1e4 * helper.vol for helper in helpers)
+    circles = [y for line in drawn(plot.smiles, fit).lines if line.get_marker() == "o" for y in line.get_ydata()]
+    assert sorted(circles) == pytest.approx(vols)
+    assert np.ravel(drawn(plot.surface, fit).lines[-2].get_data_3d()) == pytest.approx([10, 5, 1e4 * helpers[-1].vol])

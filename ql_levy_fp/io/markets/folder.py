@@ -22,10 +22,31 @@ SAMPLE = Path(__file__).resolve().parents[2] / "sample"
 def load_market(path: str | os.PathLike[str], *, interpolation: str = "cubic") -> Market:
     """Read a market folder, bootstrap its curves, and set QuantLib's evaluation date and past fixings to its own.
 
-    The fixings of the market loaded before are taken back. ``interpolation`` is ``"cubic"``, a natural spline of the
-    zero rate; ``"log-linear"`` in the discount factor; or ``"monotone"``, a smooth curve that keeps the quotes' shape.
-    Bad input raises `InputError` with file, line and cause, and leaves the date and the fixings as they were. Whatever
-    was assumed or left out is said in a `MarketWarning`.
+    The fixings of the market loaded before are taken back. Whatever was assumed or left out is said in a
+    `MarketWarning`.
+
+    Parameters
+    ----------
+    path : str or path
+        A folder with ``market.toml`` and tables of quotes, such as `write_sample` writes.
+    interpolation : {"cubic", "log-linear", "monotone"}
+        A natural spline of the zero rate; straight lines in the log of the discount factor; or a smooth curve that
+        keeps the quotes' shape.
+
+    Returns
+    -------
+    Market
+
+    Raises
+    ------
+    InputError
+        With the file, the line and the cause. The evaluation date and the fixings are left as they were.
+
+    Examples
+    --------
+    >>> lfp.write_sample("market")
+    >>> lfp.load_market("market")
+    <Market 2016-09-15: EONIA (discount), ...; 100 caps, 16 swaptions>
     """
     return _load(path, interpolation, with_fixings=True)
 
@@ -34,6 +55,20 @@ def load_sample(*, interpolation: str = "cubic") -> Market:
     """A synthetic EUR market for 15 September 2016, with negative rates, 3M and 6M caps, and ATM swaptions.
 
     It sets the evaluation date but no fixings: QuantLib would use invented ones for your own trades too.
+
+    Parameters
+    ----------
+    interpolation : {"cubic", "log-linear", "monotone"}
+        As in `load_market`.
+
+    Returns
+    -------
+    Market
+
+    Examples
+    --------
+    >>> lfp.load_sample().cap_helpers[0].label
+    'EURIBOR3M 1Y -0.5% cap'
     """
     return _load(SAMPLE, interpolation, with_fixings=False)
 
@@ -64,7 +99,18 @@ def _load(path: str | os.PathLike[str], interpolation: str, with_fixings: bool) 
 
 
 def write_sample(directory: str | os.PathLike[str]) -> None:
-    """Write the sample's files into ``directory`` as a template. If any of them is there already, write nothing."""
+    """Write the sample's files into a folder, as a template for your own market and trades.
+
+    Parameters
+    ----------
+    directory : str or path
+        It is made if it does not exist.
+
+    Raises
+    ------
+    InputError
+        If any of the files is there already. Nothing is written then.
+    """
     folder = Path(directory)
     files = sorted(file for file in SAMPLE.iterdir() if file.suffix in (".csv", ".toml"))
     try:

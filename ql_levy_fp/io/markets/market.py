@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import copy
+import dataclasses
 import html
 import warnings
 from collections.abc import Callable, Iterable, Mapping, Sequence
@@ -9,7 +11,8 @@ from typing import TYPE_CHECKING, Any, Literal, TypeVar
 
 import QuantLib as ql
 
-from ...calibration.helpers import CapHelper, CapletHelper, Helper
+from ...calibration.helpers import CapHelper, CapletHelper, Helper, terms_of
+from ...calibration.selection import Selection, helpers_for
 from ...errors import InputError, MarketWarning
 from ...live import Live
 from ...market.curves import Curve, curve_table
@@ -18,9 +21,9 @@ from ...market.indexes import KnownIndexes
 from ...market.plausibility import mark_judged
 from ...market.rate_helpers import CurveQuote
 from ...market.stripping import strip_caplets
+from ...record import FitRecord, FittedQuote
 from ...table import Table
 from ..tables.records import listing
-from .quotes import quotes_for
 from .swaption_selection import select_swaptions
 from .vol_files import CapQuote, SwaptionQuote
 
@@ -29,7 +32,7 @@ if TYPE_CHECKING:
 
 AnyHelper = TypeVar("AnyHelper")
 
-_EXTRAPOLATION_MONTHS = 6  # how far past a curve's last pillar a quote may reach without a warning
+_EXTRAPOLATION_MONTHS = 6  # how far past a curve's last pillar a quote may run without a warning
 
 
 class _Indexes(dict[str, ql.IborIndex]):
@@ -43,17 +46,32 @@ class _Indexes(dict[str, ql.IborIndex]):
 
 
 class Market(Live):
-    """What `load_market` returns.
-
-    Attributes:
-        date: the valuation date in the files, a ``ql.Date``.
-        discount_curve: a ``ql.YieldTermStructureHandle``.
-        indexes: each index on its own curve, by name, such as ``"EURIBOR6M"``, or by any spelling that files accept.
-        quotes: the live ``ql.SimpleQuote`` of every curve quote in use, by label, such as ``"EURIBOR6M swap 10Y"``.
-            Each has the name of its ``curve``, and ``basis_point``, the change in value that raises its rate by 1 bp.
-        cap_helpers, caplet_helpers: one helper per quoted vol, in the order of the files.
+    """One day's curves and quoted vols, as `load_market` returns them.
 
     The curves follow their quotes and QuantLib's evaluation date.
+
+    Attributes
+    ----------
+    date : ql.Date
+        The valuation date in the files.
+    discount_curve : ql.YieldTermStructureHandle
+    indexes : dict of str to ql.IborIndex
+        Each index on its own curve, by name, such as ``"EURIBOR6M"``, or by any spelling that files accept.
+    quotes : dict of str to ql.SimpleQuote
+        Every curve quote in use, by label, such as ``"EURIBOR6M swap 10Y"``. Each has the name of its ``curve``, and
+        ``basis_point``, the change in value that raises its rate by 1 bp.
+    cap_helpers, caplet_helpers : list
+        One helper for each quoted vol, in the order of the files.
+
+    Examples
+    --------
+    >>> market = lfp.load_sample()
+    >>> index, quote = market.indexes["Euribor 6M"], market.quotes["EURIBOR6M swap 10Y"]
+    >>> swap = ql.MakeVanillaSwap(ql.Period("10Y"), index, 0.0, discountingTermStructure=market.discount_curve)
+    >>> before = swap.fairRate()
+    >>> quote.setValue(quote.value() + quote.basis_point)
+    >>> print(f"{1e4 * (swap.fairRate() - before):.2f} bp")
+    1.00 bp
     """
 
     def __init__(
@@ -84,13 +102,26 @@ class Market(Live):
         self._cap_horizon = max((months(quote.maturity) for quote in (*caps, *caplets)), default=None)
         self._warn_of_extrapolation([(q.index, months(q.maturity), q.source) for q in (*caps, *caplets)])
         self._overshoots = {name: curve.overshoot for name, curve in curves.items()}
-        self._warn_of_overshoots([discount, *({quote.index for quote in (*caps, *caplets)} or curves)])
+        warn_of_overshoots(self, [discount, *({quote.index for quote in (*caps, *caplets)} or curves)])
 
     def helpers_for(self, book: Any) -> list[Helper]:
         """The caps and swaptions that determine the prices of a book, smiles included.
 
-        ``book`` is a ``Book``, or QuantLib instruments. A model that is fitted to these helpers has the book's
-        indexes, and a horizon that covers it.
+        Parameters
+        ----------
+        book : Book, or QuantLib instruments
+
+        Returns
+        -------
+        list of helpers
+            For `calibrate`. A model that is fitted to them has the book's indexes, and a horizon that covers it.
+
+        Examples
+        --------
+        >>> market = lfp.load_sample()
+        >>> cap = lfp.CapHelper("5Y", 0.01, 0.005, market.indexes["EURIBOR6M"], market.discount_curve).instrument()
+        >>> "EURIBOR6M 5Y 1% cap" in [helper.label for helper in market.helpers_for([cap])]
+        True
         """
         return quotes_for(self, book)
 
@@ -99,9 +130,26 @@ class Market(Live):
 
         To price given trades, use `helpers_for` instead.
 
-        ``"atm"`` is every quote at the money. ``"diagonal"`` is, for each expiry, the longest of those whose swap ends
-        no later than the longest cap. ``"cube"`` is every quote within four standard deviations of the money; a
-        warning counts the others, which publishers extrapolate rather than quote.
+        Parameters
+        ----------
+        selection : {"atm", "diagonal", "cube"}
+            ``"atm"`` is every quote at the money. ``"diagonal"`` is, for each expiry, the longest of those whose swap
+            ends no later than the longest cap. ``"cube"`` is every quote within four standard deviations of the money;
+            a warning counts the others, which publishers extrapolate rather than quote.
+
+        Returns
+        -------
+        list of SwaptionHelper
+
+        Raises
+        ------
+        InputError
+            If the market has no swaption in the selection.
+
+        Examples
+        --------
+        >>> lfp.load_sample().swaption_helpers("diagonal")[0].label
+        'EURIBOR6M 1Yx10Y ATM swaption'
         """
         from ...calibration.swaption_helper import SwaptionHelper
 
@@ -114,12 +162,24 @@ class Market(Live):
         return [self._swaption_helpers[id(quote)] for quote in quotes]
 
     def curve_table(self) -> Table:
-        """One row per curve quote: its pillar, the discount factor and continuous Act/365F zero rate there, the simple
-        forward rate over the index's period that ends there, and the quoted rate less the curve's."""
+        """The curves at their quotes.
+
+        Returns
+        -------
+        Table
+            A row for each quote: its pillar, the discount factor and continuous Act/365F zero rate there, the simple
+            forward rate over the index's period that ends there, and the quoted rate less the curve's.
+        """
         return curve_table(self._curves)
 
     def strip(self) -> Table:
-        """Bachelier caplet vols and prices, stripped from the caps one index at a time."""
+        """Bachelier caplet vols and prices, stripped from the caps one index at a time.
+
+        Returns
+        -------
+        Table
+            A row for each caplet and strike. The caplets add up to every quoted cap.
+        """
         return strip_caplets(self.cap_helpers)
 
     def __repr__(self) -> str:
@@ -159,19 +219,13 @@ class Market(Live):
         mark_judged(helper)
         return helper
 
-    def _warn_of_overshoots(self, indexes: Iterable[str]) -> None:
-        """Once for each curve, when options first rest on its forward rates."""
-        for name in sorted({self._curve_of.get(index, index) for index in indexes}):
-            if warning := self._overshoots.pop(name, None):
-                warnings.warn(warning, MarketWarning, stacklevel=4)
-
     def _warn_of_extrapolation(self, quotes: Sequence[tuple[str, float, str]]) -> None:
         for name, curve in self._curves.items():
-            reach = months(ql.Period(curve.last_date - self.date, ql.Days)) + _EXTRAPOLATION_MONTHS
+            limit = months(ql.Period(curve.last_date - self.date, ql.Days)) + _EXTRAPOLATION_MONTHS
             beyond = [
                 source
                 for index, end, source in quotes
-                if name in (self._curve_of[index], self._discount) and end > reach
+                if name in (self._curve_of[index], self._discount) and end > limit
             ]
             if beyond:
                 warnings.warn(
@@ -180,3 +234,49 @@ class Market(Live):
                     MarketWarning,
                     stacklevel=3,
                 )
+
+
+def quotes_for(market: Market, book: Any) -> Selection:
+    """See ``Market.helpers_for``."""
+    chosen = helpers_for(book, [*market.cap_helpers, *market.caplet_helpers], _whole_cube(market))
+    swaptions = [helper for helper in chosen if helper.kind == "swaption"]
+    market._warn_of_extrapolation([(terms_of(h).index, months(h.maturity), str(h.source)) for h in swaptions])
+    return chosen
+
+
+def recorded_quotes(market: Market, record: FitRecord) -> list[tuple[Helper, FittedQuote]]:
+    """Each quote of a fit that the market has too, beside the market's helper for it."""
+    helpers: dict[str, list[Helper]] = {}
+    swaptions = _whole_cube(market) if any(quote.kind == "swaption" for quote in record.quotes) else []
+    for helper in (*market.cap_helpers, *market.caplet_helpers, *swaptions):
+        helpers.setdefault(helper.label, []).append(helper)
+    return [(helpers[quote.quote].pop(0), quote) for quote in record.quotes if helpers.get(quote.quote)]
+
+
+def as_version_1_read(market: Market) -> Market:
+    """The market with every EUR swaption that names no index on Euribor 6M, even those into one year."""
+    if "EURIBOR6M" not in market.indexes:
+        return market
+    twin = copy.copy(market)
+    twin._swaptions = [q if q.index_stated else dataclasses.replace(q, index="EURIBOR6M") for q in market._swaptions]
+    twin._swaption_helpers = {}
+    return twin
+
+
+def last_pillar(market: Market, index: str) -> ql.Date:
+    """The date beyond which an index's curve is extrapolated."""
+    return market._curves[market._curve_of[index]].last_date
+
+
+def warn_of_overshoots(market: Market, indexes: Iterable[str]) -> None:
+    """Say where a spline overshoots its quotes: once for each curve, when options first rest on its forward rates."""
+    for name in sorted({market._curve_of.get(index, index) for index in indexes}):
+        if warning := market._overshoots.pop(name, None):
+            warnings.warn(warning, MarketWarning, stacklevel=4)
+
+
+def _whole_cube(market: Market) -> list[Helper]:
+    """With no word of the quotes in it that will not be used."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", MarketWarning)
+        return list(market.swaption_helpers("cube")) if market._swaptions else []

@@ -23,8 +23,7 @@ from ...record import FitRecord
 from ...version import package_version
 from ..atomic import write_text
 from ..json_text import read_json, to_json
-from ..markets.market import Market
-from ..markets.quotes import recorded_quotes
+from ..markets.market import Market, recorded_quotes
 from ..tables.cells import MAX_YEARS
 from .dynamics_codec import checked_object, decode, encode, expected
 from .record_codec import decode_record, encode_record

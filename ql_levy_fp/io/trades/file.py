@@ -8,13 +8,13 @@ from typing import Any
 
 import QuantLib as ql
 
-from ...engines.book import Book, Trade
+from ...engines.book import Book, Trade, book_of
 from ...errors import InputError
 from ...market import plausibility
 from ...market.conventions import caplet_period
 from ...market.dates import months, today
 from ...market.indexes import KnownIndexes
-from ..markets.market import Market
+from ..markets.market import Market, warn_of_overshoots
 from ..markets.surface import STRIKE_LIMITS
 from ..tables import cells
 from ..tables.grid import is_atm, offset_in
@@ -65,8 +65,8 @@ def load_book(
         table.assume(f"expired, and so worth nothing: {listing('line', reader.expired)}")
     table.report_assumptions()
     plausibility.warn(reader.doubts)
-    market._warn_of_overshoots(reader.traded)
-    return Book._of(trades)
+    warn_of_overshoots(market, reader.traded)
+    return book_of(trades)
 
 
 class _Reader:
