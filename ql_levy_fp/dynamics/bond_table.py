@@ -14,6 +14,8 @@ import numpy as np
 from ..arrays import Floats, Ints
 from .quadrature import gauss
 
+_POWERS = np.arange(3)[:, None]
+
 
 class BondTable:
     """``Σ`` for one set of parameters. Its edges are the knots and the horizon."""
@@ -58,10 +60,11 @@ class BondTable:
         if not self._rate:
             return length, length * length / -2, length * length * length / 3
         nodes, weights = self._rule
-        offsets = np.multiply.outer(length, -nodes)
-        terms = np.exp(-self._rate * (end[..., None] + offsets)) * np.multiply.outer(length, weights)
-        # Summed, not multiplied as matrices, so that equal times give equal loadings to the last bit.
-        return terms.sum(axis=-1), (terms * offsets).sum(axis=-1), (terms * offsets * offsets).sum(axis=-1)
+        decay = np.exp(np.multiply.outer(self._rate * length, nodes))
+        # Not a product of matrices, so that equal times give equal loadings to the last bit.
+        means = np.einsum("...n,kn->k...", decay, weights * (-nodes) ** _POWERS)
+        size = length * np.exp(-self._rate * end)
+        return size * means[0], size * length * means[1], size * length * length * means[2]
 
 
 def hats(knots: Sequence[float], times: Floats) -> Floats:

@@ -22,7 +22,7 @@ Spans = Sequence[tuple[float, float]]
 _CHECKS_PER_YEAR = 12
 _CALENDAR_SLACK = 0.02  # years by which the last period can start later than the horizon less one tenor
 _NORM = 500.0
-_NEGLIGIBLE = -50.0  # the log of a term that adds nothing to a norm
+_NEGLIGIBLE = -300.0  # the log of a term that adds nothing to a norm
 _TINY = 1e-100  # stands in for a loading of zero
 
 
@@ -87,15 +87,14 @@ def smooth_moment_orders(volatility: Volatility, variant: str, frame: Frame, spa
     """
     dates = _dates(volatility, frame, spans)
     loadings = _loadings(volatility, variant, frame, dates)
-    log_loading, curve_shares = _log_norm(np.log(loadings).T)
-    by_loading = curve_shares.T / loadings
+    log_loading, curve_shares = _log_norm(np.log(loadings), 0)
+    by_loading = curve_shares / loadings
     d_log_loading = by_loading.sum(axis=0)[:, None] * volatility.bond_gradient(frame, dates.starts)
     for slope, (index, tenor) in zip(by_loading[1:] * dates.offered, frame.tenors.items(), strict=True):
         d_log_loading += slope[:, None] * volatility.spread_gradient(variant, index, tenor, dates.starts)
 
     log_products = volatility.scale_rate * dates.times + (dates.expired + log_loading)
-    log_bound, shares = _log_norm(log_products.reshape(len(spans), -1))
-    shares = shares.reshape(dates.times.shape)
+    log_bound, shares = _log_norm(log_products, (1, 2))
     d_log_bound = shares.sum(axis=1) @ d_log_loading
     if volatility.has_scale_rate:
         d_log_bound += volatility.in_scale_rate(np.einsum("ijk,ijk->i", shares, dates.times))
@@ -103,14 +102,13 @@ def smooth_moment_orders(volatility: Volatility, variant: str, frame: Frame, spa
     return bound, bound[:, None] * d_log_bound
 
 
-def _log_norm(logs: Floats) -> tuple[Floats, Floats]:
-    """By row, the log of the norm of numbers with these logs, and its derivative in each of the logs."""
-    peak = logs.max(axis=1, keepdims=True)
-    exponents = _NORM * (logs - peak)
-    powers = np.exp(exponents, out=np.zeros_like(logs), where=exponents > _NEGLIGIBLE)
-    total = powers.sum(axis=1, keepdims=True)
-    powers /= total
-    return (peak + np.log(total) / _NORM)[:, 0], powers
+def _log_norm(logs: Floats, axis: int | tuple[int, ...]) -> tuple[Floats, Floats]:
+    """The log of the norm of numbers with these logs, and its derivative in each of the logs."""
+    peak = logs.max(axis=axis, keepdims=True)
+    powers = np.exp(np.maximum(_NORM * (logs - peak), _NEGLIGIBLE))
+    total = powers.sum(axis=axis, keepdims=True)
+    powers *= 1 / total
+    return (peak + np.log(total) / _NORM).ravel(), powers
 
 
 def check_moments(pieces: Sequence[Piece], volatility: Volatility, variant: str, frame: Frame) -> None:
