@@ -28,9 +28,34 @@ _NODES = 6
 
 
 def rate_correlation(model: LevyForwardPriceModel, date: ql.Date, rates: Sequence[tuple[Any, ...]]) -> Floats:
-    """The correlation matrix of forward rates from today to ``date``; for today itself, the instantaneous one.
+    """The correlation matrix of forward rates.
 
-    Each rate is ``(index, start)`` or ``(index, start, end)``. A rate that fixes before ``date`` stops moving then.
+    Parameters
+    ----------
+    model : LevyForwardPriceModel
+    date : ql.Date
+        Changes run from today to this date. Today itself gives the instantaneous correlation.
+    rates : sequence of tuple
+        Each is ``(index, start)`` or ``(index, start, end)``. A rate that fixes before ``date`` stops moving then.
+
+    Returns
+    -------
+    ndarray
+        With a row and a column for each rate.
+
+    Raises
+    ------
+    PricingError
+        If a rate does not move by ``date``.
+
+    Examples
+    --------
+    >>> market = lfp.load_sample()
+    >>> index = market.indexes["EURIBOR6M"]
+    >>> model = lfp.LevyForwardPriceModel(lfp.hull_white(0.03, 0.01), market.discount_curve, [index], ql.Period("5Y"))
+    >>> rates = [(index, market.date + ql.Period(term)) for term in ("1Y", "4Y")]
+    >>> print(f"{lfp.rate_correlation(model, market.date, rates)[0, 1]:.2f}")
+    1.00
     """
     as_model(model)
     if (
@@ -46,7 +71,28 @@ def rate_correlation(model: LevyForwardPriceModel, date: ql.Date, rates: Sequenc
 def spread_correlation(
     model: LevyForwardPriceModel, date: ql.Date, index: ql.IborIndex | str, start: ql.Date, end: ql.Date | None = None
 ) -> float:
-    """The correlation of an Ibor forward rate with its own multiplicative spread, from today to ``date``."""
+    """The correlation of an Ibor forward rate with its own multiplicative spread.
+
+    Parameters
+    ----------
+    model : LevyForwardPriceModel
+    date : ql.Date
+        As in ``rate_correlation``.
+    index : ql.IborIndex or str
+    start, end : ql.Date
+        The rate's period. By default it ends one tenor after its start.
+
+    Returns
+    -------
+    float
+
+    Raises
+    ------
+    InputError
+        If the index is an overnight one.
+    PricingError
+        If the rate or its spread does not move by ``date``.
+    """
     period = resolve_rate(as_model(model), index, start, end)
     if period.index is None:
         raise InputError("an overnight rate is the basic curve, and has no spread")

@@ -39,17 +39,52 @@ class Paths:
         return self._dates
 
     def state(self, date: ql.Date) -> Floats:
-        """With shape (factors, paths): ``X = ∫ λ dL`` in one-factor dynamics, and the drivers in ``multi_factor``."""
+        """The state: ``X = ∫ λ dL`` in one-factor dynamics, and the drivers in ``multi_factor``.
+
+        Parameters
+        ----------
+        date : ql.Date
+            One of ``dates``, or today.
+
+        Returns
+        -------
+        ndarray
+            With shape (factors, paths).
+        """
         return self._draws.state(self._place(date))
 
     def deflator(self, date: ql.Date) -> Floats:
-        """One over the numeraire. Its mean is today's discount factor."""
+        """One over the numeraire. Its mean is today's discount factor.
+
+        Parameters
+        ----------
+        date : ql.Date
+            One of ``dates``, or today.
+
+        Returns
+        -------
+        ndarray
+            One number for each path.
+        """
         place = self._place(date)
         change = self._draws.log_claim(place, model_time(date)) - self._draws.log_numeraire[place]
         return self._discount(date) * _exp(change, "the deflator", date)
 
     def bond(self, date: ql.Date, maturity: ql.Date) -> Floats:
-        """The price on ``date`` of one unit paid at ``maturity``, on the discount curve."""
+        """The price on ``date`` of one unit paid at ``maturity``, on the discount curve.
+
+        Parameters
+        ----------
+        date : ql.Date
+            One of ``dates``, or today.
+        maturity : ql.Date
+            From ``date`` to the horizon.
+
+        Returns
+        -------
+        ndarray
+            One price for each path.
+        """
         place, end = self._place(date), model_time(model_date(self._model, "the maturity", maturity))
         if maturity < date:
             raise InputError(f"the bond matures on {maturity.ISO()}, before {date.ISO()}")
@@ -62,6 +97,19 @@ class Paths:
 
         From its fixing on it is the fixing, whose date must then be among ``dates``. For an overnight index it is the
         rate compounded in arrears; from ``start`` on, that date must be among ``dates``, and from ``end`` on, that too.
+
+        Parameters
+        ----------
+        date : ql.Date
+            One of ``dates``, or today.
+        index : ql.IborIndex or str
+        start, end : ql.Date
+            The rate's period. By default it ends one tenor after its start.
+
+        Returns
+        -------
+        ndarray
+            One rate for each path, as a decimal.
         """
         period, place = self._period(date, index, start, end)
         return self._interest(date, period, place, 0.0) / period.accrual[0]
@@ -69,7 +117,21 @@ class Paths:
     def deflated_coupon(
         self, date: ql.Date, index: ql.IborIndex | str, start: ql.Date, end: ql.Date | None = None
     ) -> Floats:
-        """``deflator · bond · τ · forward``, until it is paid at ``end``. It is finite where the rate overflows."""
+        """``deflator · bond · τ · forward``, until it is paid at ``end``. It is finite where the rate overflows.
+
+        Parameters
+        ----------
+        date : ql.Date
+            One of ``dates``, or today.
+        index : ql.IborIndex or str
+        start, end : ql.Date
+            The rate's period. By default it ends one tenor after its start.
+
+        Returns
+        -------
+        ndarray
+            One present value for each path, on a notional of one.
+        """
         period, place = self._period(date, index, start, end)
         if period.end[0] < model_time(date):
             raise InputError(f"the coupon from {start.ISO()} has been paid by {date.ISO()}")
@@ -78,7 +140,21 @@ class Paths:
         return period.discount[0] * self._interest(date, period, place, bond)
 
     def spread(self, date: ql.Date, index: ql.IborIndex | str, start: ql.Date, end: ql.Date | None = None) -> Floats:
-        """The multiplicative spread ``(1 + τ L) / F`` of that rate over the discount curve, up to its fixing."""
+        """The multiplicative spread ``(1 + τ L) / F`` of that rate over the discount curve, up to its fixing.
+
+        Parameters
+        ----------
+        date : ql.Date
+            One of ``dates``, or today.
+        index : ql.IborIndex or str
+        start, end : ql.Date
+            The rate's period. By default it ends one tenor after its start.
+
+        Returns
+        -------
+        ndarray
+            One ratio for each path.
+        """
         period, place = self._period(date, index, start, end)
         if period.index is None:
             raise InputError("an overnight rate is the basic curve, and has no spread")
@@ -148,14 +224,46 @@ def simulate(
     measure: str = "balanced",
     tolerance: float | None = None,
 ) -> Paths:
-    """Simulate a model's curves on ``dates``, which lie between today and its horizon.
+    """Simulate a model's curves.
 
-    ``measure`` changes the paths and the deflator, but no price. Under ``"balanced"`` deflated bonds and coupons have
-    every moment, so standard errors hold. ``"spot"`` is the risk-neutral measure, for quantiles of exposure.
-    ``"terminal"`` is the paper's, under which the drivers are specified.
+    Bonds and Ibor rates are exact where the volatilities are piecewise constant in time.
 
-    Bonds and Ibor rates are exact where the volatilities are piecewise constant in time. Elsewhere ``tolerance`` is the
-    relative error allowed in a rate's variance. By default it is ``0.3 / √paths``, and at most 0.001.
+    Parameters
+    ----------
+    model : LevyForwardPriceModel
+    dates : iterable of ql.Date
+        Between today and the model's horizon.
+    paths : int
+    seed : int
+        The same seed gives the same paths.
+    measure : {"balanced", "spot", "terminal"}
+        It changes the paths and the deflator, but no price. Under ``"balanced"`` deflated bonds and coupons have every
+        moment, so standard errors hold. ``"spot"`` is the risk-neutral measure, for quantiles of exposure.
+        ``"terminal"`` is the paper's, under which the drivers are specified.
+    tolerance : float, optional
+        The relative error allowed in a rate's variance. By default it is ``0.3 / √paths``, and at most 0.001.
+
+    Returns
+    -------
+    Paths
+        Deflators, bonds, forward rates and spreads on each of the dates.
+
+    Raises
+    ------
+    InputError
+        If a date lies before today, or an argument is not valid.
+    PricingError
+        If the tolerance needs too many steps.
+
+    Examples
+    --------
+    >>> market = lfp.load_sample()
+    >>> index = market.indexes["EURIBOR6M"]
+    >>> model = lfp.LevyForwardPriceModel(lfp.hull_white(0.03, 0.01), market.discount_curve, [index], ql.Period("5Y"))
+    >>> date = market.date + ql.Period("2Y")
+    >>> paths = lfp.simulate(model, [date], paths=2000)
+    >>> print(f"{paths.deflator(date).mean() / market.discount_curve.discount(date):.2f}")
+    1.00
     """
     frame = frame_of(as_model(model))
     given = dates if isinstance(dates, Iterable) and not isinstance(dates, str) else [dates]

@@ -60,6 +60,18 @@ class Driver(Process):
 
     Subclass it as a frozen dataclass whose fields are the parameters. Pricing needs ``cumulant``, ``strip`` and
     ``drift``. Calibration also needs ``from_tails``. Everything else has a default.
+
+    Examples
+    --------
+    >>> from dataclasses import dataclass
+    >>> @dataclass(frozen=True)
+    ... class Diffusion(lfp.Driver):
+    ...     sigma: float
+    ...     strip, drift = (-np.inf, np.inf), 0.0
+    ...     def cumulant(self, z):
+    ...         return (self.sigma * z) ** 2 / 2
+    >>> print(f"{Diffusion(0.01).variance:.6f}")
+    0.000100
     """
 
     shape: ClassVar[Mapping[str, tuple[float, float, float]]] = {}
@@ -70,7 +82,18 @@ class Driver(Process):
 
     @abstractmethod
     def cumulant(self, z: Any) -> Any:
-        """``θ(z)`` for an array of real ``z`` inside the strip, or of complex ``z`` anywhere off the real axis."""
+        """The cumulant ``θ(z) = log E[exp(z L₁)]`` of one year.
+
+        Parameters
+        ----------
+        z : ndarray
+            Of any shape. Real points lie inside the strip, and complex ones anywhere off the real axis.
+
+        Returns
+        -------
+        ndarray
+            Of the same shape.
+        """
 
     @property
     @abstractmethod
@@ -99,14 +122,38 @@ class Driver(Process):
         return float(-2 * self.cumulant(np.array([1j * step])).real[0] / step**2)
 
     def sample(self, rng: np.random.Generator, time: float, size: int, tilt: float = 0.0) -> Floats | None:
-        """Draws of ``L(time)`` with the density multiplied by ``exp(tilt · x − time · θ(tilt))``.
+        """Draw increments exactly, if the driver can.
 
-        The default, ``None``, has the simulation invert the distribution numerically.
+        Parameters
+        ----------
+        rng : numpy.random.Generator
+        time : float
+            The length of the increment, in years.
+        size : int
+            The number of draws.
+        tilt : float
+            Inside the strip. The density is multiplied by ``exp(tilt · x − time · θ(tilt))``.
+
+        Returns
+        -------
+        ndarray or None
+            With ``None``, the default, the simulation inverts the distribution numerically.
         """
         return None
 
     def derivatives(self, z: Any) -> list[Any]:
-        """``∂θ/∂z``, then ``∂θ/∂p`` for each field ``p``. The default takes central differences."""
+        """The derivatives of the cumulant. The default takes central differences.
+
+        Parameters
+        ----------
+        z : ndarray
+            As for ``cumulant``.
+
+        Returns
+        -------
+        list of ndarray
+            ``∂θ/∂z``, and then ``∂θ/∂p`` for each field ``p``.
+        """
         low, high = self.strip
         clearance = np.hypot(np.maximum(np.minimum(z.real - low, high - z.real), 0), z.imag)
         step = 1e-4j * np.minimum(clearance, abs(z) + self.variance**-0.5)
@@ -123,7 +170,31 @@ class Driver(Process):
 
     @classmethod
     def from_tails(cls, variance: float, up: float, down: float, **shape: float) -> Self:
-        """The driver with this variance whose strip is ``(−down, up)``. A driver with no tail rates ignores those."""
+        """The driver with a given variance and tail rates, which are what calibration moves.
+
+        Parameters
+        ----------
+        variance : float
+            Of one year's increment.
+        up, down : float
+            The rates at which the tails decay, so that the strip is ``(−down, up)``. Brownian motion ignores them.
+        **shape : float
+            Any of the class's ``shape``. Those left out take their starting values.
+
+        Returns
+        -------
+        Driver
+
+        Raises
+        ------
+        InputError
+            If a shape is unknown, no driver has these values, or the class does not define this method.
+
+        Examples
+        --------
+        >>> lfp.CGMY.from_tails(0.006**2, up=70.0, down=120.0, Y=0.6).strip
+        (-120.0, 70.0)
+        """
         values = cls._shape_values(shape) if cls.shape else []
         return cls(*cls._tail_fields(variance, up, down, *values))
 

@@ -12,7 +12,13 @@ from .base import Driver
 
 @dataclass(frozen=True)
 class Brownian(Driver):
-    """Brownian motion with volatility ``sigma > 0``: ``θ(z) = σ² z² / 2``."""
+    """Brownian motion: ``θ(z) = σ² z² / 2``.
+
+    Parameters
+    ----------
+    sigma : float
+        The volatility for one year, positive. On a loading of one it is a normal vol: 0.01 is 100 bp.
+    """
 
     sigma: float
 

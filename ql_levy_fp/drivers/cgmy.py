@@ -18,8 +18,16 @@ class CGMY(Driver):
     """CGMY with mean zero. Jumps of size ``x`` come at the rate ``C |x|^(−1−Y)`` times ``exp(−M x)`` or ``exp(G x)``.
 
     ``θ(z) = C Γ(2 − Y) (M^Y g(z / M) + G^Y g(−z / G))``, where ``g(u) = ((1 − u)^Y − 1 + Y u) / (Y (Y − 1))``, with its
-    limits at ``Y = 0`` (variance gamma) and ``Y = 1``. It needs positive ``C``, ``G`` and ``M``, and ``−20 ≤ Y < 2``.
-    The strip is ``(−G, M)``.
+    limits at ``Y = 0`` and ``Y = 1``. The strip is ``(−G, M)``.
+
+    Parameters
+    ----------
+    C : float
+        The intensity of jumps in a year, positive.
+    G, M : float
+        The rates at which the lower and the upper tail decay, positive.
+    Y : float
+        How active small jumps are, with ``−20 ≤ Y < 2``. At 0 the law is variance gamma, and near 2 Gaussian.
     """
 
     C: float
@@ -70,8 +78,7 @@ class CGMY(Driver):
         return self._weight(self.M) / self.M**2 + self._weight(self.G) / self.G**2
 
     def sample(self, rng: np.random.Generator, time: float, size: int, tilt: float = 0.0) -> Floats | None:
-        """Exact for ``Y ≤ 0``, where each tail is a gamma process or a Poisson number of gamma jumps."""
-        if self.Y > 0:
+        if self.Y > 0:  # otherwise each tail is a gamma process, or a Poisson number of gamma jumps
             return None
         gains = tail_jumps(rng, self.C * time, self.M - tilt, self.Y, size)
         return self.drift * time + gains - tail_jumps(rng, self.C * time, self.G + tilt, self.Y, size)

@@ -23,11 +23,17 @@ _NEAR, _TERMS = 0.1, 16
 class GeneralizedHyperbolic(Driver):
     """GH with mean zero: ``θ(z) = μ z + λ log(γ / r) + log(K_λ(δ r) / K_λ(δ γ))``, with ``r = √(α² − (β + z)²)``.
 
-    ``γ`` is ``r`` at zero, and ``lam`` is the order ``λ``: −1/2 gives NIG, and 1 the hyperbolic law. It needs
-    ``|beta| < alpha``, ``delta > 0`` and ``|lam| ≤ 25``. The strip is ``(−α − β, α − β)``.
+    ``γ`` is ``r`` at zero, and the strip is ``(−α − β, α − β)``.
 
     After one year it is ``μ + β W + √W N``, where ``N`` is normal and the clock ``W`` is generalised inverse Gaussian.
     At other times it has no such form, and so no exact sampler.
+
+    Parameters
+    ----------
+    lam : float
+        The order ``λ``, with ``|lam| ≤ 25``: −1/2 gives NIG, and 1 the hyperbolic law.
+    alpha, beta, delta : float
+        As in ``NormalInverseGaussian``.
     """
 
     lam: float

@@ -15,8 +15,18 @@ from .base import Driver
 class Kou(Driver):
     """Kou with mean zero: ``θ(z) = σ² z² / 2 + rate · z² (p / (η₊ (η₊ − z)) + (1 − p) / (η₋ (η₋ + z)))``.
 
-    Jumps come ``rate > 0`` times a year and go up with probability ``0 < p < 1``. Their sizes are exponential, with
-    means ``1 / eta_up`` and ``1 / eta_down``. The volatility ``sigma`` may be zero. The strip is ``(−η₋, η₊)``.
+    It is Brownian motion plus jumps of exponential sizes. The strip is ``(−η₋, η₊)``.
+
+    Parameters
+    ----------
+    sigma : float
+        The Brownian volatility for one year. It may be zero.
+    rate : float
+        The mean number of jumps in a year, positive.
+    p : float
+        The chance that a jump is upward, strictly between 0 and 1.
+    eta_up, eta_down : float
+        One over the mean size of an upward and of a downward jump, positive.
     """
 
     sigma: float

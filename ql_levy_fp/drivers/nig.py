@@ -14,7 +14,21 @@ from .base import Driver
 class NormalInverseGaussian(Driver):
     """NIG with mean zero: ``θ(z) = μ z + δ (γ − √(α² − (β + z)²))``, ``γ = √(α² − β²)``, ``μ = −δ β / γ``.
 
-    It needs ``|beta| < alpha`` and ``delta > 0``. The strip is ``(−α − β, α − β)``.
+    The strip is ``(−α − β, α − β)``.
+
+    Parameters
+    ----------
+    alpha : float
+        The mean of the two tail rates. High values approach Brownian motion.
+    beta : float
+        The asymmetry, with ``|beta| < alpha``. A positive one makes the upper tail heavier.
+    delta : float
+        The scale for one year, positive.
+
+    Examples
+    --------
+    >>> lfp.NormalInverseGaussian(alpha=60, beta=5, delta=0.012).strip
+    (-65.0, 55.0)
     """
 
     alpha: float

@@ -15,8 +15,19 @@ from .base import Driver, DriverSum, Piece, Process, checked_drivers, pieces_of,
 class PiecewiseDriver(Process):
     """A time-inhomogeneous driver: ``drivers[0]`` until ``knots[0]`` years, then ``drivers[1]``, and so on.
 
-    There is one driver more than there are knots, and the last has no end. A parameter's name carries the number of its
-    bucket, from zero: ``alpha[0]``, ``alpha[1]``.
+    A parameter's name carries the number of its bucket, from zero.
+
+    Parameters
+    ----------
+    knots : sequence of float
+        Positive and increasing, in years from the evaluation date.
+    drivers : sequence of Driver
+        One more than there are knots, of any kinds. The last has no end.
+
+    Examples
+    --------
+    >>> lfp.PiecewiseDriver([2.0], [lfp.Brownian(0.01), lfp.Brownian(0.008)]).parameters
+    {'sigma[0]': 0.01, 'sigma[1]': 0.008}
     """
 
     knots: Sequence[float]

@@ -20,8 +20,23 @@ class TemperedStable(Driver):
     """CGMY with two intensities, also known as KoBoL, with mean zero.
 
     Jumps of size ``x > 0`` come at the rate ``C_up x^(−1−Y) exp(−M x)``, and those of size ``−x`` at the rate
-    ``C_down x^(−1−Y) exp(−G x)``. The intensities skew the middle of a smile, and ``G`` and ``M`` set its wings. All
-    four are positive, and ``−20 ≤ Y < 2``. The strip is ``(−G, M)``.
+    ``C_down x^(−1−Y) exp(−G x)``. The intensities skew the middle of a smile, and ``G`` and ``M`` set its wings. The
+    strip is ``(−G, M)``.
+
+    Parameters
+    ----------
+    C_up, C_down : float
+        The intensities of upward and downward jumps in a year, positive.
+    G, M : float
+        The rates at which the lower and the upper tail decay, positive.
+    Y : float
+        How active small jumps are, with ``−20 ≤ Y < 2``. At 0 the law is bilateral gamma, and near 2 Gaussian.
+
+    Examples
+    --------
+    >>> driver = lfp.TemperedStable.from_tails(0.008**2, up=80.0, down=120.0, Y=0.5, skew=-1.0)
+    >>> print(f"{driver.variance**0.5:.4f} {driver.skew:.1f}")
+    0.0080 -1.0
     """
 
     C_up: float
@@ -74,8 +89,7 @@ class TemperedStable(Driver):
         return gamma(2 - self.Y) * (self.C_up * self.M ** (self.Y - 2) + self.C_down * self.G ** (self.Y - 2))
 
     def sample(self, rng: np.random.Generator, time: float, size: int, tilt: float = 0.0) -> Floats | None:
-        """Exact for ``Y ≤ 0``."""
-        if self.Y > 0:
+        if self.Y > 0:  # otherwise each tail is a gamma process, or a Poisson number of gamma jumps
             return None
         gains = tail_jumps(rng, self.C_up * time, self.M - tilt, self.Y, size)
         return self.drift * time + gains - tail_jumps(rng, self.C_down * time, self.G + tilt, self.Y, size)

@@ -16,8 +16,16 @@ _ARTANH = 2 / np.arange(19.0, 2, -2)  # 2 (artanh s − s) / s³ in powers of s�
 class VarianceGamma(Driver):
     """Variance gamma with mean zero: ``θ(z) = −log(1 − w) / ν − ϑ z``, where ``w = ν (ϑ z + σ² z² / 2)``.
 
-    It is Brownian motion with volatility ``sigma > 0`` and drift ``theta``, on a gamma clock whose variance rate is
-    ``nu > 0``. The strip lies between the roots of ``w = 1``.
+    It is Brownian motion with a drift, on a gamma clock. The strip lies between the roots of ``w = 1``.
+
+    Parameters
+    ----------
+    sigma : float
+        The volatility for one year of the clock, positive.
+    theta : float
+        The drift for one year of the clock. A positive one makes the upper tail heavier.
+    nu : float
+        The variance of the clock after one year, positive.
     """
 
     sigma: float

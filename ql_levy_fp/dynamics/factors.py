@@ -17,12 +17,16 @@ from .loadings import FactorLoadings
 
 @dataclass(frozen=True)
 class Factor:
-    """A driver, with the volatilities that it gives to the curves. Each is a function of ``(t, T)`` or a constant.
+    """A driver, with the volatilities that it gives to the curves. Times are in years from today.
 
-    ``volatility`` is ``λ(t, T)``: when the driver moves by ``x`` at time ``t``, the logarithm of the forward price of
-    the basic period that starts at ``T`` moves by ``λ x``. It is called for ``t`` up to the end of that period.
-    ``spread`` is ``γ(t, T)``: the same for ``log S`` in variant a, and for ``log(S − 1)`` in variant b. Give one for
-    all tenor curves, or a mapping by index name.
+    Parameters
+    ----------
+    driver : Driver or PiecewiseDriver
+    volatility : float or function of (t, T)
+        ``λ(t, T)``: when the driver moves by ``x`` at time ``t``, the logarithm of the forward price of the basic
+        period that starts at ``T`` moves by ``λ x``. It is called for ``t`` up to the end of that period.
+    spread : float, function of (t, T), or a mapping of index names to those
+        ``γ(t, T)``: the same for ``log S`` in variant a, and for ``log(S − 1)`` in variant b.
     """
 
     driver: Process
@@ -107,6 +111,29 @@ def multi_factor(factors: Sequence[Factor], variant: str = "a") -> MultiFactorDy
     """Dynamics with independent ``factors``, whose volatilities need not be separable.
 
     Overnight caplets, and Ibor caplets in variant a, are one Fourier integral. Everything else needs simulation.
+
+    Parameters
+    ----------
+    factors : sequence of Factor
+    variant : {"a", "b"}
+        In a, the multiplicative spread ``S`` is an exponential martingale. In b, ``S − 1`` is.
+
+    Returns
+    -------
+    Dynamics
+        For ``LevyForwardPriceModel``.
+
+    Raises
+    ------
+    InputError
+        If a parameter is not valid.
+
+    Examples
+    --------
+    >>> lasting = lfp.Factor(lfp.Brownian(0.006), 0.5)
+    >>> fading = lfp.Factor(lfp.Brownian(0.004), lfp.ExponentialVolatility(0.5, decay=0.3))
+    >>> lfp.multi_factor([lasting, fading]).parameters["factor[1].volatility.decay"]
+    0.3
     """
     return MultiFactorDynamics(factors, variant)
 

@@ -33,9 +33,20 @@ class Formula:
 
 @dataclass(frozen=True)
 class ExponentialVolatility(Formula):
-    """``level · T^power · exp(growth · t − decay · (T − t))``, with ``power ≥ 0``.
+    """``level · T^power · exp(growth · t − decay · (T − t))``, with times in years.
 
-    ``decay`` acts as a mean reversion. The paper's ``λ`` has ``level = √a_d``, ``power = 0.5`` and ``growth = a``.
+    The paper's ``λ`` has ``level = √a_d``, ``power = 0.5`` and ``growth = a``.
+
+    Parameters
+    ----------
+    level : float
+        The move of a log forward price for each unit of the driver.
+    decay : float
+        The rate at which it falls with the time left. It acts as a mean reversion.
+    growth : float
+        The rate at which it rises with time.
+    power : float
+        Of the period's start. It cannot be negative.
     """
 
     level: float
@@ -54,7 +65,19 @@ class ExponentialVolatility(Formula):
 
 @dataclass(frozen=True)
 class HumpedVolatility(Formula):
-    """``(a + b x) exp(−c x) + d`` in the time left, ``x = T − t``. It is not separable."""
+    """``(a + b x) exp(−c x) + d`` in the time left, ``x = T − t``. It is not separable.
+
+    Parameters
+    ----------
+    a : float
+        The excess over ``d`` at the fixing.
+    b : float
+        The slope that makes the hump, for a year.
+    c : float
+        The rate of decay, for a year.
+    d : float
+        The volatility of distant periods.
+    """
 
     a: float
     b: float

@@ -7,14 +7,14 @@ the weights, so that one set of values of ``θ`` serves every expiry.
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from ..arrays import Complexes, Floats, Ints
+from ..arrays import Floats, Ints
 from ..drivers.base import Driver, Piece, cumulant_with_derivatives, field_names, takes_arrays, unchecked_copy
 
 _MOST_SHARED = 200  # every row's loadings are evaluated at every shared node
@@ -56,13 +56,12 @@ class TimeNodes:
 
     def select(self, rows: Any, columns: Any) -> TimeNodes:
         """The given rows and nodes."""
-        shared = len(self.weight) > 1
-        parts = {
-            name: (array if shared and len(array) == 1 else array[rows])[:, columns]
-            for name, array in vars(self).items()
-            if array is not None
-        }
-        return TimeNodes(**parts)
+        many_rows = len(self.weight) > 1
+
+        def part(array: Any) -> Any:
+            return (array if many_rows and len(array) == 1 else array[rows])[:, columns]
+
+        return TimeNodes(**{name: part(array) for name, array in vars(self).items() if array is not None})
 
     def argument(self, z: Any) -> Any:
         """``offset + scale · z`` with shape (rows or 1, nodes, points), for ``z`` of shape (rows or 1, points)."""
@@ -73,9 +72,6 @@ class TimeNodes:
         return np.where(self.weight[..., None] != 0, argument, 0) if len(argument) > 1 else argument
 
 
-Atoms = TimeNodes  # old spelling
-
-
 @dataclass(frozen=True)
 class Block:
     """Nodes that one call of a cumulant evaluates: ``driver`` has arrays in its fields if the nodes' drivers differ."""
@@ -83,10 +79,6 @@ class Block:
     nodes: TimeNodes
     template: Driver
     table: Floats | None  # (fields, pieces)
-
-    @property
-    def atoms(self) -> TimeNodes:  # old spelling
-        return self.nodes
 
     @cached_property
     def driver(self) -> Driver:
@@ -133,14 +125,8 @@ class Law:
             total += values if z.dtype.kind == "c" else values.real
         return total
 
-    def derivatives(self, z: Floats | Complexes) -> Iterator[tuple[Block, list[Any]]]:
-        """Each block with its driver's ``derivatives`` at the nodes' arguments."""
-        for block in self.blocks:
-            values = block.driver.derivatives(block.nodes.argument(np.atleast_2d(z)))
-            yield block, (values if z.dtype.kind == "c" else [value.real for value in values])
-
     def with_derivatives(self, z: Any) -> tuple[Any, list[tuple[Block, list[Any]]]]:
-        """``K(z)`` and ``derivatives``, for little more than the cost of the second."""
+        """``K(z)``, and each block with its driver's ``derivatives`` at the nodes' arguments."""
         z = np.atleast_2d(z)
         total: Any = np.zeros((len(self), z.shape[1]), z.dtype)
         by_block = []
@@ -157,7 +143,7 @@ class Law:
         The points move with the volatility's parameters by ``d_z``. Both have the parameters along a last axis.
         """
         by_driver, by_volatility = np.zeros((*z.shape, self.columns[-1])), np.zeros(d_z.shape)
-        for block, (slope, *by_field) in self.derivatives(z):
+        for block, (slope, *by_field) in self.with_derivatives(z)[1]:
             nodes = block.nodes
 
             def total(values: Floats, columns: Floats, weight: Floats = nodes.weight) -> Floats:
@@ -189,7 +175,7 @@ class Law:
         """``K″(0)`` with the offsets left out: the scale of the law."""
         return self._moment("variance", 2)
 
-    @property
+    @cached_property
     def cone(self) -> float:
         """The narrowest cone among the drivers."""
         return min(float(np.min(block.driver.cone)) for block in self.blocks)

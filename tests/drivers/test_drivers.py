@@ -12,6 +12,7 @@ from scipy import special, stats
 import ql_levy_fp as lfp
 from ql_levy_fp.drivers import DRIVERS, DriverSum, TemperedStable
 from ql_levy_fp.drivers.base import cumulant_with_derivatives, from_tails_array, unchecked_copy, with_values
+from ql_levy_fp.dynamics.factor_model import FactorModel
 from ql_levy_fp.methods.fourier import kernel as fourier
 from ql_levy_fp.methods.fourier.caplets import caplet_prices
 
@@ -305,7 +306,8 @@ def test_a_users_driver_gets_gradients_without_writing_them():
     ],
 )
 def test_the_kernel_matches_published_calls(driver, strike, rate, dividend, time, price, accuracy):
-    law = lfp.parametric(driver=driver, a=0, a_d=0)._law(np.zeros(1), np.array([time], float), np.ones(1), 1e-13)
+    state = FactorModel(lfp.parametric(driver=driver, a=0, a_d=0), plain.frame(1)).state
+    law = state.law(np.zeros(1), np.array([time], float), np.ones(1), 1e-13)
     values = np.array([[-strike * math.exp(-rate * time), 100 * math.exp(-dividend * time)]])
     prices = fourier.price(fourier.Claims(law, np.array([[0.0, 1.0]]), np.array([0]), values), 1e-11)
     assert prices.time_value[0] + max(values.sum(), 0) == pytest.approx(price, abs=accuracy)

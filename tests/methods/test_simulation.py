@@ -8,7 +8,7 @@ from scipy import stats
 
 import ql_levy_fp as lfp
 from ql_levy_fp.drivers import DRIVERS
-from ql_levy_fp.dynamics.factors import loadings_of
+from ql_levy_fp.dynamics.factor_model import FactorModel
 from ql_levy_fp.dynamics.law import Law
 from ql_levy_fp.dynamics.loadings import Claim
 from ql_levy_fp.dynamics.one_factor import OneFactorDynamics
@@ -179,7 +179,7 @@ def test_paths_are_seeded_and_follow_quotes():
 
 def held_variance(dynamics, tolerance, index="IBOR"):
     """The steps to the fixing of the period from 3 to 3.5 years, and the variance that they give its log-growth."""
-    factors, expiry = loadings_of(dynamics, plain.frame(5)), np.array([3.0 if index else 3.5])
+    factors, expiry = FactorModel(dynamics, plain.frame(5)).factors, np.array([3.0 if index else 3.5])
     rates = Rates(index, np.array([3.0]), np.array([3.5]), np.zeros(1), expiry)
     scheme = Scheme(factors, expiry, [rates], "balanced", tolerance)
     loadings, _ = scheme.held(Claim(np.array([[3.0], [3.5]]), np.zeros(1)), expiry)

@@ -9,6 +9,8 @@ import math
 import numpy as np
 from scipy.optimize import brentq, minimize_scalar
 
+from ql_levy_fp.drivers.base import pieces_of
+
 _TIME = np.polynomial.legendre.leggauss(14)
 _RAY = np.polynomial.legendre.leggauss(20)
 
@@ -24,7 +26,7 @@ class Cumulant:
 
     def __init__(self, process, growth, end, base=0.0, slope=np.ones_like, kinks=()):
         self.parts, self.low, self.high, self.drift, self.variance = [], -math.inf, math.inf, 0.0, 0.0
-        for piece in process._pieces():
+        for piece in pieces_of(process):
             first, last = piece.start, min(piece.end, end)
             if first >= last:
                 continue
@@ -163,9 +165,9 @@ def caplet(dynamics, frame, periods, row, strike):
         def unfixed(times):
             return volatility.bond(frame, np.maximum(times, start)) - last
 
-        cumulant = Cumulant(dynamics.driver, volatility.growth, one.end, last, unfixed, kinks)
+        cumulant = Cumulant(dynamics.driver, volatility.scale_rate, one.end, last, unfixed, kinks)
         return claim(cumulant, [0.0, 1.0], one.discount * np.array([-struck, total]))
     spread = float(volatility.spread(dynamics.variant, one.index, frame.tenors[one.index], np.array(start)))
     growth = one.growth if dynamics.variant == "b" else 0.0
-    cumulant = Cumulant(dynamics.driver, volatility.growth, one.expiry)
+    cumulant = Cumulant(dynamics.driver, volatility.scale_rate, one.expiry)
     return claim(cumulant, [last, first, first + spread], one.discount * np.array([-struck, growth, total - growth]))

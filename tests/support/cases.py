@@ -7,8 +7,9 @@ import numpy as np
 
 import ql_levy_fp as lfp
 from ql_levy_fp.drivers import DRIVERS
+from ql_levy_fp.dynamics.factor_model import FactorModel
 from ql_levy_fp.dynamics.frame import Frame, Periods
-from ql_levy_fp.dynamics.moment_condition import reaches
+from ql_levy_fp.dynamics.moment_condition import moment_orders
 from ql_levy_fp.dynamics.one_factor import OneFactorDynamics
 from ql_levy_fp.dynamics.volatility import HullWhiteVolatility, PaperVolatility, PiecewiseVolatility
 
@@ -43,7 +44,7 @@ def spread_out(rng, low, high):
 
 
 def random_driver(rng, kind, variance, least_up):
-    """A driver of this kind whose strip reaches at least to ``least_up``."""
+    """A driver of this kind whose strip moment_orders at least to ``least_up``."""
     if kind == "sum":
         first, second = (random_driver(rng, name, variance / 2, least_up) for name in rng.choice(list(DRIVERS), 2))
         return first + second
@@ -71,17 +72,17 @@ def random_volatility(rng, structure, variant, frame):
 
 
 def random_case(seed, kind=None, structure=None, variant=None, overnight=None, room=(1e-6, 1)):
-    """What is not given is drawn. The strip reaches beyond the largest loading by a share in ``room``, or more."""
+    """What is not given is drawn. The strip extends beyond the largest loading by a share in ``room``, or more."""
     rng = np.random.default_rng(seed)
     kind, structure = kind or rng.choice(KINDS), structure or rng.choice(STRUCTURES, p=[0.55, 0.35, 0.1])
     variant, overnight = variant or str(rng.choice(["a", "b"])), rng.random() < 0.2 if overnight is None else overnight
     tenor, latest = rng.choice([0.25, 0.5, 1.0]), rng.choice([2, 10, 30])
     frame = plain.frame(latest + 1, 0.25, tenor)
     volatility = random_volatility(rng, structure, variant, frame)
-    reach = reaches(volatility, variant, frame, [(0, math.inf)])[0].value
-    driver = random_driver(rng, kind, spread_out(rng, 0.002, 0.02) ** 2, reach * (1 + spread_out(rng, *room)))
+    order = moment_orders(volatility, variant, frame, [(0, math.inf)])[0].value
+    driver = random_driver(rng, kind, spread_out(rng, 0.002, 0.02) ** 2, order * (1 + spread_out(rng, *room)))
     dynamics = OneFactorDynamics(driver, volatility, variant)
-    dynamics._check(frame)
+    FactorModel(dynamics, frame).check_moments()
     starts = np.sort([1 / 365, latest, *(spread_out(rng, 0.01, latest) for _ in range(2)), *rng.uniform(0, latest, 3)])
     if overnight:
         starts[0] = -tenor * rng.random()  # under way

@@ -65,8 +65,8 @@ def measure_tilts(
 
     # Once its claims have fixed, a portfolio moves like another that is still alive.
     tilts, living = (np.array(part) for part in zip(*groups, strict=True))
-    heir = tilts[living.argmax(axis=0), :, :, np.arange(len(time))].transpose(1, 2, 0) if len(time) else tilts[0]
-    tilts = np.where(living[:, None, None], tilts, heir)
+    first_alive = np.take_along_axis(tilts, living.argmax(axis=0)[None, None, None], axis=0)
+    tilts = np.where(living[:, None, None], tilts, first_alive)
     return np.array([[_steadied(factor, time, own) for own in tilts[:, k]] for k, factor in enumerate(factors)])
 
 

@@ -33,8 +33,8 @@ class Draws:
             moves, numeraire = scheme.draw(rng, size)
             part, done = slice(done, done + size), done + size
             self.log_numeraire[:, part] = numeraire[self._steps]
-            growth = np.einsum("fs,fsp->sp", account[:, 0], moves) - compensator.T
-            self._log_account[1:, part] = np.cumsum(np.add.reduceat(growth, self._steps[:-1]), axis=0)
+            log_returns = np.einsum("fs,fsp->sp", account[:, 0], moves) - compensator.T
+            self._log_account[1:, part] = np.cumsum(np.add.reduceat(log_returns, self._steps[:-1]), axis=0)
             for kept, own, scale in zip(self._moves, moves, self._scales, strict=True):
                 kept[:, part] = own if scale is None else np.add.reduceat(own * scale[:, None], self._steps[:-1])
 

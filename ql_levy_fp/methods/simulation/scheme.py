@@ -123,17 +123,17 @@ def _edges(factors: Sequence[FactorLoadings], dates: Floats, rates: Sequence[Rat
         return edges
     variance, error = _step_errors(factors, rates, first, width)
     while True:
-        reached = np.isin(np.append(first[1:], edges[-1]), dates)
+        ends_on_date = np.isin(np.append(first[1:], edges[-1]), dates)
         allowed = tolerance * np.cumsum(variance, axis=1)
-        failing = reached & (np.cumsum(error, axis=1) > allowed)
+        failing = ends_on_date & (np.cumsum(error, axis=1) > allowed)
         if not failing.any():
             return np.append(first, edges[-1])
         even_share = np.where(failing, allowed / np.arange(1, len(first) + 1), np.inf)
         limit = np.minimum.accumulate(even_share[:, ::-1], axis=1)[:, ::-1]
         # The worst steps go first, which often spares the others.
-        split = ((error >= limit) & (error >= 0.2 * np.where(error >= limit, error, 0).max(axis=1)[:, None])).any(
-            axis=0
-        )
+        too_large = error >= limit
+        worst = np.where(too_large, error, 0).max(axis=1, keepdims=True)
+        split = (too_large & (error >= 0.2 * worst)).any(axis=0)
         if len(first) + split.sum() > _MOST_STEPS or not split.any():
             raise PricingError(
                 f"the simulation needs over {_MOST_STEPS} steps for a tolerance of {tolerance:.3g}: "
