@@ -5,7 +5,6 @@ from __future__ import annotations
 import dataclasses
 import html
 import itertools
-import warnings
 from collections.abc import Iterable, Mapping
 from types import MappingProxyType
 
@@ -18,7 +17,7 @@ from .dynamics.base import Dynamics
 from .dynamics.factor_model import FactorModel
 from .dynamics.frame import Frame, Periods
 from .dynamics.volatility import PiecewiseVolatility
-from .errors import InputError, ModelWarning, PricingError
+from .errors import InputError, PricingError
 from .live import Live
 from .market.arguments import as_curve, as_index, as_period
 from .market.conventions import OVERNIGHT_CAP_PERIOD, caplet_period, spot_date
@@ -35,6 +34,7 @@ from .market.dates import (
 )
 from .record import FitRecord
 from .table import Table
+from .warn import warn
 
 _SPREAD_NOISE = 1e-12
 
@@ -255,7 +255,7 @@ def warn_of_fit(model: LevyForwardPriceModel, swaptions: bool = False, mean_reve
 def warn_of_low_spreads(model: LevyForwardPriceModel, periods: Periods) -> None:
     """Give the note of ``low_spreads`` as a warning."""
     if note := low_spreads(model, periods):
-        warnings.warn(note, ModelWarning, stacklevel=4)
+        warn(note)
 
 
 def low_spreads(model: LevyForwardPriceModel, periods: Periods) -> str | None:

@@ -12,11 +12,11 @@ import QuantLib as ql
 
 from ..checks import finite
 from ..errors import InputError, PricingError
-from ..market.plausibility import check_book
 from ..model import LevyForwardPriceModel, as_model
 from ..products.registry import strikes_of
+from ..products.slips import warn_of_strikes
 from ..table import Table
-from .engine import LevyEngine
+from .engine import LevyEngine, priced_rows
 
 _LARGE = 1e3  # amounts below this are shown to significant figures, so that a unit notional does not print as zero
 
@@ -119,8 +119,8 @@ class Book:
     def price(self, model: LevyForwardPriceModel) -> BookResults:
         """Price every trade that can be priced. Values are in the notionals' currency, and negative if short."""
         trades = self._trades
-        check_book(trades, as_model(model).indexes.values())
-        found = list(map(_outcome, trades, LevyEngine(model).price_book(self.instruments).rows))
+        warn_of_trades(self, as_model(model))
+        found = list(map(_outcome, trades, priced_rows(LevyEngine(model), self.instruments)))
         rows = [(trade.name, trade.source, *outcome) for trade, outcome in zip(trades, found, strict=True)]
         formats = {"npv": money_format(outcome[0] or 0.0 for outcome in found), "error_estimate": ".1e"}
         return BookResults(Table(("trade", "source", "npv", "error_estimate", "error"), rows, formats))
@@ -156,6 +156,11 @@ def book_of(trades: Iterable[Trade]) -> Book:
 def trades_of(book: Book) -> Sequence[Trade]:
     """The book's trades, in order."""
     return book._trades
+
+
+def warn_of_trades(book: Book, model: LevyForwardPriceModel) -> None:
+    """Warn of slips in the strikes. Those of a trade with a ``source`` were judged with its file."""
+    warn_of_strikes(model, ((f"trade {trade.name}", trade.strikes) for trade in book._trades if not trade.source))
 
 
 def priced_npv(results: BookResults) -> float:

@@ -7,7 +7,6 @@ import QuantLib as ql
 from ..checks import finite
 from ..products.caps.product import CapProduct
 from ..products.caps.results import CapFloorResults, digital_results
-from ..products.registry import product_of
 from .engine import LevyEngine
 
 
@@ -45,5 +44,5 @@ class LevyCapFloorEngine(LevyEngine):
         InputError, PricingError
             As for ``npv``.
         """
-        terms, cash_rate = product_of(instrument, self._products).terms(instrument), finite("cash_rate", cash_rate)
-        return digital_results(terms, self._price(CapProduct([terms], self.model).checked()), cash_rate)
+        product, terms = self._resolved(instrument)
+        return digital_results(terms, self._price(product), finite("cash_rate", cash_rate))

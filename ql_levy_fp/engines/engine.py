@@ -12,7 +12,8 @@ from ..methods.value import value
 from ..model import LevyForwardPriceModel, as_model, frame_of, title_of, warn_of_fit, warn_of_low_spreads
 from ..products.base import Product
 from ..products.holdings import Holding, Priced, totals
-from ..products.registry import PRODUCTS, Products, attacher_of, by_product, product_of
+from ..products.registry import PRODUCTS, Products, attacher_of, by_product, product_of, strikes_of
+from ..products.slips import warn_of_strikes
 from ..table import Table
 
 _Row = tuple[float | None, float | None, str | None]
@@ -75,8 +76,8 @@ class LevyEngine:
         PricingError
             If the model, its curves or the past fixings cannot price this one.
         """
-        product = product_of(instrument, self._products)([instrument], self.model)
-        return float(totals(self._price(product.checked()), 1).npv[0])
+        product, _ = self._resolved(instrument)
+        return float(totals(self._price(product), 1).npv[0])
 
     def results(self, instrument: ql.Instrument) -> Any:
         """The value of one instrument, with its numerical error and its parts.
@@ -97,9 +98,7 @@ class LevyEngine:
         InputError, PricingError
             As for ``npv``.
         """
-        kind = product_of(instrument, self._products)
-        terms = kind.terms(instrument)
-        product = kind([terms], self.model).checked()
+        product, terms = self._resolved(instrument)
         return product.results(terms, self._price(product))
 
     def attach(self, instrument: Any) -> None:
@@ -119,6 +118,7 @@ class LevyEngine:
             As for ``npv``. An instrument that is refused keeps the engine that it had.
         """
         attacher_of(instrument, self._products).attach(instrument, self.model, self._price)
+        warn_of_strikes(self.model, [("the instrument", strikes_of(instrument))])
 
     def price_book(self, instruments: Iterable[ql.Instrument]) -> Table:
         """Price many instruments together, sharing what work they can.
@@ -142,12 +142,16 @@ class LevyEngine:
         if not isinstance(instruments, Iterable):
             raise InputError(f"instruments must be a list, not {type(instruments).__name__}")
         instruments = list(instruments)
-        groups, unknown = by_product(instruments, self._products)
-        rows: dict[int, _Row] = {number: (None, None, str(error)) for number, error in unknown.items()}
-        for kind, numbers in groups.items():
-            rows.update(zip(numbers, self._rows(kind, [instruments[number] for number in numbers]), strict=True))
-        in_order = [rows[number] for number in range(len(instruments))]
-        return Table(["npv", "error_estimate", "error"], in_order, {"npv": ",.10g", "error_estimate": ".1e"})
+        warn_of_strikes(self.model, ((f"instrument {n}", strikes_of(item)) for n, item in enumerate(instruments)))
+        rows = priced_rows(self, instruments)
+        return Table(["npv", "error_estimate", "error"], rows, {"npv": ",.10g", "error_estimate": ".1e"})
+
+    def _resolved(self, instrument: Any) -> tuple[Product[Any], Any]:
+        """One instrument as a product, and its terms."""
+        kind = product_of(instrument, self._products)
+        terms = kind.terms(instrument)
+        warn_of_strikes(self.model, [("the instrument", kind.strikes(instrument))])
+        return kind([terms], self.model).checked(), terms
 
     def _rows(self, kind: type[Product[Any]], instruments: Sequence[Any]) -> list[_Row]:
         try:
@@ -171,6 +175,15 @@ class LevyEngine:
 
     def __repr__(self) -> str:
         return f"<{type(self).__name__} on {title_of(self.model)}>"
+
+
+def priced_rows(engine: LevyEngine, instruments: Sequence[Any]) -> list[_Row]:
+    """The rows of ``price_book``, for a caller that judges the strikes itself."""
+    groups, unknown = by_product(instruments, engine._products)
+    rows: dict[int, _Row] = {number: (None, None, str(error)) for number, error in unknown.items()}
+    for kind, numbers in groups.items():
+        rows.update(zip(numbers, engine._rows(kind, [instruments[number] for number in numbers]), strict=True))
+    return [rows[number] for number in range(len(instruments))]
 
 
 def read_and_warn(product: Product[Any]) -> Sequence[Holding[Any]]:

@@ -2,18 +2,18 @@
 
 from __future__ import annotations
 
-import warnings
 from typing import Any
 
 import numpy as np
 import QuantLib as ql
 
 from ..arrays import Floats
-from ..errors import ModelWarning, PricingError
+from ..errors import PricingError
 from ..market.dates import index_name
 from ..methods.fourier.caplets import caplet_claims
 from ..methods.fourier.kernel import TOLERANCE, checked_cumulants, density, exercise_boundaries
 from ..model import LevyForwardPriceModel, as_model, factor_model
+from ..warn import warn
 from .rates import as_rates, checked_date, fixing_periods, model_index
 
 _DOUBTFUL = 1e-6  # an error, relative to the density or to one, that earns a warning
@@ -43,5 +43,5 @@ def fixing_density(model: LevyForwardPriceModel, index: ql.IborIndex | str, date
     values, error = (np.bincount(level, part / slope, levels.size) for part in parts)
     if (doubtful := ~(error <= _DOUBTFUL * np.maximum(values, 1))).any():
         where = levels.ravel()[doubtful][0]
-        warnings.warn(f"the density is not resolved near {where:.6g}, where it may be infinite", ModelWarning, 2)
+        warn(f"the density is not resolved near {where:.6g}, where it may be infinite")
     return np.maximum(values, 0.0).reshape(levels.shape)  # what the maximum removes is within the error

@@ -27,12 +27,16 @@ import QuantLib as ql
 from ..arrays import SERIALS, Floats, Ints, pair_keys
 from ..dynamics.frame import Periods
 from ..errors import LevyError, PricingError
+from . import plausibility
 from .dates import DAYS_PER_YEAR, advance, from_serial, index_name, is_overnight, model_time, months, today
+from .history import own_fixings
 
 CALENDAR_SLACK = 7
 """Days by which holidays can move a date of a schedule."""
 
 IN_ARREARS = -1
+
+_NEAR_THE_CURVE = 0.005  # a fixing within this of the curve's first rate is no slip of unit
 
 Result = TypeVar("Result")
 
@@ -119,6 +123,7 @@ class DatedCoupons:
         table = np.array(rows, float).reshape(-1, len(Row._fields)).T
         self.fixing, self.start, self.end, self.payment = table[:4].astype(np.int64)
         self.paid, self._notice = table[4:]
+        self._judged = False
         self.fraction, self._irregular = np.ones(len(rows)), np.zeros(len(rows), bool)
         self.unlike_tenor = np.zeros(len(rows), bool)  # whether an Ibor coupon accrues over more or less than a tenor
         if not self.overnight:
@@ -156,6 +161,8 @@ class DatedCoupons:
         else:
             forward = np.array(list(map(ibor_forward, coupons, (self._notice[rows] == IN_ARREARS).tolist())), float)
         fixing, start, end, accrual = self.fixing[rows], self.start[rows], self.end[rows], self.accrual[rows]
+        if not self._judged:
+            self._judge_fixings(forward[(start < now) if self.overnight else (fixing <= now)])
         payment, irregular = self.payment[rows], self._irregular[rows]
         # A curve need not extend to the end of an index's period, so that of an irregular coupon is read apart.
         dates = np.maximum([*np.where(irregular, payment, [start, end]), payment], last_settled(discount_curve))
@@ -180,6 +187,15 @@ class DatedCoupons:
             self.fraction[rows],
             (payment - now) / DAYS_PER_YEAR,
         )
+
+    def _judge_fixings(self, rates: Floats) -> None:
+        """Warn of slips in the index's fixings, if they set these ``rates``. A long history is slow to read."""
+        self._judged = True
+        if not len(rates) or not self.index.forwardingTermStructure():
+            return
+        # Compounding dilutes one day's slip, so an overnight rate near the curve proves nothing.
+        if self.overnight or abs(rates - plausibility.forward_rate(self.index, 0.0, 0.0)).max() > _NEAR_THE_CURVE:
+            plausibility.warn(plausibility.fixing_doubts(self.index, own_fixings(self.index)))
 
 
 def _spread(coupon: ql.FloatingRateCoupon, start: int, end: int, discount_curve: ql.YieldTermStructureHandle) -> float:

@@ -4,16 +4,16 @@ from __future__ import annotations
 
 import contextlib
 import math
-import warnings
 from collections.abc import Iterable, Sequence
 
 import QuantLib as ql
 
-from ..errors import ModelWarning, PricingError
+from ..errors import PricingError
 from ..market.conventions import as_overnight
 from ..market.dates import DAYS_PER_YEAR, index_name, is_overnight, today
 from ..market.periods import Row, coupon_row, date_of, has_stub_index, ibor_forward, refusal
 from ..model import LevyForwardPriceModel, frame_of, require_within_horizon
+from ..warn import warn
 
 _RATE_NOISE = 1e-12
 _LONGEST_OVERHANG = 31  # days by which a payment may pass the horizon, if its period does not
@@ -100,12 +100,10 @@ def warn_of_par_forwards(coupons: Sequence[ql.FloatingRateCoupon]) -> None:
                 gaps.append(abs(coupon.indexFixing() - coupon.index().fixing(coupon.fixingDate())))
                 name = index_name(coupon.index())
     if len(gaps) > _MOST_STUBS and max(gaps) > _PAR_GAP:
-        warnings.warn(
+        warn(
             f"{len(gaps)} coupons on {name} are par coupons with periods unlike its tenor, so QuantLib projects them "
             f"up to {max(gaps) * 1e4:.2g} bp from the index's forward, and the price follows. To price the index's "
-            "own fixing, build them with withIndexedCoupons=True, or call ql.IborCoupon.createIndexedCoupons() first",
-            ModelWarning,
-            stacklevel=5,
+            "own fixing, build them with withIndexedCoupons=True, or call ql.IborCoupon.createIndexedCoupons() first"
         )
 
 

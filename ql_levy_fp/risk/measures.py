@@ -11,7 +11,7 @@ import QuantLib as ql
 
 from ..arrays import Floats
 from ..calibration.result import CalibrationResult
-from ..engines.book import Book, as_book, money_format, trades_of
+from ..engines.book import Book, as_book, money_format, trades_of, warn_of_trades
 from ..engines.rates import checked_date
 from ..errors import InputError, PricingError
 from ..market.dates import from_serial, today
@@ -43,6 +43,7 @@ class Risk:
         self._indexes = list(getattr(quotes, "indexes", {}).values())
         self._buckets = buckets(getattr(quotes, "quotes", quotes))
         self._known_gradient: tuple[Any, Floats] | None = None
+        warn_of_trades(self._book, self._model)
 
     def delta(self) -> Table:
         """For each curve quote, the gain when its rate rises by 1 bp: half the difference between 1 bp up and down.

@@ -6,13 +6,11 @@ those sums and the law of each step; ``rollback`` has the induction itself.
 
 from __future__ import annotations
 
-import warnings
-
 import numpy as np
 
 from ...dynamics.factor_model import FactorModel
-from ...errors import ModelWarning
 from ...payoffs.swaps import ExerciseRights
+from ...warn import warn
 from ..request import Request
 from ..swap_loadings import term_loadings
 from ..valuation import Valuation
@@ -53,5 +51,5 @@ def value_rights(rights: ExerciseRights, model: FactorModel, request: Request) -
         price = max(at_once, price)
     if error > max(_DOUBTFUL * rights.notional, tolerance):
         limit = f"{error / rights.notional * 1e4:.2g} bp of notional"
-        warnings.warn(f"a Bermudan's grids reached their size limit with an error of up to {limit}", ModelWarning, 6)
+        warn(f"a Bermudan's grids reached their size limit with an error of up to {limit}")
     return Valuation(rights.intrinsic, price - rights.intrinsic, np.array([error]), chances[None], np.zeros(1))

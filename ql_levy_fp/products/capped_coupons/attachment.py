@@ -8,20 +8,21 @@ from __future__ import annotations
 
 import contextlib
 import functools
-import warnings
 import weakref
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any, ClassVar
 
 import QuantLib as ql
 
-from ...errors import InputError, LevyError, ModelWarning, PricingError
+from ...errors import InputError, LevyError, PricingError
 from ...market.dates import is_overnight, today
 from ...market.periods import DatedCoupons, coupon_row, has_stub_index, on_curves, refusal
 from ...model import LevyForwardPriceModel, changes_of
+from ...warn import warn
 from ..bridge import Bridge, explain_errors
 from ..caps.terms import CapTerms, PricedCaps
 from ..coupon_kinds import ibor_index, plain_twin, require_one_fixing, warn_of_par_forwards
+from ..slips import warn_of_strikes
 from ..surfaces import constant, straight_smile
 from .strikes import Strikes, effective_strikes
 from .vols import Carried, Inputs, Quote, plain_pricer, pricer_inputs, timing_pricer, vol_quotes
@@ -70,6 +71,7 @@ def attach_coupons(
         if found is not None:
             carried.append(found)
     inputs(carried)
+    warn_of_strikes(model, ((f"the coupon paid on {c.twin.date().ISO()}", c.strikes.distinct) for c in carried))
     ibor = (coupon.twin for coupon in carried if not is_overnight(coupon.twin.index()))
     warn_of_par_forwards([twin for twin in ibor if _dated(twin).unlike_tenor[0]])
 
@@ -167,7 +169,7 @@ def _can_adjust(plain: Carried, inputs: Callable[[Sequence[Carried]], object]) -
         inputs([plain])
     except PricingError as error:
         cause = f"keeps QuantLib's value, with no adjustment for being paid away from its index's period: {error}"
-        warnings.warn(str(refusal(plain.twin, cause)), ModelWarning, stacklevel=5)
+        warn(str(refusal(plain.twin, cause)))
         return False
     return True
 

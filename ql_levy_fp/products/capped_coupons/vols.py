@@ -9,17 +9,16 @@ pricer of overnight coupons has no such term, so there the options' vols take th
 from __future__ import annotations
 
 import math
-import warnings
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 import QuantLib as ql
 
-from ...errors import ModelWarning
 from ...market.dates import DAYS_PER_YEAR, is_overnight, today
 from ...market.periods import refusal
 from ...methods import bachelier
+from ...warn import warn
 from ..caps.terms import CapTerms, PricedCaps
 from ..surfaces import constant, straight_smile
 from .strikes import Strikes
@@ -129,7 +128,7 @@ class _Mistimed(NamedTuple):
                 f"lacks a timing adjustment of {lacking * 1e4:.2g} bp in its rate, which QuantLib's pricer cannot carry"
             )
             remedy = "A ql.Cap or a ql.Floor on the plain leg is priced exactly"
-            warnings.warn(f"{refusal(self.coupon.twin, cause)}. {remedy}", ModelWarning, stacklevel=2)
+            warn(f"{refusal(self.coupon.twin, cause)}. {remedy}")
         return Inputs(vols, forward_vol)
 
     def _vols(self, carried: float, preferred: float | None = None) -> tuple[dict[float, float], float]:

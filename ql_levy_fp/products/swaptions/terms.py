@@ -3,15 +3,15 @@
 from __future__ import annotations
 
 import math
-import warnings
 from dataclasses import dataclass
 
 import QuantLib as ql
 
-from ...errors import InputError, ModelWarning, PricingError
+from ...errors import InputError, PricingError
 from ...market.dates import from_serial, is_overnight, today
 from ...market.periods import CALENDAR_SLACK
 from ...market.swaption_swaps import SwapDates
+from ...warn import warn
 from ..coupon_kinds import require_finite_notionals
 from .rebates import has_rebate
 
@@ -71,19 +71,15 @@ class SwaptionTerms:
             entries.append((date, swap))
         if missed:
             exercise, begun = map(from_serial, missed[0])
-            warnings.warn(
+            warn(
                 f"exercise on {exercise} comes just after the floating period starts, on {begun}. As in QuantLib's "
                 "engines, it delivers the fixed coupon of that period and leaves out the floating one, which changes "
-                f"the price. If the contract delivers both, exercise on or before {begun}",
-                ModelWarning,
-                stacklevel=5,
+                f"the price. If the contract delivers both, exercise on or before {begun}"
             )
         if late:
-            warnings.warn(
+            warn(
                 f"exercise on {from_serial(late[0])} comes after its first coupon fixes. As in QuantLib's engines, "
-                "that rate is set on the exercise date instead; exercise on the fixing dates to avoid this",
-                ModelWarning,
-                stacklevel=5,
+                "that rate is set on the exercise date instead; exercise on the fixing dates to avoid this"
             )
         return entries
 
