@@ -13,6 +13,7 @@ import QuantLib as ql
 from ..checks import finite
 from ..errors import InputError, PricingError
 from ..model import LevyForwardPriceModel, as_model
+from ..products.contract import Contract
 from ..products.registry import strikes_of
 from ..products.slips import warn_of_strikes
 from ..table import Table
@@ -90,10 +91,10 @@ class Book:
     """
 
     def __init__(self, instruments: Any, quantities: Iterable[float] | None = None) -> None:
-        if isinstance(instruments, ql.Instrument):
+        if isinstance(instruments, ql.Instrument | Contract):
             instruments = [instruments]
         if isinstance(instruments, str) or not isinstance(instruments, Iterable):
-            raise InputError(f"instruments must be caps and swaptions, not {instruments!r}; load_book reads a file")
+            raise InputError(f"instruments must be QuantLib instruments, not {instruments!r}; load_book reads a file")
         if isinstance(quantities, Mapping) or not isinstance(quantities, Iterable | None):
             raise InputError(f"quantities must be a list with one number for each instrument, not {quantities!r}")
         named = list(instruments.items() if isinstance(instruments, Mapping) else enumerate(instruments))

@@ -99,7 +99,7 @@ class LevyEngine:
             As for ``npv``.
         """
         product, terms = self._resolved(instrument)
-        return product.results(terms, self._price(product))
+        return product.results(terms, self._price(product, chances=True))
 
     def attach(self, instrument: Any) -> None:
         """Make QuantLib's own methods, such as ``NPV()``, return this model's prices, and keep them live.
@@ -167,11 +167,11 @@ class LevyEngine:
             rows[owner] = (None, None, str(failure))
         return rows
 
-    def _price(self, product: Product[Any]) -> list[Priced[Any]]:
-        return [self._priced(holding) for holding in read_and_warn(product)]
+    def _price(self, product: Product[Any], chances: bool = False) -> list[Priced[Any]]:
+        return [self._priced(holding, chances) for holding in read_and_warn(product)]
 
-    def _priced(self, holding: Holding[Any]) -> Priced[Any]:
-        return Priced(holding, value(holding.payoff, self.model.dynamics, frame_of(self.model)))
+    def _priced(self, holding: Holding[Any], chances: bool) -> Priced[Any]:
+        return Priced(holding, value(holding.payoff, self.model.dynamics, frame_of(self.model), chances=chances))
 
     def __repr__(self) -> str:
         return f"<{type(self).__name__} on {title_of(self.model)}>"

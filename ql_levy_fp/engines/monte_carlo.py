@@ -35,7 +35,7 @@ class MonteCarloCapFloorEngine(LevyEngine):
         super().__init__(model)
         self._paths, self._seed = checked_count("paths", paths, 2), checked_count("seed", seed, 0)
 
-    def _priced(self, holding: Holding[Caplets]) -> Priced[Holding[Caplets]]:
+    def _priced(self, holding: Holding[Caplets], chances: bool) -> Priced[Holding[Caplets]]:
         caplets, model = holding.payoff, factor_model(self.model)
         found, total_error = Valuation.certain(caplets.intrinsic), np.zeros(holding.owner.max(initial=0) + 1)
         for owner in np.unique(holding.owner):

@@ -16,6 +16,7 @@ class Request(NamedTuple):
     gradient: bool
     plans: Plans | None
     rough: bool
+    chances: bool = False
 
     def plans_at(self, key: Hashable) -> Plans | None:
         """The store for one batch of the payoff's claims, if plans are kept."""

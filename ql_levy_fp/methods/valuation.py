@@ -20,7 +20,10 @@ class Valuation:
     error: Floats
     """An estimate, from above, of the absolute error."""
     exercise: Floats
-    """By row and exercise date, the chance of exercise under the forward measure of the last floating payment."""
+    """By row and exercise date, the chance of exercise under the forward measure of the last floating payment.
+
+    With several dates it has no columns, unless ``chances`` were asked for.
+    """
     adjustment: Floats
     """The timing adjustment of a European option's underlying: the model's value of it, less the curves'."""
     gradient: Floats | None = None

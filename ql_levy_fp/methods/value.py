@@ -60,6 +60,7 @@ def value(
     gradient: bool = False,
     plans: Plans | None = None,
     rough: bool = False,
+    chances: bool = False,
 ) -> Valuation:
     """Price each row of a payoff.
 
@@ -80,6 +81,8 @@ def value(
     rough : bool
         Integrate over time with a cheaper rule, which is several times faster for overnight periods. Prices stay
         smooth in the parameters, which is what an optimiser needs, but the error estimate may then be too low.
+    chances : bool
+        Whether to find the chances of exercise on several dates, which takes more work. A European always has its own.
 
     Returns
     -------
@@ -94,7 +97,7 @@ def value(
     method, model = _METHODS[type(payoff)], FactorModel(dynamics, frame)
     allowed = np.broadcast_to((method.tolerance if tolerance is None else tolerance) * payoff.notional, len(payoff))
     analytic = method.has_gradient and model.has_gradient
-    found = method.value(payoff, model, Request(allowed, gradient and analytic, plans, rough))
+    found = method.value(payoff, model, Request(allowed, gradient and analytic, plans, rough, chances))
     if analytic or not gradient:
         return found
     afresh = Request(allowed, False, None, rough)  # a kept plan would make a difference depend on the order of steps

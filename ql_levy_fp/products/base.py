@@ -20,6 +20,7 @@ from ..arrays import Floats
 from ..errors import LevyError
 from ..model import LevyForwardPriceModel
 from .bridge import attach_npv
+from .contract import instrument_of
 from .holdings import Holding, Priced, totals
 from .results import Results, holding_results
 
@@ -57,7 +58,7 @@ class Product(ABC, Generic[Terms]):
         self.count, self.model, self.failures = len(instruments), model, dict[int, LevyError]()
         for owner, item in enumerate(instruments):
             try:
-                self.resolve(owner, self.terms(item) if isinstance(item, self.instrument_type) else item)
+                self.resolve(owner, self.terms(item) if self.takes(item) else item)
             except LevyError as error:
                 self.failures[owner] = error.with_traceback(None)
 
@@ -70,7 +71,7 @@ class Product(ABC, Generic[Terms]):
     @classmethod
     def takes(cls, instrument: Any) -> bool:
         """Whether the instrument is of this product."""
-        return isinstance(instrument, cls.instrument_type)
+        return isinstance(instrument_of(instrument), cls.instrument_type)
 
     @staticmethod
     @abstractmethod
@@ -119,4 +120,8 @@ class Product(ABC, Generic[Terms]):
         terms = cls.terms(instrument)
         coupons = [coupon for flow in cls.floating_leg(instrument) if (coupon := ql.as_floating_rate_coupon(flow))]
         sources: Iterable[ql.Observable] = [*(coupon.index() for coupon in coupons), *coupons]
-        attach_npv(instrument, model, sources, lambda: float(totals(price(cls([terms], model).checked()), 1).npv[0]))
+
+        def npv() -> float:
+            return float(totals(price(cls([terms], model).checked()), 1).npv[0])
+
+        attach_npv(instrument_of(instrument), model, sources, npv)

@@ -215,9 +215,9 @@ def test_the_model_prices_once_for_each_change():
     class Counting(lfp.LevyCapFloorEngine):
         calls = 0
 
-        def _priced(self, holding):
+        def _priced(self, *arguments):
             self.calls += 1
-            return super()._priced(holding)
+            return super()._priced(*arguments)
 
     desk = Desk()
     engine, cap, leg = Counting(desk.model), ql.Cap(desk.leg(), [0.01]), desk.leg(floors=[0.0])

@@ -46,7 +46,7 @@ def induced(model, swaption, tolerance=1e-6):
     """The price by induction, whatever the number of dates."""
     part = SwaptionProduct([swaption], model).read()[0].payoff
     rights = ExerciseRights(part.swaps, np.ravel(part.strike)[0], np.ravel(part.side)[0])
-    found = value(rights, model.dynamics, frame_of(model), tolerance)
+    found = value(rights, model.dynamics, frame_of(model), tolerance, chances=True)
     return induction.Induction(found.value[0], found.error[0], found.exercise[0])
 
 

@@ -25,7 +25,7 @@ from ..support.engine_cases import (
     store_fixings,
 )
 
-pytestmark = pytest.mark.filterwarnings("error::ql_levy_fp.ModelWarning")
+pytestmark = pytest.mark.filterwarnings("error::ql_levy_fp.ModelWarning", "ignore:.*the strike reads as")
 
 KAPPA, SIGMA = 0.05, 0.012
 ALPHA, BETA, DELTA, HORIZON = 110.0, 25.0, 0.02, "8Y"

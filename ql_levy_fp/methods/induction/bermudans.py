@@ -42,12 +42,13 @@ def value_rights(rights: ExerciseRights, model: FactorModel, request: Request) -
     begin = np.concatenate([np.zeros(count + 1), times[:-1]])
     both = model.state.law(begin, np.tile(times, 2), np.tile(largest, 2), _LAW_TOLERANCE)
     states, steps = both.select(slice(count)), both.select(slice(count, None))
-    price, error, chances = induct(Rights(states, steps, loadings, values, measure), tolerance)
+    price, error, chances = induct(Rights(states, steps, loadings, values, measure), tolerance, request.chances)
 
     if count < len(swaps):  # the first date is today
         adjustment = 0.0 if table.gains is None else terms.adjustments(table.gains)[0]
         at_once = float(rights.exercise_values[0] + rights.side * adjustment)
-        chances = np.append(1.0, np.zeros(count)) if at_once > price else np.append(0.0, chances)
+        if request.chances:
+            chances = np.append(1.0, np.zeros(count)) if at_once > price else np.append(0.0, chances)
         price = max(at_once, price)
     if error > max(_DOUBTFUL * rights.notional, tolerance):
         limit = f"{error / rights.notional * 1e4:.2g} bp of notional"

@@ -45,6 +45,7 @@ def attach_coupons(
     if isinstance(holder, ql.Instrument):
         explain_errors(holder)
     carried: list[Carried] = []
+    contracts: list[tuple[str, list[float]]] = []  # the name of each, and its cap and floor as they were given
 
     def inputs(coupons: Sequence[Carried]) -> list[Inputs]:
         return pricer_inputs(coupons, price([coupon.terms for coupon in coupons]))
@@ -70,8 +71,10 @@ def attach_coupons(
             found = _attach_ibor(coupon, twin, inputs, own_quote, functools.partial(_failing, bridge))
         if found is not None:
             carried.append(found)
+            rates = [coupon.gearing() * strike + coupon.spread() for strike in found.strikes.distinct]
+            contracts.append((f"the coupon paid on {coupon.date().ISO()}", rates))
     inputs(carried)
-    warn_of_strikes(model, ((f"the coupon paid on {c.twin.date().ISO()}", c.strikes.distinct) for c in carried))
+    warn_of_strikes(model, contracts)
     ibor = (coupon.twin for coupon in carried if not is_overnight(coupon.twin.index()))
     warn_of_par_forwards([twin for twin in ibor if _dated(twin).unlike_tenor[0]])
 
