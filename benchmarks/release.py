@@ -39,7 +39,8 @@ class Case(NamedTuple):
 
     @property
     def label(self):
-        strikes = f"caps to {self.highest:.0%}" if self.highest < math.inf else "all caps"
+        limits = [f"{word} {strike:.0%}" for word, strike in (("from", self.lowest), ("to", self.highest))]
+        strikes = " ".join(["caps", *(limit for limit in limits if "inf" not in limit)])
         extras = (self.swaptions, self.bad_strike is not None and f"{self.bad_strike:.0%} column bad")
         return ", ".join(filter(None, (strikes, *extras, f"{self.family} {self.variant}")))
 
@@ -103,7 +104,8 @@ def run_on(tree, code):
 
 def fit_row(group, number, trees):
     case = GROUPS[group][number]
-    code = f"import json, benchmarks.release as r; print(json.dumps(r.fit(r.GROUPS[{group!r}][{number}])))"
+    code = "import json, scipy.optimize, benchmarks.release as r\n"  # so that no fit is charged for an import
+    code += f"print(json.dumps(r.fit(r.GROUPS[{group!r}][{number}])))"
     (_, rmse_then, then), (quotes, rmse_now, now) = (run_on(tree, code) for tree in trees)
     sabr = sabr_seconds(case) if group in ("eur", "sofr") else None
     print(f"{case.market}, {case.label}: {then:.2f} s, now {now:.2f} s", file=sys.stderr)

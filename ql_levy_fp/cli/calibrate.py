@@ -31,6 +31,7 @@ _SECONDS_BETWEEN_LINES = {True: 0.1, False: 2.0}  # of progress, on a terminal a
 
 
 def add_parser(commands: Any) -> argparse.ArgumentParser:
+    """Add the command ``calibrate`` and its arguments."""
     parser = add_command(
         commands,
         "calibrate",
@@ -52,6 +53,7 @@ def add_parser(commands: Any) -> argparse.ArgumentParser:
 
 
 def run(arguments: argparse.Namespace) -> int:
+    """Fit one market or many, write what was asked for, and return the exit status."""
     check_market(arguments)
     out = arguments.out or ""
     to_folder = out.endswith(("/", os.sep)) or os.path.isdir(out) or (arguments.jobs and out and not _is_json(out))

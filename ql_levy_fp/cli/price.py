@@ -22,6 +22,7 @@ _MOST_ERRORS = 20  # on standard error; the table has them all
 
 
 def add_parser(commands: Any) -> argparse.ArgumentParser:
+    """Add the command ``price`` and its arguments."""
     parser = add_command(
         commands,
         "price",
@@ -39,6 +40,7 @@ def add_parser(commands: Any) -> argparse.ArgumentParser:
 
 
 def run(arguments: argparse.Namespace) -> int:
+    """Price the trades, show or write the table, and return the exit status."""
     market, book = open_book(arguments)
     model = load_model(arguments.model, market)
     results = book.price(model)

@@ -48,6 +48,7 @@ _MEASURES = {
 
 
 def add_parser(commands: Any) -> argparse.ArgumentParser:
+    """Add the command ``risk`` and its arguments."""
     parser = add_command(
         commands,
         "risk",
@@ -67,6 +68,7 @@ def add_parser(commands: Any) -> argparse.ArgumentParser:
 
 
 def run(arguments: argparse.Namespace) -> int:
+    """Find each measure, show or write the tables, and return the exit status."""
     options = {name: value for name, value in fit_options(arguments).items() if value is not None}
     recipe = Recipe.of(options)
     market, whole = open_book(arguments)

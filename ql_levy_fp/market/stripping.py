@@ -14,7 +14,7 @@ import QuantLib as ql
 from ..arrays import Floats
 from ..errors import InputError, MarketWarning
 from ..methods import bachelier
-from ..methods.fourier.caplets import annuity
+from ..payoffs.caplets import annuity
 from ..table import Table
 from .conventions import cap_leg, caplet_count, caplet_period, spot_date
 from .dates import from_serial, index_name, is_overnight, period_label

@@ -28,7 +28,7 @@ def test_the_import_lists_every_name_and_loads_none():
     assert {name for name in loaded if name.startswith(("ql_levy_fp.", "scipy", "QuantLib"))} == set()
 
 
-def test_a_price_loads_nothing_of_files_or_plots():
+def test_a_price_loads_nothing_of_files_plots_or_solvers():
     loaded = modules_after("""
 import QuantLib as ql
 curve = ql.YieldTermStructureHandle(ql.FlatForward(0, ql.TARGET(), 0.02, ql.Actual365Fixed()))
@@ -39,6 +39,7 @@ swap = ql.MakeVanillaSwap(ql.Period("2Y"), index, 0.02, ql.Period("1Y"))
 assert lfp.LevyCapFloorEngine(model).npv(ql.Cap(swap.floatingLeg(), [0.02])) > 0
 """)
     assert loaded & FILES_AND_PLOTS == set()
+    assert loaded & {f"scipy.{name}" for name in ("optimize", "interpolate", "linalg", "sparse", "fft")} == set()
 
 
 def test_a_pickle_loads_before_any_name_is_used():

@@ -19,7 +19,7 @@ import numpy as np
 
 from ...arrays import Bools, Floats, Ints
 from ...dynamics.law import Law
-from ..fourier.kernel import checked_cumulants
+from ..fourier.measures import checked_cumulants
 
 _TRIAL_SHARES = np.array([0.03, 0.06, 0.12, 0.2, 0.3, 0.42, 0.55, 0.7, 0.85, 0.95, 0.995])  # of the way to the end
 _WIDEST_STRIP = 16.0  # over the standard deviation: a Gaussian tail is bounded at exp(−128) there
