@@ -22,6 +22,7 @@ from .quadrature import graded_rule
 from .volatility import Volatility
 
 _LATER_NODE = 2 / 3  # of a panel; the other node is at its start
+_GRADING = 2 / 3  # the panels of a piece are equal in this power of time
 _ROUGH_ERROR = 5e-5  # about the relative error that the rough rule leaves in the worst price at the money
 
 
@@ -97,24 +98,37 @@ def _rough_rule(pieces: Pieces, end: Floats, largest: Floats, rate: float) -> _R
     latest = end.max(initial=0.0)
     numbers = np.flatnonzero(pieces.start < latest)
     first, last = pieces.start[numbers], np.minimum(pieces.end[numbers], latest)
-    covered = np.clip((end[:, None] - first) / (last - first), 0, 1)
-    loading = (largest[:, None] * (covered > 0)).max(axis=0, initial=0) * np.exp(np.maximum(rate * first, rate * last))
-    if not (loading < pieces.edges[1, numbers]).all():
+    loading = (largest[:, None] * (end[:, None] > first)).max(axis=0, initial=0)
+    room = 1 - loading * np.exp(np.maximum(rate * first, rate * last)) / pieces.edges[1, numbers]
+    if not (room > 0).all():
         return None
-    # The integrand bends like λ², and more sharply near the end of the strip. A row that ends inside a panel, at the
-    # fraction x, has an error in x² (1 − x). For the others it is of third order.
-    bend = 2 * abs(rate) * (last - first) / (1 - loading / pieces.edges[1, numbers])
-    inside = covered**2 * (1 - covered) / 6 / np.maximum(end[:, None], 1e-300)
-    error = np.maximum(inside.max(axis=0, initial=0), bend / 216 / last) * bend**2 * (last - first) / 2
-    needed = np.maximum(np.ceil(np.maximum(np.cbrt(error / _ROUGH_ERROR), bend)), 1)
-    if needed.sum() > len(end) + len(numbers):
+    # The integrand varies like λ², and faster near the end of the strip.
+    counts = _panel_counts(first, last, end, 2 * abs(rate) / room)
+    if counts.sum() > len(end) + len(numbers):
         return None
 
-    owner = np.repeat(np.arange(len(numbers)), needed.astype(np.int64))
-    width = ((last - first) / needed)[owner]
-    start = first[owner] + width * (np.arange(len(owner)) - np.searchsorted(owner, owner))
+    owner = np.repeat(np.arange(len(numbers)), counts.astype(np.int64))
+    place = np.arange(len(owner)) - np.searchsorted(owner, owner)
+    step = (last**_GRADING - first**_GRADING) / counts
+    start = np.where(place, (first[owner] ** _GRADING + place * step[owner]) ** (1 / _GRADING), first[owner])
+    width = np.where(place + 1 < counts[owner], np.roll(start, -1), last[owner]) - start
     covered = np.clip((end[:, None] - start) / width, 0, 1)
     on_later = covered**2 / (2 * _LATER_NODE)
     weights = np.stack([covered - on_later, on_later], axis=-1) * width[:, None]
     times = np.column_stack([start, start + _LATER_NODE * width])
     return _Rule(np.repeat(numbers[owner], 2), times.ravel(), weights.reshape(len(end), times.size))
+
+
+def _panel_counts(first: Floats, last: Floats, end: Floats, speed: Floats) -> Floats:
+    """How many panels each piece needs, if its integrand varies like ``exp(speed · t)``.
+
+    A row that ends at time ``T``, at the fraction ``x`` of a panel of width ``w``, has a relative error in its price of
+    about ``x² (1 − x) speed² w³ / (12 T)``. That is at most ``speed² w³ / (81 T)``, so widths can grow as ``∛T``.
+    """
+    width = last - first
+    x = np.clip((end[:, None] - first) / width, 0, 1)
+    ending_inside = (x * x * (1 - x) / (12 * np.maximum(end[:, None], 1e-300))).max(axis=0, initial=0)
+    passing_through = speed * width / (432 * last)  # the error of Radau's rule is of the next order
+    one_will_do = np.maximum(ending_inside, passing_through) * speed**2 * width**3 <= _ROUGH_ERROR
+    needed = (last**_GRADING - first**_GRADING) / _GRADING * np.cbrt(speed**2 / (81 * _ROUGH_ERROR))
+    return np.where(one_will_do, 1, np.ceil(needed))

@@ -56,3 +56,11 @@ def test_a_loading_that_would_leave_the_strip_at_a_shared_node_gets_the_gauss_ru
     exact, rough = (state.law(0 * ends, ends, largest, 1e-10, rough) for rough in (False, True))
     assert largest[0] * state.scale(ends[-1]) > 8
     assert (rough(largest[:, None]) == exact(largest[:, None])).all()
+
+
+def test_the_first_expiries_of_a_long_bucket_keep_their_accuracy():
+    single = lfp.parametric(driver=BUCKETS[0], a=-0.05, a_d=0.02)
+    periods = plain.periods(np.arange(0.05, 19, 0.25))
+    payoff = Caplets(periods, np.arange(len(periods)), periods.forward)
+    exact, rough = (value(payoff, single, FRAME, 1e-11, rough=r).time_value for r in (False, True))
+    assert 0 < abs(rough / exact - 1).max() < 7e-5

@@ -9,9 +9,9 @@ from scipy import stats
 import ql_levy_fp as lfp
 from ql_levy_fp.drivers import DRIVERS
 from ql_levy_fp.dynamics.factor_model import FactorModel
-from ql_levy_fp.dynamics.law import Law
+from ql_levy_fp.dynamics.law import Pieces
 from ql_levy_fp.dynamics.loadings import Claim
-from ql_levy_fp.dynamics.one_factor import OneFactorDynamics
+from ql_levy_fp.dynamics.separable import SeparableFactor
 from ql_levy_fp.methods.simulation.inversion import QuantileTable
 from ql_levy_fp.methods.simulation.measure import Rates
 from ql_levy_fp.methods.simulation.scheme import Scheme
@@ -86,7 +86,7 @@ def test_a_cap_that_has_fixed_has_no_error():
 
 def test_simulation_does_not_use_the_fourier_path(monkeypatch):
     models = [model(dynamics_of(kind, "a")) for kind in ("piecewise", "factors")]
-    for owner, name in ((Law, "build"), (OneFactorDynamics, "_terms")):
+    for owner, name in ((Pieces, "law"), (SeparableFactor, "coupon_loadings")):
         monkeypatch.delattr(owner, name)
     for a_model in models:
         assert lfp.MonteCarloCapFloorEngine(a_model, 100).npv(ql.Cap(leg(a_model, "EURIBOR6M", "6M", "1Y"), [0.0])) > 0
