@@ -24,8 +24,6 @@ from .state import state_nodes
 from .volatility import Volatility
 
 _PERIOD_SLACK = 30.0  # an option on one period's variance is small, and a later period holds less of its option's
-_PLAIN_ERROR = 4e-2  # the most that a Gauss rule of one node loses, for any driver; it falls as the fourth power
-_MOST_PLAIN_NODES = 10
 _ROUGH_NODES = 4  # in a whole period; they leave a few parts in a million of a price at the money
 
 
@@ -122,17 +120,10 @@ def _graded_rule(
     times, weights = [np.empty(0)], [np.empty(0)]
     table = np.column_stack([spans.first, spans.last, ends[row], length, margins, allowances])
     for first, last, end, period, margin, allowed in table.tolist():
-        width = last - first
-        count = math.ceil((_PLAIN_ERROR * width / period / allowed) ** 0.25)
-        if count <= _MOST_PLAIN_NODES and margin > 1 and abs(rate) * width < 0.1:
-            nodes, sizes = gauss(max(count, 2))
-            times.append(first + width * nodes)
-            weights.append(width * sizes)
-        else:
-            near, far = (math.log(period / max(end - time, 1e-9 * period)) for time in (first, last))
-            nodes, sizes = graded_rule(near, far, margin, allowed, 2.0)
-            left = period * np.exp(-near - (far - near) * nodes)
-            times.append(end - left)
-            weights.append(left * (far - near) * sizes)
+        near, far = (math.log(period / max(end - time, 1e-9 * period)) for time in (first, last))
+        nodes, sizes = graded_rule(near, far, margin, allowed, 2.0)
+        left = period * np.exp(-near - (far - near) * nodes)
+        times.append(end - left)
+        weights.append(left * (far - near) * sizes)
     span = np.repeat(np.arange(len(row)), [len(own) for own in times[1:]])
     return span, np.concatenate(times), np.concatenate(weights)
