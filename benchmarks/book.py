@@ -55,7 +55,7 @@ def with_quantlib(book, discount_curve):
 
 
 def with_model(book, model):
-    table = lfp.LevyCapFloorEngine(model).price_book([build(*trade) for trade in book])
+    table = lfp.LevyEngine(model).price_book([build(*trade) for trade in book])
     if causes := [cause for cause in table["error"] if cause]:
         raise lfp.PricingError(causes[0])
     return table["npv"]

@@ -80,8 +80,36 @@ class LevyForwardPriceModel(Live):
     """The multiple-curve Lévy forward price model on a discount curve and one tenor curve for each index.
 
     The model holds the handles, not their values, so it follows quotes, relinks and the evaluation date. Model time is
-    Act/365F from the evaluation date, and the ``horizon`` runs from the spot date, so both roll. Prices depend on the
-    horizon and, in the parametric family, on ``basic_tenor``, which defaults to the shortest index.
+    Act/365F from the evaluation date. ``calibrate`` makes one from quotes.
+
+    Parameters
+    ----------
+    dynamics : Dynamics
+        From ``parametric``, ``piecewise``, ``hull_white`` or ``multi_factor``.
+    discount_curve : ql.YieldTermStructureHandle
+        The basic curve, which also drives the overnight rate of its currency.
+    indexes : iterable or dict of ql.IborIndex
+        The indexes to price, each on its own forwarding curve, and all of one currency.
+    horizon : ql.Period
+        From the spot date to the last date that the model covers. Prices depend on it.
+    basic_tenor : ql.Period, optional
+        The step of the model's grid, by default the shortest index. Prices depend on it in the parametric family.
+
+    Raises
+    ------
+    InputError
+        If an argument is not valid, or the driver's tails are too heavy for these volatilities and this horizon.
+
+    Examples
+    --------
+    >>> market = lfp.load_sample()
+    >>> index = market.indexes["EURIBOR6M"]
+    >>> model = lfp.LevyForwardPriceModel(lfp.hull_white(0.03, 0.006), market.discount_curve, [index], ql.Period("6Y"))
+    >>> model
+    <LevyForwardPriceModel, variant a, on EURIBOR6M; horizon 6Y, basic tenor 6M>
+    >>> model.update(model.dynamics.with_parameters({"sigma": 0.007}))
+    >>> model.parameters["sigma"]
+    0.007
     """
 
     def __init__(
@@ -110,6 +138,7 @@ class LevyForwardPriceModel(Live):
 
     @property
     def dynamics(self) -> Dynamics:
+        """The drivers, the volatilities and the variant."""
         return self._dynamics
 
     @property
@@ -119,6 +148,7 @@ class LevyForwardPriceModel(Live):
 
     @property
     def discount_curve(self) -> ql.YieldTermStructureHandle:
+        """The handle that the model was given."""
         return self._discount_curve
 
     @property
@@ -128,10 +158,12 @@ class LevyForwardPriceModel(Live):
 
     @property
     def horizon(self) -> ql.Period:
+        """From the spot date to the last date that the model covers."""
         return self._tenors.horizon
 
     @property
     def basic_tenor(self) -> ql.Period:
+        """The step of the model's grid."""
         return self._tenors.basic_tenor
 
     @property
@@ -143,6 +175,16 @@ class LevyForwardPriceModel(Live):
         """Take new dynamics, or the dynamics, horizon, basic tenor and record of a recalibrated model.
 
         The curves and indexes stay. Engines and attached instruments follow.
+
+        Parameters
+        ----------
+        source : LevyForwardPriceModel or Dynamics
+            Such as the ``model`` of a new fit.
+
+        Raises
+        ------
+        InputError
+            If the dynamics do not suit the model's indexes or horizon. The model then stays as it was.
         """
         if isinstance(source, LevyForwardPriceModel):
             tenors, theirs = Tenors(self.indexes.values(), source.horizon, source.basic_tenor), source._cautions

@@ -1,4 +1,4 @@
-"""A book: caps, floors, collars and swaptions, each held long or short, and priced together."""
+"""A book: instruments of any product, each held long or short, and priced together."""
 
 from __future__ import annotations
 
@@ -83,11 +83,29 @@ class BookResults:
 
 
 class Book:
-    """QuantLib caps, floors, collars and swaptions. They and their engines are never touched.
+    """QuantLib instruments, each held long or short. They and their engines are never touched.
 
-    Args:
-        instruments: one instrument, a list, or a mapping from names to instruments.
-        quantities: a multiplier for each, negative for a short position. The default is one of each.
+    Parameters
+    ----------
+    instruments : ql.Instrument, list or dict
+        Whatever ``LevyEngine`` prices: one instrument, a list, or a mapping from names to instruments.
+    quantities : iterable of float, optional
+        A multiplier for each, negative for a short position. The default is one of each.
+
+    Raises
+    ------
+    InputError
+        Unless there is one finite quantity for each instrument.
+
+    Examples
+    --------
+    >>> market = lfp.load_sample()
+    >>> index = market.indexes["EURIBOR6M"]
+    >>> model = lfp.LevyForwardPriceModel(lfp.hull_white(0.03, 0.006), market.discount_curve, [index], ql.Period("6Y"))
+    >>> cap = ql.MakeCapFloor(ql.CapFloor.Cap, ql.Period("5Y"), index, 0.005)  # on a notional of one
+    >>> book = lfp.Book({"bought": cap, "sold": cap}, [10e6, -4e6])
+    >>> print(f"{book.price(model).npv:,.0f}")
+    34,881
     """
 
     def __init__(self, instruments: Any, quantities: Iterable[float] | None = None) -> None:
@@ -118,7 +136,19 @@ class Book:
         return [trade.quantity for trade in self._trades]
 
     def price(self, model: LevyForwardPriceModel) -> BookResults:
-        """Price every trade that can be priced. Values are in the notionals' currency, and negative if short."""
+        """Price every trade that can be priced.
+
+        Parameters
+        ----------
+        model : LevyForwardPriceModel
+            Such as ``fit.model``.
+
+        Returns
+        -------
+        BookResults
+            The total ``npv``, and the table ``trades``. Values are in the notionals' currency, and negative if short.
+            A trade that cannot be priced has its cause under ``error``, and the book then has no total.
+        """
         trades = self._trades
         warn_of_trades(self, as_model(model))
         found = list(map(_outcome, trades, priced_rows(LevyEngine(model), self.instruments)))

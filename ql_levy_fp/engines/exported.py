@@ -43,14 +43,16 @@ class Measured:
     vol_error_bp: float
     """In its normal vol, among options with a time value of at least 0.01 bp of notional."""
 
-    def _measure(self, smiles: Smiles, interpolated: Floats) -> None:
-        deviation = np.maximum(interpolated, 1e-100) * np.sqrt(smiles.expiry)[:, None]
-        implied = smiles.annuity[:, None] * bachelier.time_value(smiles.moneyness, deviation)
-        self.price_error_bp = 1e4 * float(abs(implied - smiles.time_value).max())
-        self.vol_error_bp = 1e4 * float(abs(interpolated - smiles.vol)[smiles.time_value >= _MATERIAL].max(initial=0))
-
     def _errors(self) -> str:
         return f"interpolation error {self.price_error_bp:.2g} bp of notional, {self.vol_error_bp:.2g} bp of vol"
+
+
+def measure(structure: Measured, smiles: Smiles, interpolated: Floats) -> None:
+    """Record how far the structure's ``interpolated`` vols are from the model's ``smiles``."""
+    deviation = np.maximum(interpolated, 1e-100) * np.sqrt(smiles.expiry)[:, None]
+    implied = smiles.annuity[:, None] * bachelier.time_value(smiles.moneyness, deviation)
+    structure.price_error_bp = 1e4 * float(abs(implied - smiles.time_value).max())
+    structure.vol_error_bp = 1e4 * float(abs(interpolated - smiles.vol)[smiles.time_value >= _MATERIAL].max(initial=0))
 
 
 def with_midpoints(nodes: Floats) -> Floats:

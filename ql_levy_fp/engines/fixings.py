@@ -11,7 +11,9 @@ from ..arrays import Floats
 from ..errors import PricingError
 from ..market.dates import index_name
 from ..methods.fourier.caplets import caplet_claims
-from ..methods.fourier.kernel import TOLERANCE, checked_cumulants, density, exercise_boundaries
+from ..methods.fourier.kernel import TOLERANCE, exercise_boundaries
+from ..methods.fourier.measures import checked_cumulants
+from ..methods.fourier.tails import density
 from ..model import LevyForwardPriceModel, as_model, factor_model
 from ..warn import warn
 from .rates import as_rates, checked_date, fixing_periods, model_index
@@ -20,10 +22,28 @@ _DOUBTFUL = 1e-6  # an error, relative to the density or to one, that earns a wa
 
 
 def fixing_density(model: LevyForwardPriceModel, index: ql.IborIndex | str, date: ql.Date, rates: Any) -> Floats:
-    """The density at ``rates`` of the index's fixing on ``date``, under the forward measure of its period's end.
+    """The density of a future fixing, under the forward measure of its period's end.
 
-    For an overnight index, the rate is compounded over the three months from ``date``. A date that is a holiday moves
-    to the next business day. Rates are decimals, and the result has their shape and integrates to one over them.
+    Parameters
+    ----------
+    model : LevyForwardPriceModel
+        Such as ``fit.model``.
+    index : ql.IborIndex or str
+        An index that the model prices, or its name. An overnight rate is compounded over three months from ``date``.
+    date : ql.Date
+        The fixing date. A holiday moves to the next business day.
+    rates : array_like
+        Where to take the density, as decimals.
+
+    Returns
+    -------
+    numpy.ndarray
+        The density, per unit of rate, in the shape of ``rates``.
+
+    Raises
+    ------
+    PricingError
+        If the rate has fixed, is certain in this model, or has a period that ends beyond the horizon.
     """
     index, levels = model_index(as_model(model), index), as_rates("rates", rates)
     period = fixing_periods(model, index, [index.fixingCalendar().adjust(checked_date("date", date))])

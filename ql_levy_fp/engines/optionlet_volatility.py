@@ -16,7 +16,7 @@ from ..model import LevyForwardPriceModel, as_model, frame_of, tenors_of, warn_o
 from ..payoffs.base import out_of_the_money
 from ..payoffs.caplets import Caplets, annuity
 from ..products.surfaces import constant, normal_grid
-from .exported import Measured, Smiles, with_midpoints
+from .exported import Measured, Smiles, measure, with_midpoints
 from .rates import as_rates, fixing_periods, model_index
 
 _LONGEST_STEP = 45  # days between dates; short expiries have steps of an eighth of their length
@@ -38,9 +38,38 @@ def optionlet_volatility(
     """Today's normal vols of the model's caplets on an Ibor index, as a ``ql.OptionletVolatilityStructure``.
 
     It is a snapshot: export again after the market, the date or the model has moved. It covers every fixing whose
-    period ends within the horizon, and by default strikes from 5% below the forwards to 10% above. Where a caplet's
-    time value is too small to imply a vol, the nearest strike's is used. The result has ``price_error_bp`` and
-    ``vol_error_bp``.
+    period ends within the horizon. Where a time value is too small to imply a vol, the nearest strike's is used.
+
+    Parameters
+    ----------
+    model : LevyForwardPriceModel
+        Such as ``fit.model``.
+    index : ql.IborIndex or str
+        One of the model's Ibor indexes, or its name.
+    strikes : array_like, optional
+        Two or more, as decimals. By default they run from 5% below the forwards to 10% above.
+
+    Returns
+    -------
+    ql.OptionletVolatilityStructure
+        Linear between its nodes. ``price_error_bp`` (of notional) and ``vol_error_bp`` are the largest errors that
+        this was found to cause.
+
+    Raises
+    ------
+    InputError
+        For an overnight index, whose caplet vols make no surface.
+    PricingError
+        If the model lacks the index, or its curves cannot be read.
+
+    Examples
+    --------
+    >>> market = lfp.load_sample()
+    >>> index = market.indexes["EURIBOR6M"]
+    >>> model = lfp.LevyForwardPriceModel(lfp.hull_white(0.03, 0.006), market.discount_curve, [index], ql.Period("6Y"))
+    >>> surface = lfp.optionlet_volatility(model, index, strikes=[-0.01, 0.0, 0.01])
+    >>> print(f"{surface.volatility(2.0, 0.0) * 1e4:.1f} bp")
+    57.0 bp
     """
     index = model_index(as_model(model), index)
     if is_overnight(index):
@@ -68,7 +97,7 @@ def optionlet_volatility(
     surface = OptionletVolatility(normal_grid(nodes, strikes.tolist(), [list(map(constant, r)) for r in grid.tolist()]))
     by_strike = np.array([np.interp(fine, strikes, row) for row in grid])
     linear = np.array([np.interp(periods.expiry, periods.expiry[rows], column) for column in by_strike.T]).T
-    surface._measure(smiles, linear)
+    measure(surface, smiles, linear)
     return surface
 
 

@@ -22,7 +22,7 @@ from ..model import LevyForwardPriceModel, as_model, frame_of, require_within_ho
 from ..payoffs.base import out_of_the_money
 from ..payoffs.swaps import Swaptions
 from ..products.surfaces import constant
-from .exported import Measured, Smiles, with_midpoints
+from .exported import Measured, Smiles, measure, with_midpoints
 from .rates import as_rates, model_index
 
 _EXPIRIES = (*range(1, 9), *range(9, 48, 3), *range(48, 144, 6), *range(144, 361, 12))  # months
@@ -49,13 +49,47 @@ def swaption_volatility(
 ) -> SwaptionVolatility:
     """Today's normal vols of the model's swaptions on an index, as a ``ql.SwaptionVolatilityStructure``.
 
-    It is a snapshot: export again after the market, the date or the model has moved. The longest expiry plus the
-    longest tenor must lie within the horizon, which by default they share equally. ``strike_offsets`` are decimals
-    from the forward swap rate, by default out to 3%. Where a time value is too small to imply a vol, the nearest
-    offset's is used. The result has ``price_error_bp`` and ``vol_error_bp``.
+    It is a snapshot: export again after the market, the date or the model has moved. Where a time value is too small to
+    imply a vol, the nearest offset's is used.
 
-    The swaps have the fixed leg of the index's market, or of a ``ql.SwapIndex`` given as ``index``. ``fixed_tenor``
-    and ``fixed_day_counter`` override either.
+    Parameters
+    ----------
+    model : LevyForwardPriceModel
+        Such as ``fit.model``.
+    index : ql.IborIndex, ql.SwapIndex or str
+        The floating rate. The fixed leg is that of the swap index, or else of the index's market.
+    expiries, tenors : iterable of ql.Period, optional
+        Two or more of each. The longest expiry plus the longest tenor must lie within the horizon, which by default
+        they share equally.
+    strike_offsets : array_like, optional
+        Decimals from the forward swap rate. By default they go out to 3% on each side.
+    fixed_tenor : ql.Period, optional
+        The period of the fixed coupons, in place of the usual one.
+    fixed_day_counter : ql.DayCounter, optional
+        Likewise, their day count.
+
+    Returns
+    -------
+    ql.SwaptionVolatilityStructure
+        Linear between its nodes. ``price_error_bp`` (of notional) and ``vol_error_bp`` are the largest errors that
+        this was found to cause.
+
+    Raises
+    ------
+    InputError
+        If the expiries, tenors or offsets make no cube.
+    PricingError
+        If the model lacks the index, has several factors, or ends before the last swap does.
+
+    Examples
+    --------
+    >>> market = lfp.load_sample()
+    >>> index = market.indexes["EURIBOR6M"]
+    >>> model = lfp.LevyForwardPriceModel(lfp.hull_white(0.03, 0.006), market.discount_curve, [index], ql.Period("6Y"))
+    >>> periods = [ql.Period("1Y"), ql.Period("2Y")]
+    >>> cube = lfp.swaption_volatility(model, index, expiries=periods, tenors=periods)
+    >>> print(f"{cube.volatility(1.0, 2.0, 0.0) * 1e4:.1f} bp")
+    57.3 bp
     """
     floating = model_index(as_model(model), index.iborIndex() if isinstance(index, ql.SwapIndex) else index)
 
@@ -94,7 +128,7 @@ def swaption_volatility(
     sections = [cube.smileSection(*_periods(pair)) for pair in pairs]
     strikes = (forward[:, None] + fine).tolist()
     read = np.array([list(map(section.volatility, row)) for section, row in zip(sections, strikes, strict=True)])
-    cube._measure(smiles, read)
+    measure(cube, smiles, read)
     return cube
 
 

@@ -65,6 +65,13 @@ class Caplets(Options):
         return period_inputs(self.periods.select(self.period))
 
     @cached_property
+    def is_sorted(self) -> bool:
+        """Whether the rows rise strictly, by period and then by strike."""
+        period, strike = self.period, self.strike
+        same_period = period[1:] == period[:-1]
+        return bool(np.where(same_period, strike[1:] > strike[:-1], period[1:] > period[:-1]).all())
+
+    @cached_property
     def distinct(self) -> tuple[Caplets, Ints]:
         """The rows without repeats, sorted by period, and the place of each row among them."""
         keys = 2 * self.period + (self.sides < 0) + 1j * self.strike

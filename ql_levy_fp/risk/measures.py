@@ -31,11 +31,24 @@ class Risk:
     Every method works on the market as it is when called. It leaves the quotes, the fixings and the evaluation date as
     it found them, also after an error. If any trade cannot be priced it raises ``PricingError``.
 
-    Args:
-        book: a ``Book``, or QuantLib caps, floors, collars and swaptions, which are then held long.
-        model: the model that prices them.
-        quotes: for ``delta`` and ``parallel``: the market, or the ``ql.SimpleQuote`` objects that your curves are
-            built on, in a list or by label. A quote above 50 is taken for the price of a future.
+    Parameters
+    ----------
+    book : Book, or QuantLib instruments
+        Bare instruments are held long.
+    model : LevyForwardPriceModel
+        Such as ``fit.model``.
+    quotes : Market, or ql.SimpleQuote objects in a list or by label
+        What the curves are built on, for ``delta`` and ``parallel``. A quote above 50 is taken for a future's price.
+
+    Examples
+    --------
+    >>> market = lfp.load_sample()
+    >>> index = market.indexes["EURIBOR6M"]
+    >>> model = lfp.LevyForwardPriceModel(lfp.hull_white(0.03, 0.006), market.discount_curve, [index], ql.Period("6Y"))
+    >>> cap = ql.MakeCapFloor(ql.CapFloor.Cap, ql.Period("5Y"), index, 0.005)  # on a notional of one
+    >>> risk = lfp.Risk(lfp.Book([cap], [10e6]), model, market)
+    >>> print(f"{risk.parallel()['delta'][0]:,.0f}")
+    955
     """
 
     def __init__(self, book: Any, model: LevyForwardPriceModel, quotes: Any = ()) -> None:
@@ -50,6 +63,16 @@ class Risk:
 
         The curves are rebuilt. The other quotes, past fixings and the model's parameters stay, so the smile moves
         with the forwards.
+
+        Returns
+        -------
+        Table
+            A row for each ``quote``, with its ``curve``, its ``level`` and the ``delta``.
+
+        Raises
+        ------
+        InputError
+            If no quotes were given, or they move none of the model's curves.
         """
         scenarios = (_moved([bucket], side, bucket.label) for bucket in self._buckets for side in (1, -1))
         pairs = zip(self._buckets, self._bumpable().values(scenarios).reshape(-1, 2).tolist(), strict=True)
@@ -60,6 +83,16 @@ class Risk:
         """One row: ``delta`` for a rise of 1 bp in all rates together, and ``gamma``, its change for 1 bp more.
 
         A market's basis quotes stay, since they are spreads between rates that both rise. So do the model's parameters.
+
+        Returns
+        -------
+        Table
+            ``delta``, in money per bp, and ``gamma``, in money per bp squared.
+
+        Raises
+        ------
+        InputError
+            If no quotes were given, or they move none of the model's curves.
         """
         rates = [bucket for bucket in self._buckets if not bucket.is_basis]
         scenarios = (_moved(rates, side, "all rates") for side in (1, -1, 0))
@@ -70,7 +103,16 @@ class Risk:
         """For each trade, the gain from today to the next business day, or to ``until``.
 
         The quotes and the model's parameters stay, and the rates that fix on the way do so as today's curves forecast.
-        ``theta`` is the sum of ``value_change``, the ``cash`` that caplets pay, and the gain from any ``exercise``.
+
+        Parameters
+        ----------
+        until : ql.Date, optional
+            A date after the evaluation date.
+
+        Returns
+        -------
+        Table
+            By ``trade``, ``theta`` and its parts: ``value_change``, the ``cash`` paid, and the gain from ``exercise``.
         """
         until = next_business_day(self._model) if until is None else checked_date("until", until)
         if until <= today():
@@ -86,6 +128,11 @@ class Risk:
         """For each model parameter, the derivative of the book's value, and that times 1% of the parameter.
 
         The curves and the other parameters stay.
+
+        Returns
+        -------
+        Table
+            A row for each ``parameter``, with its ``value``, the ``derivative`` and the gain ``per_percent``.
         """
         pairs = zip(self._model.parameters.items(), self._gradient().tolist(), strict=True)
         rows = [(name, value, slope, slope * value / 100 + 0.0) for (name, value), slope in pairs]
@@ -96,6 +143,23 @@ class Risk:
 
         The rise is 1 bp of a normal vol, or 1% (from 20% to 21%) of a lognormal one. The curves, the other vols and the
         fit's options stay, and so do parameters that are held or at a bound. No fit is run: the Jacobian gives it all.
+
+        Parameters
+        ----------
+        fit : CalibrationResult
+            The result of ``calibrate`` that gave the model.
+
+        Returns
+        -------
+        Table
+            A row for each ``quote``, with its ``vol``, the rise that it is ``per``, and the ``vega``.
+
+        Raises
+        ------
+        InputError
+            If the fit is of another model, or its date, vols or curves have since moved.
+        PricingError
+            If it did not converge.
         """
         amounts = vegas(fit, self._model, self._gradient) + 0.0
         rows = [

@@ -61,14 +61,32 @@ def price_range(book: Any, fit: CalibrationResult) -> RangeTable:
     between expiries. That includes what was set by an option of the fit. They are all of this one-factor family, so
     the range says nothing of other dynamics, such as a second factor or stochastic vol.
 
-    Args:
-        book: a ``Book``, or QuantLib instruments, which are then held long.
-        fit: the result of ``calibrate``. Its quotes are taken as they are now.
+    Parameters
+    ----------
+    book : Book, or QuantLib instruments
+        Bare instruments are held long.
+    fit : CalibrationResult
+        The result of ``calibrate``. Its quotes are taken as they are now.
 
-    Returns:
-        A table with a row for each trade. ``npv`` is in the fitted model, and lies from ``low`` to ``high``.
+    Returns
+    -------
+    Table
+        A row for each trade. ``npv`` is in the fitted model, and lies from ``low`` to ``high``, all in money.
         ``undetermined`` names what moves the trade, the weightiest first. ``low_model`` and ``high_model`` state the
         assumptions at either end. A trade that cannot be priced has its cause under ``error``, and no numbers.
+
+    Raises
+    ------
+    InputError
+        If ``fit`` is not the result of ``calibrate``.
+
+    Examples
+    --------
+    >>> market = lfp.load_sample()
+    >>> cap = ql.MakeCapFloor(ql.CapFloor.Cap, ql.Period("2Y"), market.indexes["EURIBOR6M"], 0.001)
+    >>> (row,) = lfp.price_range(cap, lfp.calibrate(market.helpers_for(cap)))
+    >>> row["low"] <= row["npv"] <= row["high"]
+    True
     """
     if not isinstance(fit, CalibrationResult):
         raise InputError(f"price_range needs the result of calibrate, not {type(fit).__name__}")

@@ -10,7 +10,7 @@ import numpy as np
 
 from ..arrays import Floats
 from ..calibration.quotes import Quotes
-from ..calibration.result import CalibrationResult
+from ..calibration.result import CalibrationResult, quote_sensitivities, snapshot_of
 from ..errors import InputError, PricingError
 from ..market.dates import today
 from ..model import LevyForwardPriceModel, frame_of
@@ -26,7 +26,7 @@ _ADVICE = "calibrate again with start=model"
 
 def explains(fit: CalibrationResult, model: LevyForwardPriceModel) -> bool:
     """Whether the fit ended at this model, but for the rounding in a restart from it."""
-    made, given = fit._snapshot, model.parameters
+    made, given = snapshot_of(fit), model.parameters
     fitted = made.dynamics.parameters
     return (
         fitted.keys() == given.keys()
@@ -40,7 +40,7 @@ def vegas(fit: Any, model: LevyForwardPriceModel, gradient: Callable[[], Floats]
     """For a step in each quoted vol, the change in a value with this gradient, if ``fit`` explains ``model``."""
     if not isinstance(fit, CalibrationResult):
         raise InputError(f"vega needs the result of calibrate, which holds the Jacobian, not {type(fit).__name__}")
-    made = fit._snapshot
+    made = snapshot_of(fit)
     if made.date != today():
         raise InputError(f"the fit is of {made.date.ISO()}, not of the evaluation date; {_ADVICE}")
     if not explains(fit, model):
@@ -52,4 +52,4 @@ def vegas(fit: Any, model: LevyForwardPriceModel, gradient: Callable[[], Floats]
     now, then = (np.array([q.vol, q.time_value, q.intrinsic]) for q in (Quotes(fit.helpers), made.quotes))
     if not (same := np.isclose(now, then, rtol=_UNMOVED, atol=_BOOTSTRAP_NOISE).all(axis=0)).all():
         raise InputError(f"the vol or a curve of {fit.helpers[same.argmin()].label} has moved since the fit; {_ADVICE}")
-    return fit._response(gradient()) * [VOL_STEPS[helper.vol_type][0] for helper in fit.helpers]
+    return quote_sensitivities(fit, gradient()) * [VOL_STEPS[helper.vol_type][0] for helper in fit.helpers]

@@ -14,10 +14,10 @@ from ql_levy_fp.drivers import DRIVERS, DriverSum, TemperedStable
 from ql_levy_fp.drivers.base import cumulant_with_derivatives, from_tails_array, unchecked_copy, with_values
 from ql_levy_fp.dynamics.factor_model import FactorModel
 from ql_levy_fp.methods.fourier import kernel as fourier
-from ql_levy_fp.methods.fourier.caplets import caplet_prices
 
 from ..reference import slow
 from ..support import plain
+from ..support.plain import caplet_prices
 
 
 @dataclasses.dataclass(frozen=True)

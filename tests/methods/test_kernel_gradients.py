@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 import ql_levy_fp as lfp
-from ql_levy_fp.methods.fourier.caplets import caplet_prices
 
 from ..support import cases, plain
+from ..support.plain import caplet_prices
 
 
 def check_gradient(dynamics, frame, periods, strikes, most=None):

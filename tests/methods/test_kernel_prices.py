@@ -10,10 +10,11 @@ from scipy import integrate, stats
 
 import ql_levy_fp as lfp
 from ql_levy_fp.methods.fourier import kernel as fourier
-from ql_levy_fp.methods.fourier.caplets import caplet_claims, caplet_prices
+from ql_levy_fp.methods.fourier.caplets import caplet_claims
 
 from ..reference import printed, slow
 from ..support import cases, plain
+from ..support.plain import caplet_prices
 
 _SLOW_ROUNDING = 3e-15  # the slow method subtracts probabilities of order one
 

@@ -10,6 +10,7 @@ from scipy.signal import fftconvolve
 from scipy.stats import norminvgauss
 
 import ql_levy_fp as lfp
+from ql_levy_fp.model import frame_of
 
 from ..support.engine_cases import (
     EXACT,
@@ -67,7 +68,7 @@ class Jumps:
 
     def __init__(self, variant):
         self.desk, self.variant = Desk(jumps(variant), HORIZON), variant
-        self.horizon = self.desk.model._frame().horizon
+        self.horizon = frame_of(self.desk.model).horizon
 
     def weights(self, days):
         scale = DELTA * days / 365

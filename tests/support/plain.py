@@ -3,7 +3,8 @@
 import numpy as np
 
 from ql_levy_fp.dynamics.frame import Frame, Periods
-from ql_levy_fp.methods.fourier.caplets import caplet_prices, intrinsic
+from ql_levy_fp.methods.value import value
+from ql_levy_fp.payoffs.caplets import Caplets
 
 
 def discount(t):
@@ -27,9 +28,12 @@ def grid(some_periods, strikes):
     return np.repeat(np.arange(len(some_periods)), len(strikes)), np.tile(np.asarray(strikes, float), len(some_periods))
 
 
+def caplet_prices(dynamics, a_frame, some_periods, period, strike, *arguments, **options):
+    return value(Caplets(some_periods, period, strike), dynamics, a_frame, *arguments, **options)
+
+
 def caplets(dynamics, a_frame, some_periods, strikes, **options):
     """Caplet prices and their error estimates, with shape (periods, strikes)."""
     period, strike = grid(some_periods, strikes)
     prices = caplet_prices(dynamics, a_frame, some_periods, period, strike, **options)
-    value = np.maximum(intrinsic(some_periods, period, strike), 0) + prices.time_value
-    return value.reshape(-1, len(strikes)), prices.error.reshape(-1, len(strikes))
+    return prices.value.reshape(-1, len(strikes)), prices.error.reshape(-1, len(strikes))

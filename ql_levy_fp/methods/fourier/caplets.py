@@ -32,19 +32,24 @@ _OVERNIGHT_BANDS = (1.1, 4.1)  # in years: early overnight periods need many mor
 
 def value_caplets(caplets: Caplets, model: FactorModel, request: Request) -> Valuation:
     """Price each distinct caplet once, to the least tolerance of the rows that repeat it."""
-    caplets, place = caplets.distinct
-    tolerance = np.full(len(caplets), np.inf)
+    if caplets.is_sorted:
+        return _value_sorted(caplets, model, request)
+    distinct, place = caplets.distinct
+    tolerance = np.full(len(distinct), np.inf)
     np.minimum.at(tolerance, place, request.tolerance)
+    return _value_sorted(distinct, model, request._replace(tolerance=tolerance)).select(place)
+
+
+def _value_sorted(caplets: Caplets, model: FactorModel, request: Request) -> Valuation:
     found = Valuation.certain(caplets.intrinsic, len(model.parameter_names) if request.gradient else None)
-    for number, rows in enumerate(_batches(caplets, request.rough)):
-        used, period = np.unique(caplets.period[rows], return_inverse=True)
-        periods = caplets.periods.select(used)
+    for number, (rows, periods, period) in enumerate(_batches(caplets, request.rough)):
+        tolerance = request.tolerance[rows]
         # An error in the cumulant is a relative error in every price, so the dearest option's tolerance serves all.
-        coupons = model.coupons(periods, float(tolerance[rows].max()), request.gradient, request.rough)
+        coupons = model.coupons(periods, float(tolerance.max()), request.gradient, request.rough)
         claims = caplet_claims(coupons, periods, period, caplets.strike[rows])
         gains = _gains(coupons, periods, period)
-        fill(found, rows, caplets.sides[rows], claims, gains, 0, tolerance[rows], request.plans_at(number))
-    return found.select(place)
+        fill(found, rows, caplets.sides[rows], claims, gains, 0, tolerance, request.plans_at(number))
+    return found
 
 
 def caplet_claims(coupons: Coupons, periods: Periods, period: Ints, strike: Floats) -> Claims:
@@ -54,15 +59,18 @@ def caplet_claims(coupons: Coupons, periods: Periods, period: Ints, strike: Floa
     return Claims(coupons.law, coupons.loadings, period, values * periods.discount[period, None], coupons.d_loadings)
 
 
-def _batches(caplets: Caplets, rough: bool) -> Iterator[Ints]:
-    """The rows that have yet to fix, in sets that each get one law. The rows are sorted by period."""
+def _batches(caplets: Caplets, rough: bool) -> Iterator[tuple[Ints, Periods, Ints]]:
+    """The rows that have yet to fix, in sets that each get one law: the rows, their periods, and each one's period."""
     rows = np.flatnonzero(caplets.expiry > 0)
-    live, first_row = np.unique(caplets.period[rows], return_index=True)
-    cuts = {*range(0, len(live), MOST_ROWS), len(live)}
+    period = caplets.period[rows]  # sorted
+    is_used = np.bincount(period, minlength=len(caplets.periods)) > 0
+    used, place = np.flatnonzero(is_used), (np.cumsum(is_used) - 1)[period]
+    cuts = {*range(0, len(used), MOST_ROWS), len(used)}
     if caplets.periods.index is None and not rough:
-        cuts.update(np.searchsorted(caplets.periods.expiry[live], _OVERNIGHT_BANDS).tolist())
-    edges = np.append(first_row, len(rows))[sorted(cuts)]
-    return (rows[begin:stop] for begin, stop in itertools.pairwise(edges))
+        cuts.update(np.searchsorted(caplets.periods.expiry[used], _OVERNIGHT_BANDS).tolist())
+    for begin, stop in itertools.pairwise(sorted(cuts)):
+        own = slice(*np.searchsorted(place, (begin, stop)))
+        yield rows[own], caplets.periods.select(used[begin:stop]), place[own] - begin
 
 
 def _gains(coupons: Coupons, periods: Periods, period: Ints) -> Gains | None:
