@@ -49,9 +49,8 @@ def choose(name: str, value: str | None, choices: Iterable[str]) -> str:
 
 def thinned(items: Sequence[Item], most: int) -> list[Item]:
     """At most so many items, evenly spaced, with the first and the last."""
-    return [
-        items[place] for place in np.unique(np.linspace(0, len(items) - 1, min(most, len(items))).round().astype(int))
-    ]
+    places = np.linspace(0, len(items) - 1, min(most, len(items)))
+    return [items[round(place)] for place in places]
 
 
 def line(ax: Axes, x: Any, y: Any, label: str | None = None, **style: Any) -> None:

@@ -83,9 +83,8 @@ def write_report(fit: CalibrationResult, path: str | os.PathLike[str], market: M
 def _headline(fit: CalibrationResult) -> Iterator[str]:
     _, dynamics, frame, _ = snapshot(fit)
     family = "Piecewise" if isinstance(dynamics.volatility, PiecewiseVolatility) else "Parametric"
-    drivers = " + ".join(
-        dict.fromkeys(type(piece.driver).__name__ for piece in FactorModel(dynamics, frame).state.pieces)
-    )
+    pieces = [piece for factor in FactorModel(dynamics, frame).factors for piece in factor.pieces]
+    drivers = " + ".join(dict.fromkeys(type(piece.driver).__name__ for piece in pieces))
     horizon, basic_tenor = (_length(frame.grid[last] - frame.grid[0]) for last in (-1, 1))
     yield _tag(
         "p",

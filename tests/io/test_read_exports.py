@@ -75,6 +75,18 @@ def test_a_curve_of_bids_and_asks(tmp_path):
         (f"ATM - 15 Sep\n{MATRIX}", 0),
         (f"ATM - 2016, page v3, change on the day: -2bp\n{MATRIX}", 0),
         (f"ATM - 15/09/2016 17:00 UTC+1\n{MATRIX}", 0),
+        (f"Skew -100bp\n{MATRIX}", -0.01),
+        (f"Fwd+100bp\n{MATRIX}", 0.01),
+        (f"K = F - 50bp\n{MATRIX}", -0.005),
+        (f"vols +100\n{MATRIX}", 0.01),
+        (f"ATM-10\n{MATRIX}", -0.001),
+        (f"ATM+100 swaptions\n{MATRIX}", 0.01),
+        (f"-50bp from ATM\n{MATRIX}", -0.005),
+        (f"offset from ATM: 30bp\n{MATRIX}", 0.003),
+        ("rows: swap tenor, columns: option expiry\n,1Y,5Y\n2Y,40,50\n5Y,45,55\n", 0),
+        ("\nATM,1Y,5Y\n2Y,40,50\n5Y,45,55\nExpiries run across\n", 0),
+        ("rows: expiry, columns: swap tenor\n" + MATRIX.removeprefix("Expiry"), 0),
+        ("option tenor down, swap tenor across\n" + MATRIX.removeprefix("Expiry"), 0),
         ("\n" + MATRIX.replace("Expiry", "ATM+50bp"), 0.005),
         ("\nOffset,Expiry,2Y,5Y\n25bp,1Y,40,45\n25bp,5Y,50,55\n", 0.0025),
         ("\nExpiry,Strike,2Y,5Y\n1Y,ATM+25bp,40,45\n5Y,ATM+25bp,50,55\n", 0.0025),
@@ -95,6 +107,12 @@ def test_the_offset_of_a_matrix(tmp_path, text, offset):
     [
         ("swaptions", f"Strike 2%\n{MATRIX}", "cannot tell the strike"),
         ("swaptions", f"100bp OTM\n{MATRIX}", "cannot tell the strike"),
+        ("swaptions", f"25 delta payer\n{MATRIX}", "cannot tell the strike"),
+        ("swaptions", f"Strike -0.5%\n{MATRIX}", "cannot tell the strike"),
+        ("caps", "Maturity,1%\n2Y,38.5/9.5\n", "write each in full"),
+        ("caps", "Maturity,1%\n2Y,53.2/.8\n", "write each in full"),
+        ("caps", "maturity,strike,bid,ask\n2Y,1%,18.5,9.5\n", "write each in full"),
+        ("caps", "maturity,strike,bid,ask\n2Y,1%,0,50\n", "have no mid"),
         ("swaptions", f"ATM 100bp\n{MATRIX}", "cannot tell the strike"),
         ("caps", "Strike,2Y,5Y\n,40,50\n1,45,55\n2,50,60\n", "strike is empty"),
         ("caps", "Strike,2Y,5Y\nIndex,v3,v6\n1%,40,50\n", "the labels give both"),
@@ -110,6 +128,64 @@ def test_the_offset_of_a_matrix(tmp_path, text, offset):
 def test_strikes_that_cannot_be_placed_are_refused(tmp_path, table, text, cause):
     with pytest.raises(InputError, match=rf"{table}\.csv:\d: .*{cause}"):
         load(write_folder(tmp_path, **{table: TITLE + text}))
+
+
+STRAY_WORDS = {
+    "ATM - 6 month Euribor": None,
+    "ATM - 11 am": None,
+    "ATM - 15 09 2016": None,
+    "ATM - 365 day basis": None,
+    "Last update 17:00; UTC offset +1": None,
+    "Spot offset 2 days": None,
+    "ATM - 100 quotes": "atm - 100",
+    "change on day (+2bp)": "+2bp",
+    "Note: vols +0.5bp since yesterday": "vols +0.5bp",
+    "Skew: see ATM+100bp sheet": "atm+100bp",
+    "ATM vols; for ATM-50bp and ATM+50bp see the other files": "atm-50bp",
+    "ATM strike -0.25% at 2Yx2Y": "strike -0.25%",
+    "ATM forward -0.2% (2Yx2Y)": None,
+}
+
+
+@pytest.mark.parametrize("layout", ["{}\n" + TITLE + MATRIX, TITLE + MATRIX + "{}\n", f"ATM {TITLE}{MATRIX}{{}}\n"])
+def test_stray_words_leave_a_matrix_at_the_money(tmp_path, layout):
+    for words, doubt in STRAY_WORDS.items():
+        market, said = load(write_folder(tmp_path, swaptions=layout.format(words)))
+        assert len(market.swaption_helpers("atm")) == 4, words
+        assert f"as ATM, in spite of '{doubt}' on line" in said if doubt else "in spite" not in said, words
+
+
+@pytest.mark.parametrize(
+    ("text", "offset", "note"),
+    [
+        (f"{MATRIX}ATM+100bp\n", 0, "as ATM, in spite of 'atm+100bp' on line 5"),
+        (f"{MATRIX}Wings are OTM\n", 0, "in spite of 'otm' on line 5"),
+        (f"ATM+100bp\n{MATRIX}ATM vols are firm\n", 0.01, "as ATM+100bp, in spite of 'atm' on line 6"),
+        (f"ATM swaptions\nATM+100bp\n{MATRIX}", 0, "in spite of 'atm+100bp' on line 3"),
+        (f"Rows: tenor\n{MATRIX}", 0, "a label seems to say the opposite"),
+        (f"Tenor x expiry\n{MATRIX.removeprefix('Expiry')}", 0, "a label seems to say the opposite"),
+        ("Expiry,See,2Y\n1Y,ATM+50bp,40\n", 0, "ignored the column 'See'"),
+    ],
+)
+def test_a_label_that_contradicts_a_matrix_is_named(tmp_path, text, offset, note):
+    market, said = load(write_folder(tmp_path, swaptions=TITLE + text))
+    assert market.swaption_helpers("cube")[0].strike_offset == offset
+    assert note in said
+
+
+@pytest.mark.parametrize("toml", ["", '[caps]\nindex = "EURIBOR6M"\nvol_type = "normal"\nvol_unit = "bp"'])
+def test_a_column_of_other_words_does_not_override_the_title_or_the_settings(tmp_path, toml):
+    columns = ["OIS EONIA EONIA", "Rev v1 v3", "Contributor LN LN", "Delay 1s 1s", "Model Black Black", "Tag v3 v3"]
+    for heading, first, second in map(str.split, columns):
+        text = f"Maturity,0.5%,1%,{heading}\n2Y,40,45,{first}\n5Y,50,55.5,{second}\n"
+        market, said = load(write_folder(tmp_path, toml, caps=TITLE * (not toml) + text))
+        assert cap_quotes(market) == EXPECTED
+        assert f"the column '{heading}'" in said or "overrides the file's own" in said
+
+
+def test_a_column_of_one_tag_speaks_where_nothing_else_does(tmp_path):
+    market, _ = load(write_folder(tmp_path, caps="Vols in %\nMaturity,,Model,1%\n2Y,v3,Normal,0.4\n"))
+    assert cap_quotes(market) == {"EURIBOR3M 2Y 1%": (0.004, "normal", 0)}
 
 
 @pytest.mark.parametrize("tags", [("v3", "v6"), ("vs 3M", "vs 6M"), ("3s", "6s"), ("EUR003M", "Euribor 6M")])
@@ -128,18 +204,25 @@ def test_a_tag_gives_its_row_s_index_and_its_conflict_is_named(tmp_path, tags, l
         ("Maturity,Freq,1%\n2Y,3M,40\n5Y,3M,50\n", "ignored the column 'Freq'"),
         ("Maturity,Remark,1%\n2Y,vs 3M Euribor,40\n5Y,firm,50\n", "ignored the column 'Remark'"),
         ("ccy,maturity,strike,vol\nUSD,2Y,1%,40\n", "ignored the column 'ccy'"),
+        ("maturity,strike,vol,mid\n2Y,1%,40,61\n", "ignored the column 'mid'"),
+        ("maturity,strike,last,mid\n2Y,1%,61,40\n", "ignored the column 'last'"),
+        (f"3M EUR caps\n{GRID}", "the labels override EURIBOR3M (line 2)"),
+        (f"{GRID}For ATM+100bp see page 2\n", "but the strikes are read as absolute"),
         (f"USD\n{GRID}", "a label says USD, but the market is in EUR"),
         (f"Quarterly\n{GRID}", "a label says quarterly, which caps on EURIBOR6M are not"),
         (f"CMS caps\n{GRID}", "a label says 'cms'"),
         (f"Shift 3%\n{GRID}", "a normal vol has no use for its shift"),
         (
-            "maturity,strike,vol,\n2Y,1%,40%,Black\n5Y,1%,40%,Black\nshift 0%\n",
+            "maturity,strike,vol,\n2Y,1%,40%,Black\n5Y,1%,40,Normal\nshift 0%\n",
             "vol_type overrides the file's own normal",
         ),
     ],
 )
 def test_other_conflicts_are_named(tmp_path, text, note):
-    assert note in load(write_folder(tmp_path, caps=TITLE + text))[1]
+    market, said = load(write_folder(tmp_path, caps=TITLE + text))
+    assert note in said
+    assert market.cap_helpers[0].label.startswith("EURIBOR6M 2Y")
+    assert market.cap_helpers[0].vol == (0.4 if "Black" in text else 0.004)
 
 
 @pytest.mark.parametrize(

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 from ...errors import InputError
 from ..tables import cells
 from .index_labels import IndexNames
+from .offsets import find_offsets
 
 MAX_SHIFT = 0.2
 SHIFTED = "shifted lognormal"
@@ -17,25 +18,13 @@ VOL_TYPES = {
 }
 
 _LONGEST_LABEL = 500
-_LEAST_BARE_BP = 5  # an offset without a unit is in bp from here on, as none is so many percent
 _FIGURE = rf"(\d*[.,]?\d+ ?(?:{cells.UNIT_WORDS})?)"
 _SHIFT = re.compile(
     rf"(?:shift(?:ed)?|displace(?:ment|d))(?: by| of| is)?(?: ?\(({cells.UNIT_WORDS})\))?[ :=(+]*{_FIGURE}"
     r"(?![\da-z.,/-]\w|[a-z])"
     rf"|{_FIGURE}[ -]shift(?:ed)?\b(?![ :=]*\d)"
 )
-_NO_DATE = r"(?![\w%]|[.,/:-]\d|[ -](?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec))"
-_AMOUNT = rf"(?P<size>(?:\d{{1,3}}(?:[.,]\d+)?|[.,]\d+) ?(?:{cells.UNIT_WORDS})?){_NO_DATE}"
-_OFFSETS = [
-    re.compile(pattern)
-    for pattern in (
-        rf"\batmf?(?! - [\d.,]+ ?\S*[ -]shift)(?: strike| forward| fwd)? ?(?P<sign>[+-]|plus|minus) ?{_AMOUNT}",
-        rf"(?:offset|moneyness|strike spread|relative strike)(?: of| is)?[ :=]*(?P<sign>[+-]?) ?{_AMOUNT}",
-        rf"{_AMOUNT} (?P<sign>above|below|over|under) (?:the )?(?:atm|forward|money)",
-        r"(?:^|(?<=[(),;|])|(?<=\bat)|(?<=vol)|(?<=vols)|(?<=strike)|(?<=swaptions))[ :]*"
-        rf"(?P<sign>[+-])(?=[\d.,]+ ?(?:{cells.UNIT_WORDS})){_AMOUNT}(?![ -]shift\b| to )",
-    )
-]
+_AMOUNT_OF_MONEY = re.compile(r"\b\d+ ?m [a-z]{3}(?= caps?\b)")  # "3m EUR caps" may be three million
 _NOT_VOLS = {
     r"/ ?day|per day|daily (?:bp|vol)|bp daily": "daily vols are not read; give annual ones",
     r"^(?!.*vol).*\b(?:premi(?:um|a)s?|prices)\b": "these look like prices; give vols",
@@ -48,6 +37,10 @@ class Label(NamedTuple):
     setting: str
     value: Any
     line: int
+    words: str = ""
+    """What to call it in a warning."""
+    is_firm: bool = True
+    """If not, it may mean something else, and gives way to those that are."""
 
 
 def read_labels(line: int, text: str, names: IndexNames) -> list[Label]:
@@ -56,13 +49,12 @@ def read_labels(line: int, text: str, names: IndexNames) -> list[Label]:
     for words, cause in _NOT_VOLS.items():
         if re.search(words, text) and cells.unit_in(text):
             raise InputError(cause)
-    found: list[tuple[str, Any]] = []
-    for pattern in _OFFSETS:
-        found += [("offset", _offset(match)) for match in pattern.finditer(text)]
-        text = pattern.sub(" ", text)
-    found += [*_shifts(text), *_vol_types(text), *_units(_SHIFT.sub(" ", text))]
-    found += [("index", index) for index in names.in_words(text)]
-    return [Label(setting, value, line) for setting, value in found]
+    offsets, text = find_offsets(text)
+    labels = [Label("offset", offset, line, cells.shown(words), is_firm) for offset, words, is_firm in offsets]
+    found = [*_shifts(text), *_vol_types(text), *_units(_SHIFT.sub(" ", text))]
+    labels += [Label(setting, value, line) for setting, value in found]
+    firm = names.in_words(_AMOUNT_OF_MONEY.sub(" ", text))
+    return labels + [Label("index", i, line, f"{i} (line {line})", i in firm) for i in names.in_words(text)]
 
 
 def dates_in(texts: Iterable[str]) -> set[str]:
@@ -75,14 +67,6 @@ def dates_in(texts: Iterable[str]) -> set[str]:
             except InputError:
                 continue
     return dates
-
-
-def _offset(match: re.Match[str]) -> float | None:
-    """``None`` if its unit cannot be told."""
-    size = cells.parse_number(match["size"].strip())
-    if size.unit is None and 0 < size.figure < _LEAST_BARE_BP:
-        return None
-    return size.value("bp") * (-1 if match["sign"] in ("-", "minus", "below", "under") else 1)
 
 
 def _vol_types(text: str) -> Iterator[tuple[str, str]]:

@@ -70,10 +70,10 @@ class Surface:
         self.sheet, self.settings, self.names, self._scale = sheet, settings, names, scale
         self.header, self._notes, self.is_grid = table.header, table.notes, table.is_grid
         self._strike = "strike" if "strike" in columns else "strike_offset"
-        self.records = tagged_records(sheet, table, names, self._strike)
+        self.records, tags = tagged_records(sheet, table, names, self._strike)
         self._stated: dict[str, Any] = {}
         self._vol_units: dict[str, str] = {}
-        self._labels = self._read_labels()
+        self._labels = self._read_labels(tags)
 
     def stated(self, setting: str) -> Any:
         """The value of a setting in ``market.toml`` or else in the file's labels, or ``None``."""
@@ -83,7 +83,7 @@ class Surface:
 
     def labelled(self, setting: str) -> dict[Any, int]:
         """The values that the labels give a setting, each with its line."""
-        labels = {label.value: label.line for label in self._labels if label.setting == setting}
+        labels = {label.value: label.line for label in self._labels if label.setting == setting and label.is_firm}
         if SHIFTED in labels:
             labels.pop("lognormal", None)
         return labels
@@ -93,9 +93,25 @@ class Surface:
         """The header, the titles and the footers, in lower case."""
         return [row.text.lower() for row in (self.header, *self._notes)]
 
-    def says(self, pattern: str) -> str | None:
+    def says(self, pattern: str, footers: bool = True) -> str | None:
         """The first words of the header, a title or a footer that match."""
-        return next((match[0] for text in self.words if (match := re.search(pattern, text))), None)
+        rows = [row for row in (self.header, *self._notes) if footers or row.line < self.records[0].line]
+        return next((match[0] for row in rows if (match := re.search(pattern, row.text.lower()))), None)
+
+    def offset(self) -> float | None:
+        """The offset from the money that the titles give to all the quotes; ``None`` if it cannot be told.
+
+        A title that says ATM is believed. Every label that says otherwise is named.
+        """
+        firm = self.labelled("offset")
+        offset: float | None = 0.0 if not firm or 0.0 in firm else next(iter(firm)) if len(firm) == 1 else None
+        strike = f"ATM{1e4 * offset:+g}bp" if offset else "ATM"
+        if offset:
+            self.sheet.assume(f"strike {strike}, from the label", firm[offset])
+        for label in self._labels:
+            if label.setting == "offset" and label.value != offset:
+                self.sheet.assume(f"read every quote as {strike}, in spite of {label.words}", label.line)
+        return offset
 
     def check_date(self, date: ql.Date) -> None:
         dates = dates_in(row.text for row in self._notes if row.line < self.header.line)
@@ -187,34 +203,41 @@ class Surface:
     def _size(self, family: str) -> float:
         return self._scale if family == "normal" else 1.0
 
-    def _read_labels(self) -> list[Label]:
+    def _read_labels(self, tags: Sequence[Label]) -> list[Label]:
+        """Those of the titles, the footers and the corner; and what ``tags`` and the sheet's name add to them."""
         lines = [(row.line, row.text) for row in self._notes]
         corner = next(cell for cell in self.header.cells if cell)
         heading = corner if self.is_grid else self.records[0].headings["vol"]
         if not (cells.is_value(heading) or is_atm(heading)):
             lines.append((self.header.line, heading))
-        labels = []
+        labels: list[Label] = []
         for line, text in lines:
             try:
                 labels += read_labels(line, text, self.names)
             except InputError as error:
                 raise self.sheet.error(line, error) from None
-        among = [label for label in labels if self.records[0].line < label.line < self.records[-1].line]
-        if second := [label.line for label in among if self.is_grid or label.setting == "offset"]:
-            raise self.sheet.error(second[0], "a second title among the quotes; give one grid to a file")
-        return labels + self._read_tab(labels)
-
-    def _read_tab(self, labels: list[Label]) -> list[Label]:
-        """What the name of a workbook's sheet adds to the labels. Where they differ, it gives way, and that is said."""
-        added, name = [], f"the sheet's name, {cells.shown(self.sheet.tab)}"
+        first, last = self.records[0].line, self.records[-1].line
+        for label in labels:
+            is_second = label.value != 0 if label.setting == "offset" else self.is_grid
+            if is_second and label.is_firm and first < label.line < last:
+                raise self.sheet.error(label.line, "a second title among the quotes; give one grid to a file")
+        # A footer is no title: what it says of strikes is as likely to be about other quotes.
+        labels = [x._replace(is_firm=False) if x.setting == "offset" and x.line > first else x for x in labels]
+        lesser = [[label for label in labels if not label.is_firm and label.setting != "offset"], tags]
         with suppress(InputError):
-            for label in read_labels(self.header.line, self.sheet.tab, self.names):
-                others = {_family(other.value) for other in labels if other.setting == label.setting}
-                if not others:
-                    added.append(label)
-                elif _family(label.value) not in others:
-                    self.sheet.assume(f"the labels override {name}")
-        return added
+            tab = read_labels(self.header.line, self.sheet.tab, self.names)
+            name = f"the sheet's name, {cells.shown(self.sheet.tab)}"
+            lesser.append([label._replace(words=name) for label in tab if label.is_firm or label.setting != "offset"])
+        for others in lesser:
+            labels += [label._replace(is_firm=True) for label in others if self._is_new(label, labels)]
+        return labels
+
+    def _is_new(self, label: Label, labels: Sequence[Label]) -> bool:
+        """Whether no firm label gives its setting. If one gives another value, that is said."""
+        values = {_family(other.value) for other in labels if other.setting == label.setting and other.is_firm}
+        if values and _family(label.value) not in values:
+            self.sheet.assume(f"the labels override {label.words}")
+        return not values
 
     def _look_up(self, setting: str) -> Any:
         given = getattr(self.settings, setting)

@@ -53,10 +53,7 @@ _PRODUCTS = {
 }
 _OTHER_PRODUCTS = r"\bcms\b|inflation|\bcpi\b|hicp|\byoy\b|digital|mid.?curve|forward.start\w*|bond option|bermudan"
 _FREQUENCIES = {"monthly": 1, "quarterly": 3, "semi.?annual": 6}
-_OTHER_STRIKES = (
-    r"\b(otm|itm|(out.of|in).the.money)\b|atmf? ?(\+|±)"
-    rf"|(strike|atmf?)\W{{1,3}}(of )?[\d.,]+ ?({cells.UNIT_WORDS})(?![ -]shift)"
-)
+_RELATIVE_STRIKES = r"(?<!utc )(?<!gmt )(?<!spot )offset|relative|moneyness|atmf? ?(\+|±)|atmf?-[\d.,]+ ?(bp|%)"
 _ATM_WITHIN = 3.0  # an ATM vol this many times below or above its whole smile is not a vol
 
 
@@ -163,11 +160,7 @@ def _names(settings: Settings, curves: Sequence[str]) -> IndexNames:
 
 def _offsets(surface: Surface) -> list[float]:
     """Each swaption's offset from ATM: its own, or the one that a title gives to a whole matrix."""
-    first, labels, error = (
-        surface.records[0],
-        surface.labelled("offset"),
-        partial(surface.sheet.error, surface.header.line),
-    )
+    first, error = surface.records[0], partial(surface.sheet.error, surface.header.line)
     if surface.says(r"absolute strikes?|strikes? (are )?absolute"):
         raise error("a label says that the strikes are absolute; give offsets from ATM")
     if "strike_offset" in first.fields:
@@ -177,18 +170,16 @@ def _offsets(surface: Surface) -> list[float]:
         ):
             raise error("strikes must be offsets from ATM; if these are, head them strike_offset")
         offsets = [surface.strike(record) or 0.0 for record in surface.records]
-        if stray := [line for offset, line in labels.items() if offset not in offsets]:
+        if stray := [line for offset, line in surface.labelled("offset").items() if offset and offset not in offsets]:
             surface.sheet.assume("the quotes' own offsets override the one", *stray)
         return offsets
-    if len(labels) > 1 or None in labels or (not labels and surface.says(_OTHER_STRIKES)):
+    if (offset := surface.offset()) is None:
         raise error("cannot tell the strike from the labels; write one offset in the title, as ATM or ATM-100bp")
-    if labels:
-        surface.sheet.assume(f"strike ATM{next(iter(labels)) * 1e4:+g}bp, from the label", *labels.values())
-    elif not surface.is_grid and not surface.says(r"\batmf?\b|at.the.money"):
+    if not (offset or surface.is_grid or surface.says(r"\batmf?\b|at.the.money")):
         if sum(map(bool, surface.header.cells)) > len(first.fields):
             raise error("missing column strike_offset; add it, or write ATM in a title")
         surface.sheet.assume("at the money, as there is no column strike_offset")
-    return [next(iter(labels), 0.0)] * len(surface.records)
+    return [offset] * len(surface.records)
 
 
 def _check_labels(surface: Surface, date: ql.Date) -> None:
@@ -263,17 +254,17 @@ def _check_strikes_are_absolute(surface: Surface, quotes: Sequence[CapQuote]) ->
     below = [strike for strike in strikes if strike and strike < 0]
     centred = (None in strikes and 0.0 not in strikes) or any(cell.startswith("+") for cell in surface.header.cells)
     mirrored = centred and bool(below) and all(-strike in strikes for strike in below)
-    if strikes == {None} and any(offset != 0 for offset in surface.labelled("offset")):
+    if strikes == {None} and surface.offset():
         raise surface.sheet.error(surface.header.line, "a label gives an offset from ATM; cap strikes must be absolute")
-    said = surface.says(r"offset|relative|moneyness|atmf? ?(\+|±)|atmf?-[\d.,]+ ?(bp|%)")
-    if said and not (surface.is_grid and surface.settings.strike_unit is None):
-        surface.sheet.assume(f"a label says {cells.shown(said)}, but the strikes are read as absolute")
-    elif surface.is_grid and (mirrored or said) and surface.settings.strike_unit is None:
+    is_titled = surface.says(_RELATIVE_STRIKES, footers=False)
+    if surface.is_grid and (mirrored or is_titled) and surface.settings.strike_unit is None:
         raise surface.sheet.error(
             surface.header.line,
             "these strikes look like offsets from ATM, and cap strikes must be absolute; if they are, set "
             + surface.settings.place("strike_unit"),
         )
+    if said := surface.says(_RELATIVE_STRIKES):
+        surface.sheet.assume(f"a label says {cells.shown(said)}, but the strikes are read as absolute")
 
 
 def _check_atm_column(quotes: Sequence[CapQuote]) -> None:

@@ -29,6 +29,10 @@ MAX_QUOTES = 50_000
 _ATM = re.compile(r"atmf?(vols?|volatility)?|atthemoney")
 _ATM_STRIKE = re.compile(r"(atmf?)?(strikes?|stk|k|rate|fwd|forward|level)(rate)?|swaprate")
 _PAIR = re.compile(r"(\d[\d.,]* ?[a-z]+?) ?[x×/-]? ?(\d+ ?y[a-z]*)", re.IGNORECASE)
+_TENORS = r"(?<!option )(swap |underlying )?(tenors?|tails?|(?<=swap )(lengths?|terms?|maturit(y|ies)))"
+_EXPIRIES = r"(option )?(expir(y|ies|ations?)|(?<=option )(tenors?|terms?|maturit(y|ies)))"
+_TURNED = ((r"(rows?|down|vertical\w*)\b", _TENORS), (r"(col(umn)?s?|across|horizontal\w*)\b", _EXPIRIES))
+_AXIS = r"\b{0} ?[:=] ?{1}|{1} (in |on |by |run |\()?(the )?{0}(?! ?[:=])"  # "rows: tenor" or "tenors run down"
 _SETTING_COLUMNS = ("index", "vol_type", "shift")
 
 
@@ -178,21 +182,26 @@ def _split_pair(record: Record) -> Record:
 
 
 def _with_expiries_down(sheet: Sheet, grid: Records, corner: str) -> Records:
-    """Only expiries are shorter than a year. Where that does not tell, the corner cell does: ``Tenor/Expiry``."""
+    """Only expiries are shorter than a year. Where that does not tell, a label or the corner cell does."""
     down, across = (
         any(record.tenor(name) < cells.parse_tenor("10M") for record in grid.records) for name in ("expiry", "tenor")
     )
+    notes = " ; ".join(row.text.lower() for row in grid.notes)
+    is_said = any(re.search(_AXIS.format(axis, periods), notes) for axis, periods in _TURNED)
     tenors_first = re.match("tenor|swap(?!tion)|underlying", key(corner))
-    if down or not (across or tenors_first):
-        return grid
-    if tenors_first and (across or re.search("expir|option", key(corner))):
+    is_turned = across or is_said or re.search("expir|option", key(corner)) if tenors_first else is_said
+    if is_turned and not down and not re.match("exp|option", key(corner)):
         sheet.assume("swap tenors run down, and expiries across")
         return grid._replace(
             records=[r.having(expiry=r.fields["tenor"], tenor=r.fields["expiry"]) for r in grid.records]
         )
-    raise sheet.error(
-        grid.header.line, "expiries must run down and swap tenors across; if they do, write expiry in the corner"
-    )
+    if not down and (across or tenors_first):
+        raise sheet.error(
+            grid.header.line, "expiries must run down and swap tenors across; if they do, write expiry in the corner"
+        )
+    if is_said or re.search(rf"{_TENORS} ?(x|×|by|vs|/|\\) ?{_EXPIRIES}", notes):
+        sheet.assume("read expiries down and swap tenors across, though a label seems to say the opposite")
+    return grid
 
 
 def _melt(sheet: Sheet, top: _Top, named: dict[str, int], across: dict[int, dict[str, str]]) -> Records:

@@ -29,6 +29,7 @@ The column that may be spelt ``mid`` may also come as a bid and an ask, with or 
 T = TypeVar("T")
 
 HEADER_SEARCH_ROWS = 200
+_ASK_OVER_BID = (Decimal("0.8"), 2)  # beyond these, one side of a vol is missing or is shorthand, as in 38.5/9.5
 _COMMENT = re.compile(r"#(?!\d|n/a|[a-z/0]+[!?])|//")
 _SUMMARY = re.compile(r"((grand |sub)?totals?|sum|average|mean):?")
 _FOOTER = re.compile(
@@ -188,8 +189,10 @@ def at_mid(sides: Mapping[str, Record], name: str) -> Record:
     unit = numbers[0].unit or numbers[1].unit
     power = cells.UNITS[unit or "decimal"]
     bid, ask = (Decimal(repr(number.value(unit or "decimal"))).scaleb(-power) for number in numbers)
-    if bid > ask or (name == "vol" and 2 * bid < ask):
-        first.sheet.assume("took the mean, though the bid is above the ask or far below it,", first.line)
+    if name == "vol" and not _ASK_OVER_BID[0] * bid <= ask <= _ASK_OVER_BID[1] * bid:
+        raise first.error(f"a bid of {bid:f} and an ask of {ask:f} have no mid; write each in full, as 38.5/39.5")
+    if bid > ask:
+        first.sheet.assume("took the mean, though the bid is above the ask,", first.line)
     return first.having(**{name: cells.Exact(f"{(bid + ask) / 2:f}{unit or ''}")})
 
 
@@ -203,19 +206,25 @@ def column_name(heading: str, columns: Columns) -> str | None:
 
 
 def named_columns(sheet: Sheet, header: Row, columns: Columns) -> dict[str, int]:
-    """The position of each known column. A column under its own name beats one under another spelling."""
+    """The position of each known column. A column under its own name beats one under another spelling.
+
+    A quote's plain column beats those of its sides, unless it is spelt loosely.
+    """
     found: dict[str, list[int]] = {}
     for position, cell in enumerate(header.cells):
         if name := column_name(cell, columns):
             found.setdefault(name, []).append(position)
+    beaten = set()
     for name, positions in found.items():
         loose = {key(spelling) for spelling in columns.get(name, ()) if isinstance(spelling, Loose)}
         close = [p for p in positions if key(header.cells[p]) not in loose]
+        if sides := {other for other in found if other.startswith(f"{name} ")}:
+            beaten |= sides if close else {name}
         best = [p for p in close if key(header.cells[p]) == key(name)] or close or positions
         if len(best) > 1:
             raise sheet.error(header.line, f"columns {best[0] + 1} and {best[1] + 1} are both {name}; keep one")
         found[name] = best
-    return {name: positions[0] for name, positions in found.items()}
+    return {name: positions[0] for name, positions in found.items() if name not in beaten}
 
 
 def best_header(sheet: Sheet, columns: Columns, required: Collection[str]) -> tuple[Row, list[str]]:
@@ -278,12 +287,12 @@ def records_under(sheet: Sheet, header: Row, positions: Mapping[str, int]) -> Re
 
 
 def _with_mid(record: Record, quote: str | None) -> Record:
-    """The record with one cell for the ``quote`` whose sides have columns. A plain column for it is the mid."""
+    """The record with one cell for the ``quote`` whose sides have columns."""
     if quote is None:
         return record
     sides = {}
-    for side, name in (("bid", f"{quote} bid"), ("ask", f"{quote} ask"), ("mid", f"{quote} mid"), ("mid", quote)):
-        if name in record.fields:
+    for side in ("bid", "ask", "mid"):
+        if (name := f"{quote} {side}") in record.fields:
             headings = {**record.headings, quote: record.headings[name]}
             sides[side] = replace(record.having(**{quote: record.fields[name]}), headings=headings)
     return at_mid(sides, quote)
