@@ -7,10 +7,11 @@ from __future__ import annotations
 
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
-from ..arrays import Floats, Ints
+from ..arrays import Bools, Floats, Ints
 from ..dynamics.frame import Periods
 from .base import Numbers, Options, Payoff, period_inputs
 from .caplets import annuity
@@ -97,12 +98,16 @@ class ExerciseRights(Payoff):
     """One row: the right to enter any one of ``swaps`` at its expiry, as payer (``side`` 1) or receiver (−1).
 
     The expiries rise, and the first may be today if another follows.
+
+    With ``opposed`` it is a game. Where that holds, the other party decides, and any exercise ends the rights of both.
+    An expiry may then come twice, once for each party, provided that the holder's swap is not worth more.
     """
 
     swaps: Swaps
     strike: float
     side: float
     notional: float = 1.0
+    opposed: Bools | None = None  # by swap
 
     depends_on_swaptions = depends_on_mean_reversion = True
 
@@ -113,7 +118,7 @@ class ExerciseRights(Payoff):
 
     @property
     def intrinsic(self) -> Floats:
-        return np.array([self.exercise_values.max(initial=0)])
+        return np.array([best_play(self.exercise_values, self.opposed, 0.0)])
 
     @property
     def rates(self) -> tuple[Periods]:
@@ -121,3 +126,15 @@ class ExerciseRights(Payoff):
 
     def curve_inputs(self) -> Floats:
         return self.swaps.curve_inputs(self.notional)
+
+
+def best_play(values: Floats, opposed: Bools | None, waiting: Any) -> Any:
+    """The outcome of choices in turn, whose ``values`` are known. ``waiting`` is the value if none is taken.
+
+    The holder takes a choice that raises the outcome. Where ``opposed``, the other party takes one that lowers it.
+    """
+    if opposed is None:
+        return np.maximum(values.max(axis=0, initial=-np.inf), waiting)
+    for value, lowers in zip(values[::-1], opposed[::-1], strict=True):
+        waiting = np.minimum(value, waiting) if lowers else np.maximum(value, waiting)
+    return waiting

@@ -148,7 +148,7 @@ def _sums(stage: Stage, states: Floats, log_numeraire: Floats) -> Floats:
     slope = stage.numeraire.loadings[0]
     at_starts = np.exp(np.maximum(stage.terms.logs(states[::width]) - log_numeraire[::width], -300))
     within = np.exp((stage.terms.loadings - slope)[:, None] * offsets)
-    sums = ((stage.coefficients[:, None, :] * at_starts.T) @ within).reshape(2, -1)[:, :count]
+    sums = ((stage.coefficients[:, None, :] * at_starts.T) @ within).reshape(len(stage.coefficients), -1)[:, :count]
     if len(stage.numeraire.loadings) == 1:
         return sums
     assumed = (log_numeraire[::width, None] + slope * offsets).ravel()[:count]  # the log of a sum is not linear

@@ -12,6 +12,8 @@ the end of the moment strip, much of that value lies at states too high for any 
 
 from __future__ import annotations
 
+import itertools
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -19,6 +21,7 @@ import numpy as np
 
 from ...arrays import Bools, Floats, Ints
 from ...dynamics.law import Law
+from ...payoffs.swaps import best_play
 from ..fourier.measures import checked_cumulants
 
 _TRIAL_SHARES = np.array([0.03, 0.06, 0.12, 0.2, 0.3, 0.42, 0.55, 0.7, 0.85, 0.95, 0.995])  # of the way to the end
@@ -34,6 +37,9 @@ class Rights:
 
     Row ``k`` of ``law`` is the state on date ``k``; of ``steps``, its change since the date before, or since today.
     Probabilities of exercise are under the measure of the term ``measure``.
+
+    In a game the other party decides on the rows of ``values`` that are ``opposed``, and a date may have a row for each
+    party. ``first_rows`` then gives the first row of each date.
     """
 
     law: Law
@@ -41,6 +47,14 @@ class Rights:
     loadings: Floats
     values: Floats
     measure: int
+    opposed: Bools | None = None
+    first_rows: Ints | None = None
+
+    def rows_by_date(self) -> list[range]:
+        """The rows of ``values`` on each date."""
+        count = len(self.values)
+        firsts = range(count) if self.first_rows is None else self.first_rows.tolist()
+        return [range(first, stop) for first, stop in itertools.pairwise([*firsts, count])]
 
 
 class Terms(NamedTuple):
@@ -59,8 +73,10 @@ class Stage(NamedTuple):
 
     step: Law  # of the state, since the date before
     terms: Terms  # those still alive
-    coefficients: Floats  # of the terms, less the control variate's: for exercise; and for the next control variate
-    control: int  # the control variate's exercise date; one past the last for never
+    rows: range  # the choices of this date, among all the rights
+    signs: Sequence[float]  # for each of them: 1 if the holder decides, and −1 if the other party does
+    coefficients: Floats  # of the terms, less the control variate's: for each choice; then for the next control variate
+    control: int  # the control variate's row; one past the last for never
     measure: Terms  # the one term whose measure gives the probabilities
     numeraire: Terms  # which is their sum
     numeraire_before: Terms  # the same martingales on the date before
@@ -70,7 +86,7 @@ class Stage(NamedTuple):
 
 
 def alive_terms(values: Floats, measure: int) -> Ints:
-    """For each term, the last date whose exercise value holds it."""
+    """For each term, the last row whose exercise value holds it."""
     held = values != 0
     held[:, measure] = True
     return np.where(held, np.arange(len(values))[:, None], -1).max(axis=0)
@@ -78,8 +94,8 @@ def alive_terms(values: Floats, measure: int) -> Ints:
 
 def plan(rights: Rights, neglected: float) -> list[Stage]:
     """The stages of an induction that leaves out a value of about ``neglected`` in the tails."""
-    law, loadings, count = rights.law, rights.loadings, len(rights.values)
-    alive = np.arange(count)[:, None] <= alive_terms(rights.values, rights.measure)
+    law, loadings, count, by_date = rights.law, rights.loadings, len(rights.law), rights.rows_by_date()
+    alive = np.array([[rows.start] for rows in by_date]) <= alive_terms(rights.values, rights.measure)
     cumulants = checked_cumulants(law, np.where(alive, loadings, 0.0))
     least = np.where(alive, loadings, np.inf).min(axis=1)
     most = np.where(alive, loadings, -np.inf).max(axis=1)
@@ -98,12 +114,14 @@ def plan(rights: Rights, neglected: float) -> list[Stage]:
     low, high = _tail_start(rights, lower, -1, log_odds), _tail_start(rights, upper, 1, log_odds)
 
     stages, measure = [], [rights.measure]
-    for date, kept in enumerate(alive):
-        coefficients = choices[[date, controls[date + 1]]] - choices[controls[date]]
+    for date, (rows, kept) in enumerate(zip(by_date, alive, strict=True)):
+        coefficients = choices[[*rows, controls[date + 1]]] - choices[controls[date]]
         distinct = slice(1 if lower[date] == upper[date] else 2)
         stage = Stage(
             step=rights.steps.select([date]),
             terms=Terms(loadings[kept], cumulants[date, kept]),
+            rows=rows,
+            signs=[-1.0 if rights.opposed is not None and rights.opposed[row] else 1.0 for row in rows],
             coefficients=coefficients[:, kept],
             control=int(controls[date]),
             measure=Terms(loadings[measure], cumulants[date, measure]),
@@ -134,13 +152,14 @@ def _control_variates(
     trials = np.column_stack([most, most[:, None] + _trial_distances(law, most, 1)])
     log_chance = (law(trials)[:, None, :] - trials[:, None, :] * states[..., None]).min(axis=2)
 
-    controls, best_beyond = np.full(count + 1, count), np.empty(count)
-    for date, kept in enumerate(alive):
+    controls, best_beyond = np.full(count + 1, len(rights.values)), np.empty(count)
+    for date, (rows, kept) in enumerate(zip(rights.rows_by_date(), alive, strict=True)):
         exponents = Terms(rights.loadings[kept], cumulants[date, kept]).logs(states[date]) + log_chance[date]
-        worth = choices[date:, kept] @ np.exp(np.clip(exponents, -_LARGEST_EXPONENT, _LARGEST_EXPONENT))
-        beaten = worth.max(axis=0) - worth > negligible
+        worth = choices[rows.start :, kept] @ np.exp(np.clip(exponents, -_LARGEST_EXPONENT, _LARGEST_EXPONENT))
+        best = best_play(worth[:-1], None if rights.opposed is None else rights.opposed[rows.start :], worth[-1])
+        beaten = abs(best - worth) > negligible
         unbeaten_from = (beaten * np.arange(1, len(_HIGH_STATES) + 1)).max(axis=1)  # by choice, a state's number
-        controls[date] = date + unbeaten_from.argmin()
+        controls[date] = rows.start + unbeaten_from.argmin()
         best_beyond[date] = deviation[date] * _HIGH_STATES.take(unbeaten_from.min(), mode="clip")
     return controls, best_beyond
 

@@ -4,6 +4,8 @@ On each date, from the last, the value is the greater of exercising and waiting,
 waiting on the date before. The kink at each exercise boundary gets its Euler-Maclaurin correction, so a smooth law
 converges at fourth order. The spacing is halved until three successive prices agree. ``plan`` says how the tails are
 kept off the grids, and ``grids`` how an expectation is taken.
+
+In a game, a right of the other party makes the value the lesser of exercising and waiting instead.
 """
 
 from __future__ import annotations
@@ -40,7 +42,7 @@ class _Solution(NamedTuple):
     """The induction at one spacing."""
 
     grids: list[Grid]
-    gains: list[Floats]  # by date and node: the value of exercising less that of waiting
+    gains: list[Floats]  # by row and node: what exercising gains over waiting, for the party that decides
     excess: float  # today's value, less that of the first control variate
 
 
@@ -59,7 +61,9 @@ def induct(rights: Rights, tolerance: float, chances: bool = True) -> Induction:
         solutions = [*solutions[1:], finer]
 
     control = float(np.append(rights.values.sum(axis=1), 0.0)[stages[0].control])
-    value = max(control + solutions[-1].excess, 0.0)  # what the maximum removes is within the error
+    value = control + solutions[-1].excess
+    if rights.opposed is None:
+        value = max(value, 0.0)  # what the maximum removes is within the error
     exercise = _resolved_chances(stages, itertools.chain(solutions[-1:], refinements)) if chances else np.empty(0)
     return Induction(unit * value, unit * (_error(solutions) + neglected), exercise)
 
@@ -69,12 +73,12 @@ def _ever_finer(stages: Sequence[Stage], layout: Sequence[Nodes]) -> Iterator[_S
     parts = 4
     grids = build(stages, [nodes.split(parts) for nodes in layout])
     halved = [grid.halved() for grid in grids]
-    yield _roll_back([grid.halved() for grid in halved])
-    yield _roll_back(halved)
-    yield _roll_back(grids)
+    yield _roll_back(stages, [grid.halved() for grid in halved])
+    yield _roll_back(stages, halved)
+    yield _roll_back(stages, grids)
     while transform_size(layout) * (parts := 2 * parts) <= _MOST_NODES:
         grids = build(stages, [nodes.split(parts) for nodes in layout], grids)
-        yield _roll_back(grids)
+        yield _roll_back(stages, grids)
 
 
 def _plan_within_size(rights: Rights, tolerance: float) -> tuple[list[Stage], list[Nodes], float]:
@@ -100,15 +104,18 @@ def _error(solutions: Sequence[_Solution]) -> float:
     return max(2 * abs(fine - middle), abs(middle - coarse) / 2)
 
 
-def _roll_back(grids: list[Grid]) -> _Solution:
+def _roll_back(stages: Sequence[Stage], grids: list[Grid]) -> _Solution:
     gains = []
     shared, expected = slice(0), np.zeros(0)
-    for grid in reversed(grids):
-        exercise, waiting = grid.sums[0], grid.sums[1].copy()
+    for stage, grid in zip(reversed(stages), reversed(grids), strict=True):
+        value = waiting = grid.sums[-1].copy()
         waiting[shared] += expected
-        gains.append(exercise - waiting)
-        value = np.maximum(exercise, waiting)
-        _correct_kinks(value, gains[-1])
+        for row in reversed(range(len(stage.rows))):  # two parties never both gain in one state
+            exercise, sign = grid.sums[row], stage.signs[row]
+            gains.append(exercise - waiting if sign > 0 else waiting - exercise)
+            value = np.maximum(exercise, value) if sign > 0 else np.minimum(exercise, value)
+        for sign, gain in zip(stage.signs, reversed(gains), strict=False):
+            _correct_kinks(value, gain, sign)
         shared, expected = grid.shared, grid.expectation(value)
     excess = float(expected.sum())
     if not math.isfinite(excess):
@@ -123,7 +130,7 @@ def _boundaries(gain: Floats) -> list[int]:
     return node[abs(gain[node + 1] - gain[node]) > 1e-13].tolist()
 
 
-def _correct_kinks(value: Floats, gain: Floats) -> None:
+def _correct_kinks(value: Floats, gain: Floats, sign: float) -> None:
     """Change the two values beside each root of the gain, so that sums against a smooth weight equal integrals."""
     for node in _boundaries(gain):
         near = gain[node - 1 : node + 3].tolist()
@@ -141,8 +148,8 @@ def _correct_kinks(value: Floats, gain: Floats) -> None:
         bernoulli_3 = root * (root - 0.5) * (root - 1)
         mass = slope * bernoulli_2 / 2 - curvature * bernoulli_3 / 6
         moment = -slope * bernoulli_3 / 3
-        value[node] += mass * (1 - root) - moment
-        value[node + 1] += mass * root + moment
+        value[node] += sign * (mass * (1 - root) - moment)
+        value[node + 1] += sign * (mass * root + moment)
 
 
 def _exercised_shares(gain: Floats) -> Floats:
@@ -167,7 +174,7 @@ def _resolved_chances(stages: Sequence[Stage], solutions: Iterable[_Solution]) -
 
 
 def _exercise_chances(stages: Sequence[Stage], solution: _Solution) -> tuple[Floats, float]:
-    """By date, the derivative of the price in an amount of the measure's term added to the exercise value.
+    """By row, the derivative of the price in an amount of the measure's term added to the exercise value.
 
     Running the transposed steps forward gives the weight of the paths not yet exercised. As with the price, all of
     the chance starts with the control variate, and the grids move it to the choices that beat it.
@@ -175,19 +182,21 @@ def _exercise_chances(stages: Sequence[Stage], solution: _Solution) -> tuple[Flo
     The second result estimates the error. Sharing out a boundary's cell is exact for a flat density, so the estimate
     is half of the most that the chance changes from node to node there.
     """
-    controls = [stage.control for stage in stages] + [len(stages)]
-    chances, weight, error = np.zeros(len(controls)), np.ones(1), 0.0
+    controls = [stage.control for stage in stages] + [len(solution.gains)]
+    chances, weight, error = np.zeros(len(solution.gains) + 1), np.ones(1), 0.0
     chances[controls[0]] = 1
-    for date, (stage, grid, gain) in enumerate(zip(stages, solution.grids, solution.gains, strict=True)):
+    for date, (stage, grid) in enumerate(zip(stages, solution.grids, strict=True)):
         weight = grid.propagate(weight)
         chance = weight * np.exp(stage.measure.logs(grid.states)[0] - grid.log_numeraire)
-        exercised = _exercised_shares(gain)
-        for choice, share in ((date, exercised), (controls[date + 1], 1 - exercised)):
+        gains = [solution.gains[row] for row in stage.rows]
+        exercised = list(map(_exercised_shares, gains))
+        waited = 1 - sum(exercised)
+        for choice, share in (*zip(stage.rows, exercised, strict=True), (controls[date + 1], waited)):
             if choice != stage.control:
                 moved = chance @ share
                 chances[choice] += moved
                 chances[stage.control] -= moved
-        weight *= 1 - exercised
-        changes = [abs(np.diff(chance[node - 1 : node + 3])).max() for node in _boundaries(gain)]
+        weight *= waited
+        changes = [abs(np.diff(chance[node - 1 : node + 3])).max() for gain in gains for node in _boundaries(gain)]
         error = max(error, sum(changes) / 2)
     return np.clip(chances[:-1], 0, 1), error  # what the clip removes is within the error
