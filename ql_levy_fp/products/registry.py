@@ -7,6 +7,7 @@ from typing import Any
 
 from ..errors import InputError
 from .base import Needs, Product
+from .bonds.product import CallableBondProduct
 from .caps.product import CapProduct
 from .swaptions.product import SwaptionProduct
 
@@ -15,6 +16,7 @@ Products = Sequence[type[Product[Any]]]
 PRODUCTS: list[type[Product[Any]]] = [
     CapProduct,
     SwaptionProduct,
+    CallableBondProduct,
 ]
 """The first that takes an instrument has it, so a special case stands before the general one."""
 

@@ -1,0 +1,1 @@
+"""Callable and puttable bonds, fixed-rate and zero-coupon."""
