@@ -8,14 +8,14 @@ from __future__ import annotations
 
 import functools
 import math
-import warnings
 from dataclasses import dataclass
 from typing import NamedTuple
 
 from ..dynamics.base import Dynamics
 from ..dynamics.frame import Frame
-from ..errors import ModelWarning, PricingError
+from ..errors import PricingError
 from ..payoffs.bonds import CallableBond
+from ..warn import warn
 from .value import default_tolerance, value
 
 _WIDEST_SPREAD = 1.0
@@ -81,6 +81,5 @@ class SpreadPricer:
         convexity = (down.dirty - 2 * now.dirty + up.dirty) / (bump**2 * now.dirty)
         error = (down.error + 2 * now.error + up.error) / (bump**2 * now.dirty)
         if error > max(_DOUBTFUL_CONVEXITY, _DOUBTFUL_SHARE * abs(convexity)):
-            message = f"a convexity of {convexity:.4g} may be off by {error:.2g}; use a bump larger than {bump:g}"
-            warnings.warn(message, ModelWarning, stacklevel=4)
+            warn(f"a convexity of {convexity:.4g} may be off by {error:.2g}; use a bump larger than {bump:g}")
         return convexity

@@ -14,6 +14,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Collection, Iterable, Sequence
 from typing import Any, ClassVar, Generic, NamedTuple, Self, TypeVar
 
+import numpy as np
 import QuantLib as ql
 
 from ..arrays import Floats
@@ -89,6 +90,10 @@ class Product(ABC, Generic[Terms]):
     @abstractmethod
     def exercise_gains(self, values: Floats) -> Floats:
         """For theta, on a later date: by instrument, what exercise in between has gained over its ``values`` now."""
+
+    def detached_payments(self) -> Floats:
+        """Likewise, the value of payments that have left the instrument's price, unless ``cash_times`` gives them."""
+        return np.zeros(self.count)
 
     @classmethod
     @abstractmethod

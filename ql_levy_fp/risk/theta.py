@@ -50,9 +50,10 @@ def _earnings(book: Book, now: Positions, until: ql.Date, indexes: Iterable[ql.I
     with rolled(until, {index.name(): index for index in indexes}.values()):
         after, exercise = Positions(book, model).unit_values(), np.zeros(count)
         paid = payment <= last_settled(model.discount_curve)
+        cash = np.bincount(owner[paid], amount[paid], count).astype(float)
         for product, numbers in now.products:
+            cash[numbers] += product.detached_payments()
             exercise[numbers] = product.exercise_gains(after[numbers])
-    cash = np.bincount(owner[paid], amount[paid], count)
     return Earnings(*(now.quantities * part + 0.0 for part in (after - before, cash, exercise)))
 
 

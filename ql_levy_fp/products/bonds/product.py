@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -18,7 +19,7 @@ from ...payoffs.bonds import CallableBond, Cash
 from ...payoffs.payments import Payments
 from ...table import Table
 from ..base import Needs, Pricer, Product
-from ..contract import Contract, instrument_of
+from ..contract import instrument_of
 from ..coupon_kinds import require_horizon
 from ..holdings import Holding, Priced, totals
 from .attachment import attach_bond
@@ -47,13 +48,7 @@ class CallableBondProduct(Product[BondTerms]):
         self._bonds: dict[int, tuple[BondTerms, Remaining]] = {}  # by owner, of those that are not yet redeemed
         super().__init__(instruments, model)
 
-    @classmethod
-    def takes(cls, instrument: Any) -> bool:
-        return isinstance(instrument_of(instrument), ql.CallableBond)
-
     def resolve(self, owner: int, terms: BondTerms) -> None:
-        if isinstance(terms, Contract):
-            terms = self.terms(terms)
         left = terms.remaining()
         if left.exercises:
             require_one_state(self.model)
@@ -112,10 +107,10 @@ class CallableBondProduct(Product[BondTerms]):
 
     def results(self, terms: BondTerms, priced: Sequence[Priced[Any]]) -> CallableBondResults:
         left = terms.remaining()
-        chances = priced[1].valuation.exercise[0].tolist() if left.exercises else []
+        chances = priced[1].valuation.exercise[0].tolist() if left.exercises else []  # `attach` asks for none
         rows = [
             (from_serial(row.decision), from_serial(row.date), row.kind, 100 * row.amount / terms.notional, chance)
-            for row, chance in zip(left.exercises, chances, strict=True)
+            for row, chance in itertools.zip_longest(left.exercises, chances)
         ]
         npv, error = (float(total[0]) for total in totals(priced, 1))
         dirty, straight, accrued, pricer = 0.0, 0.0, 0.0, None
