@@ -8,6 +8,7 @@ The error bound of ``contour`` needs the size of each integrand on two edges. Pl
    the axis there, so that little cancels.
 4. Probe the edges and the contour. Their sizes give the step and the length.
 5. If the outer edge is too large, narrow the opening. If that does not help, halve the batch and begin again.
+6. Split a batch too if part of it needs a much shorter contour than the rest.
 
 A stored plan keeps the batches, windows and openings, and so repeats only step 4. That step alone bounds the error,
 whatever the others chose. So a stale plan can fail, and is then made anew, but it cannot give a wrong number.
@@ -42,6 +43,10 @@ _TAIL = _PROBES / 4  # allows for the sum of all that lies beyond a probe, where
 _CONE_SHARE = 0.9
 _NARROWING = 0.75
 _LEAST_VARIANCE = 1e-280
+
+# Rough costs, in units of one integrand at one node. They affect only speed.
+_BATCH_WORK = 20_000.0
+_CUMULANT_WORK = 7.0  # of one time node's cumulant at one node, where rows do not share it
 
 _MOST_REUSES = 12  # a plan that still holds may have become wasteful
 _MOST_LENGTHENING = 1.25  # of a stored plan's count of nodes
@@ -188,14 +193,35 @@ def _plan_anew(plan: Plan, integrals: Integrals, centre: Floats, sides_of_all: F
             continue
         part, alone = integrals.select(chosen), len(sides) == 1
         batch = _search(part, scan, scan.sizes.take(chosen, axis=1).max(axis=1), side, height[part.items].max(), alone)
-        if batch is not None:
-            plan.batches.append(batch)
-        elif alone:
+        if batch is None and alone:
             raise PricingError("no Fourier contour was found: check the driver's cumulant, strip, drift and cone")
-        else:
+        if batch is None:
             order = np.lexsort((part.x, part.row, scan.best(chosen)))
-            for half in np.array_split(order, min(len(order), 2)):
-                _plan_anew(plan, part.select(half), centre, sides_of_all, height)
+            halves = np.array_split(order, min(len(order), 2))
+        elif (early := _ending_early(batch)) is not None:
+            halves = [early, ~early]
+        else:
+            plan.batches.append(batch)
+            continue
+        for half in halves:
+            _plan_anew(plan, part.select(half), centre, sides_of_all, height)
+
+
+def _ending_early(batch: Batch) -> Any:
+    """Which integrals would save more than a batch costs, on a shorter contour of their own; or ``None``.
+
+    The transform of a late expiry dies long before that of an early one.
+    """
+    (law, row, *_), contour = batch.integrals, batch.contour
+    per_row = _CUMULANT_WORK * sum(block.nodes.scale.shape[1] for block in law.blocks if len(block.nodes.scale) > 1)
+    if contour.count * (len(row) + per_row * len(law)) < 2 * _BATCH_WORK:
+        return None
+    order = contour.ends.argsort()
+    work = np.cumsum(np.bincount(row, minlength=len(law))[order] + per_row)
+    saving = (work * (contour.count - contour.ends[order] / contour.step))[:-1]
+    if not saving.max(initial=0) > _BATCH_WORK:
+        return None
+    return np.isin(row, order[: saving.argmax() + 1])
 
 
 class _Scan:
