@@ -25,6 +25,7 @@ from .sensitivity import cumulant_gradient
 _FINEST = 2e-15  # of the greatest cumulant: the rounding of a coefficient
 _COARSEST = 1e-10  # the gradient comes from the same points, and needs this
 _FEWEST_TERMS = 20  # interpolation seldom takes fewer points
+_MOST_WORK = 10_000  # values of a driver's cumulant in one call
 _FARTHEST_END = 4.0  # in spreads of the loadings; it stands in for an end of the strip that is further or infinite
 
 
@@ -91,6 +92,10 @@ def _check_strip(law: Law, loadings: Floats) -> None:
 
 def _table(law: Law, points: Floats, parameters: int | None) -> Floats:
     """Along a last axis: ``K``; and, given a count of volatility parameters, ``K′`` and the gradient of ``K``."""
+    work = points.size * sum(block.nodes.weight.shape[1] for block in law.blocks)
+    if len(law) > 1 and work > _MOST_WORK:  # early rows use few of the time nodes, and small arrays stay in the cache
+        halves = slice(len(law) // 2), slice(len(law) // 2, None)
+        return np.concatenate([_table(law.select(rows), points[rows], parameters) for rows in halves])
     if parameters is None:
         return law(points)[..., None]
     cumulants, derivatives = law.with_derivatives(points)

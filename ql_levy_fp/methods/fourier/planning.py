@@ -48,7 +48,7 @@ _LEAST_VARIANCE = 1e-280
 _BATCH_WORK = 20_000.0
 _CUMULANT_WORK = 7.0  # of one time node's cumulant at one node, where rows do not share it
 
-_MOST_REUSES = 12  # a plan that still holds may have become wasteful
+_MOST_REUSES = 20  # a plan that still holds may have become wasteful
 _MOST_LENGTHENING = 1.25  # of a stored plan's count of nodes
 
 
