@@ -18,13 +18,13 @@ from ..dynamics.frame import Frame
 from ..payoffs.base import Numbers, Payoff
 from ..payoffs.caplets import Caplets
 from ..payoffs.payments import Payments
-from ..payoffs.swaps import ExerciseRights, Swaptions
+from ..payoffs.swaps import AmericanRights, ExerciseRights, Swaptions
 from .differences import differences
 from .fourier import kernel
 from .fourier.caplets import value_caplets
 from .fourier.plans import Plans
 from .fourier.swaptions import value_swaptions
-from .induction import bermudans
+from .induction import americans, bermudans
 from .request import Request
 from .valuation import Valuation
 
@@ -44,6 +44,7 @@ _METHODS: dict[type[Payoff], _Method] = {
     Caplets: _Method(value_caplets, kernel.TOLERANCE, has_gradient=True),
     Swaptions: _Method(value_swaptions, kernel.TOLERANCE, has_gradient=True),
     ExerciseRights: _Method(bermudans.value_rights, bermudans.TOLERANCE, has_gradient=False),
+    AmericanRights: _Method(americans.value_american, bermudans.TOLERANCE, has_gradient=False),
 }
 
 

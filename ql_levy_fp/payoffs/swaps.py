@@ -37,6 +37,17 @@ class Swaps:
     def __len__(self) -> int:
         return len(self.expiry)
 
+    def select(self, rows: Ints) -> Swaps:
+        """The given swaps, whose numbers rise."""
+
+        def kept(table: Any) -> Any:
+            chosen = np.isin(table.swap, rows)
+            return type(table)(np.searchsorted(rows, table.swap[chosen]), *(column[chosen] for column in table[1:]))
+
+        floating = kept(self.floating)
+        used, period = np.unique(floating.period, return_inverse=True)
+        return Swaps(self.expiry[rows], self.periods.select(used), floating._replace(period=period), kept(self.flows))
+
     @cached_property
     def annuity(self) -> Floats:
         """Today's value of one unit of each swap's fixed rate."""
@@ -138,3 +149,14 @@ def best_play(values: Floats, opposed: Bools | None, waiting: Any) -> Any:
     for value, lowers in zip(values[::-1], opposed[::-1], strict=True):
         waiting = np.minimum(value, waiting) if lowers else np.maximum(value, waiting)
     return waiting
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class AmericanRights(ExerciseRights):
+    """The same right on every day from the first expiry to the last, of which ``swaps`` holds a sample.
+
+    The sample is three nested sets of dates, each twice as dense as the one before.
+    """
+
+    levels: Ints  # by swap, the first set that holds it: 0, 1 or 2
+    step: float  # the days between the dates of the last set

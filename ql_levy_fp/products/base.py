@@ -49,7 +49,7 @@ class Product(ABC, Generic[Terms]):
     holding. With ``curves_move``, ``read`` must stay right after any one curve has moved.
     """
 
-    instrument_type: ClassVar[type]
+    instrument_type: ClassVar[type | tuple[type, ...]]
     names: ClassVar[tuple[str, ...]]
     """The instruments that it takes, as errors list them."""
     also_attaches: ClassVar[tuple[str, ...]] = ()

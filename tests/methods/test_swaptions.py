@@ -192,10 +192,9 @@ def test_refusals_name_their_cause():
     refused = {
         "par-yield": european(plain, ql.Settlement.Cash, ql.Settlement.ParYieldCurve),
         "go together": european(plain, ql.Settlement.Cash),
-        "American": ql.Swaption(plain, ql.AmericanExercise(TODAY, TODAY + 300)),
+        "payoffAtExpiry": ql.Swaption(plain, ql.AmericanExercise(TODAY, TODAY + 300, True)),
         "beyond the model's horizon": european(swap(index, "10Y", 10, 0.02)),
         "no index EURIBOR3M": european(swap(ql.Euribor3M(model.discount_curve), "2Y", 5, 0.02)),
-        "inside a period": ql.Swaption(plain, ql.EuropeanExercise(plain.startDate() + 90)),
         "negative notional": european(swap(index, "2Y", 5, 0.02, notional=-1.0)),
         "averaging": european(swap(estr, "2Y", 2, 0.02, averaging=ql.RateAveraging.Simple)),
         "lockout": european(swap(estr, "2Y", 2, 0.02, lockout=2)),
