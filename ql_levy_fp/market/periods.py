@@ -68,6 +68,18 @@ def coupon_row(coupon: ql.FloatingRateCoupon, overnight: bool, now: int) -> Row:
     return Row(fixing, start, end, payment, paid, notice)
 
 
+def ibor_rows(coupons: Sequence[ql.FloatingRateCoupon], start: Ints, end: Ints, payment: Ints, now: int) -> list[Row]:
+    """The same for the Ibor leg of a swap, whose coupons share their notice and whose other dates are at hand."""
+    if not len(coupons):
+        return []
+    notice, rows = coupon_row(coupons[0], False, now).notice, []
+    for coupon, *dates in zip(coupons, start.tolist(), end.tolist(), payment.tolist(), strict=True):
+        row = Row._make((coupon.fixingDate().serialNumber(), *dates, coupon.accrualPeriod(), notice))
+        is_sound = row.start < row.end and row.paid > 0 and row.fixing <= row.payment
+        rows.append(row if is_sound else coupon_row(coupon, False, now))
+    return rows
+
+
 def has_stub_index(flow: ql.CashFlow) -> bool:
     """Whether a coupon is a stub that fixes on other tenors than its leg, as ``ql.StubIndexSelection`` makes it."""
     return hasattr(ql, "as_stub_ibor_coupon") and ql.as_stub_ibor_coupon(flow) is not None

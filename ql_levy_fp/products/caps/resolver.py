@@ -26,7 +26,7 @@ from ..coupon_kinds import (
 )
 from .terms import CapTerms
 
-_COLUMNS = 9
+_NUMBERS = 9
 
 
 class ResolvedCoupons(NamedTuple):
@@ -59,37 +59,39 @@ class CapResolver:
         self._period_numbers: dict[tuple[Any, ...], int] = {}
         self._coupons: list[ql.FloatingRateCoupon] = []  # by period: the first coupon that had it
         self._rows: list[tuple[float, ...]] = []  # by period: the number of its index, then its ``Row``
-        self._columns = [array("d") for _ in range(_COLUMNS)]  # by coupon, in the order of ``ResolvedCoupons``
+        self._numbers = array("d")  # ``_NUMBERS`` for each coupon, in the order of ``ResolvedCoupons``
 
     def add(self, owner: int, terms: CapTerms) -> None:
         """Take the unpaid coupons of one cap, or none of them if it raises."""
-        payments = [flow.date().serialNumber() for flow in terms.leg]
-        places = [place for place, payment in enumerate(payments) if payment > self._settled]
-        if not places:
-            return
-        coupons = [ql.as_floating_rate_coupon(terms.leg[place]) for place in places]
-        for place, coupon in zip(places, coupons, strict=True):
-            if coupon is None:
-                raise not_floating(terms.leg[place])
-        nominals = [coupon.nominal() for coupon in coupons]
-        require_finite_notionals(coupons, nominals)
-        columns = [
-            self._periods(coupons, [payments[place] for place in places], terms.leg),
-            [owner] * len(places),
-            places,
-            nominals,
-            [coupon.gearing() for coupon in coupons],
-            [coupon.spread() for coupon in coupons],
-            [-1 if terms.is_collar else 1] * len(places),
-        ]
-        for rates in terms.cap_rates, terms.floor_rates:
-            columns.append([rates[place] for place in places] if rates else [math.nan] * len(places))
-        for column, values in zip(self._columns, columns, strict=True):
-            column.fromlist(values)
+        numbers, none = list[float](), [math.nan] * len(terms.leg)
+        caps, floors, floor_sign = terms.cap_rates or none, terms.floor_rates or none, -1 if terms.is_collar else 1
+        for place, flow in enumerate(terms.leg):
+            if (payment := flow.date().serialNumber()) <= self._settled:
+                continue
+            if (coupon := ql.as_floating_rate_coupon(flow)) is None:
+                raise not_floating(flow)
+            index, nominal = coupon.index(), coupon.nominal()
+            if not math.isfinite(nominal):
+                require_finite_notionals([coupon], [nominal])
+            if not numbers:  # a key shows the name of an index, but not its currency
+                self._index_number(coupon, index, terms.leg)
+            try:
+                rate = coupon.adjustedFixing()
+            except RuntimeError:
+                rate = float("nan")  # a new one equals no key, so the checks follow and name the cause
+            fixing, start = coupon.fixingDate().serialNumber(), coupon.accrualStartDate().serialNumber()
+            curve = None if self._curves is None else self._curves.of(index)
+            key = (index.name(), curve, fixing, start, payment, coupon.accrualPeriod(), rate)
+            if (period := self._period_numbers.get(key)) is None:
+                period = self._new_period(coupon, index, terms.leg, key)
+            numbers += period, owner, place, nominal, coupon.gearing(), coupon.spread()
+            numbers += floor_sign, caps[place], floors[place]
+        self._numbers.fromlist(numbers)
 
     def finish(self) -> list[ResolvedCoupons]:
         """All the coupons that were taken, by index."""
-        table, rows = np.array(self._columns), np.array(self._rows).reshape(-1, 1 + len(Row._fields))
+        table = np.array(self._numbers).reshape(-1, _NUMBERS).T
+        rows = np.array(self._rows).reshape(-1, 1 + len(Row._fields))
         period, owner, position = table[:3].astype(np.int64)
         parts = []
         for number, index in enumerate(self._indexes):
@@ -101,26 +103,6 @@ class CapResolver:
                 parts.append(ResolvedCoupons(dated, place, owner[own], position[own], *terms))
                 _warn_of_unlike_tenors(parts[-1])
         return parts
-
-    def _periods(self, coupons: Sequence[Any], payments: Sequence[int], leg: Sequence[ql.CashFlow]) -> list[int]:
-        """The number of each coupon's period. The wrapper is quicker when one question goes to all coupons in turn."""
-        indexes = [coupon.index() for coupon in coupons]
-        self._index_number(coupons[0], indexes[0], leg)  # a key shows the name of an index, but not its currency
-        keys = zip(
-            [index.name() for index in indexes],
-            [-1] * len(indexes) if self._curves is None else map(self._curves.of, indexes),
-            [coupon.fixingDate().serialNumber() for coupon in coupons],
-            [coupon.accrualStartDate().serialNumber() for coupon in coupons],
-            [coupon.accrualPeriod() for coupon in coupons],
-            payments,
-            _rates(coupons),
-            strict=True,
-        )
-        known = self._period_numbers
-        return [
-            period if (period := known.get(key)) is not None else self._new_period(coupon, index, leg, key)
-            for coupon, index, key in zip(coupons, indexes, keys, strict=True)
-        ]
 
     def _index_number(
         self, coupon: ql.FloatingRateCoupon, index: ql.InterestRateIndex, leg: Sequence[ql.CashFlow]
@@ -147,14 +129,6 @@ class CapResolver:
         self._coupons.append(coupon)
         self._rows.append((number, *row))
         return period
-
-
-def _rates(coupons: Sequence[ql.FloatingRateCoupon]) -> list[float]:
-    """Each coupon's rate, or NaN if it has none. That equals no key, so the checks follow and name the cause."""
-    try:
-        return [coupon.adjustedFixing() for coupon in coupons]
-    except RuntimeError:
-        return [float("nan")] if len(coupons) == 1 else [_rates([coupon])[0] for coupon in coupons]
 
 
 def _warn_of_unlike_tenors(coupons: ResolvedCoupons) -> None:
