@@ -12,7 +12,7 @@ import QuantLib as ql
 from scipy.special import erfcx, exprel, ndtr, roots_hermitenorm, roots_legendre
 
 from ql_levy_fp import PricingError
-from ql_levy_fp.calibration.basket import CapBasket
+from ql_levy_fp.payoffs.caplets import Caplets
 
 from .peers import Peer
 
@@ -53,17 +53,17 @@ def growth_variance(factors, periods):
 
 def growths(basket):
     """By option: ``1 + τ L`` today, and ``1 + τ K``."""
-    accrual = basket.periods.accrual[basket.period]
+    accrual = basket.periods.accrual[basket.payoff.period]
     return 1 + accrual * basket.forward, 1 + accrual * basket.strike
 
 
 def caplet_values(factors, basket):
     """Black's time value on the growth, written so that it keeps its digits far out of the money."""
-    deviation = np.sqrt(growth_variance(factors, basket.periods))[basket.period]
+    deviation = np.sqrt(growth_variance(factors, basket.periods))[basket.payoff.period]
     forward, strike = growths(basket)
     distance = abs(np.log(forward / strike)) / deviation
     tails = erfcx((distance - deviation / 2) / np.sqrt(2)) - erfcx((distance + deviation / 2) / np.sqrt(2))
-    scale = basket.periods.discount[basket.period] * np.sqrt(forward * strike)
+    scale = basket.periods.discount[basket.payoff.period] * np.sqrt(forward * strike)
     return scale * np.exp(-(distance**2) / 2 - deviation**2 / 8) * tails / 2
 
 
@@ -76,13 +76,13 @@ class Bonds(NamedTuple):
 
     @classmethod
     def of(cls, basket):
-        swaps, periods = basket.swaps, basket.swaps.periods
+        swaps, periods = basket.payoff.swaps, basket.payoff.swaps.periods
         (swap, period, notional), flows = swaps.floating, swaps.flows
         paid, total = notional * periods.discount[period], (1 + periods.accrual * periods.forward)[period]
         owner = np.concatenate([swap, swap, flows.swap])
         time = np.concatenate([periods.start[period], periods.payment[period], flows.time])
         value, annuity = np.concatenate([paid * total, -paid, flows.value]), np.append([0 * paid] * 2, flows.annuity)
-        option, term = np.nonzero(basket.swap[:, None] == owner)
+        option, term = np.nonzero(basket.payoff.swap[:, None] == owner)
         keys, entry = np.unique([option, time[term] - basket.time[option]], axis=1, return_inverse=True)
         amounts = np.bincount(entry.ravel(), value[term] - basket.strike[option] * annuity[term])
         return cls(keys[0].astype(int), keys[1], amounts)
@@ -127,7 +127,7 @@ class HullWhite(Peer):
 
     def __init__(self, quotes):
         super().__init__(quotes)
-        self.bonds = [None if isinstance(basket, CapBasket) else Bonds.of(basket) for _, basket in quotes.baskets]
+        self.bonds = [None if isinstance(basket.payoff, Caplets) else Bonds.of(basket) for _, basket in quotes.baskets]
 
     @staticmethod
     def factors(x):
@@ -179,13 +179,13 @@ class QuantLibCaplets:
         periods, (forward, strike) = basket.periods, growths(basket)
         if periods.index is None:
             raise ValueError("QuantLib's bond options do not price rates compounded in arrears")
-        expiry, length = periods.expiry[basket.period], (periods.end - periods.start)[basket.period]
+        expiry, length = periods.expiry[basket.payoff.period], (periods.end - periods.start)[basket.payoff.period]
         sides = np.where(strike >= forward, ql.Option.Put, ql.Option.Call)
         model = self.model(
             x, ql.YieldTermStructureHandle(ql.FlatForward(0, ql.NullCalendar(), 0.0, ql.Actual365Fixed()))
         )
         rows = zip(*(part.tolist() for part in (sides, forward / strike, expiry, expiry + length)), strict=True)
-        return periods.discount[basket.period] * strike * [_bond_option(model, *row) for row in rows]
+        return periods.discount[basket.payoff.period] * strike * [_bond_option(model, *row) for row in rows]
 
 
 def _bond_option(model, *terms):

@@ -26,9 +26,9 @@ class Sabr(Peer):
         self.weights, levels = [], []
         for own, basket in quotes.baskets:
             last = np.zeros(len(own), int)
-            np.maximum.at(last, basket.owner, basket.period[basket.option])
+            np.maximum.at(last, basket.owner, basket.payoff.period[basket.option])
             ends = np.unique(last)
-            self.weights.append((len(levels), self.spread(ends)[basket.period]))
+            self.weights.append((len(levels), self.spread(ends)[basket.payoff.period]))
             levels += [np.log(quotes.vol[own][last == end].min()) for end in ends]
         self.levels = np.array(levels)
         self.bounds = np.tile([[-12.0, 1e-4, -0.999], [-2.0, 10.0, 0.999]], len(levels))

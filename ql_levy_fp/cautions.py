@@ -5,10 +5,12 @@ from __future__ import annotations
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import cached_property
 
 from .errors import ModelWarning
 from .record import FitRecord
 
+_FAR_BEYOND = 1.5  # times the quotes' last date, plus a year: by then a third of the vol is extrapolated
 _FOR_THE_BOOK = "market.helpers_for(book) (--for TRADES)"
 _NOT_CONVERGED = "this model's fit did not converge; calibrate again with start=model, or with more max_evaluations"
 _NO_SWAPTIONS = (
@@ -30,17 +32,37 @@ class Cautions:
     caps_only: bool = False  # all that a model file of version 1, which has no record, can tell
     _given: set[str] = field(default_factory=set, init=False)
 
-    def warn(self, swaption: bool, bermudan: bool) -> None:
-        """Give the warnings that bear on pricing today, with a swaption or a Bermudan among the trades or not."""
+    @cached_property
+    def _quoted_times(self) -> tuple[float, float]:
+        """The last expiry and the last payment of the quotes that counted."""
+        quotes = [quote for quote in self.record.quotes if quote.weight] if self.record else []
+        return max(quote.expiry for quote in quotes), max(quote.expiry + quote.tenor for quote in quotes)
+
+    def warn(self, swaption: bool, bermudan: bool, last_expiry: float = 0.0, last_payment: float = 0.0) -> None:
+        """Give the warnings that bear on pricing today, with a swaption or a Bermudan among the trades or not.
+
+        The trades' options run to ``last_expiry``, on rates up to ``last_payment``. Both are in years.
+        """
         record = self.record
         caps_only = not record.has_swaptions if record else self.caps_only
         messages = {
             "convergence": record and not record.converged and _NOT_CONVERGED,
             "swaption": swaption and caps_only and _NO_SWAPTIONS,
             "reversion": bermudan and record and record.reversion == "assumed" and _NO_REVERSION,
+            "dates": record and _beyond_the_quotes(self._quoted_times, last_expiry, last_payment),
             "market": "market" not in self._given and self.moved and self.moved(),
         }
         for topic, message in messages.items():
             if message and topic not in self._given:
                 warnings.warn(message, ModelWarning, stacklevel=5)
                 self._given.add(topic)
+
+
+def _beyond_the_quotes(quoted: tuple[float, float], last_expiry: float, last_payment: float) -> str | None:
+    for what, needed, last in zip(("expires", "ends"), (last_expiry, last_payment), quoted, strict=True):
+        if needed > _FAR_BEYOND * last + 1:
+            return (
+                f"a trade {what} in {needed:.3g} years, but the last fitted quote {what} in {last:.3g}, so much of its "
+                f"vol is assumed; calibrate to {_FOR_THE_BOOK}. price_range shows how much that matters"
+            )
+    return None

@@ -14,31 +14,41 @@ SOURCES = ("fitted", "set", "inherited", "assumed")
 
 
 class FittedQuote(NamedTuple):
-    """One quote of a fit. ``vol`` is as quoted, and ``error_bp`` is model less market, in normal vol.
-
-    A ``suspect`` quote was kept from bending the fit.
-    """
+    """One quote of a fit."""
 
     quote: str
     kind: str
-    vol: float
+    vol: float  # as quoted
     weight: float
-    error_bp: float
-    suspect: bool
+    error_bp: float  # model less market, in normal vol
+    suspect: bool  # whether it was kept from bending the fit
+    expiry: float  # in nominal years; for a cap, that of its last caplet
+    tenor: float  # of its rate, in nominal years
+    strike_offset: float  # the strike less the forward rate, on the day of the fit
 
 
 @dataclass(frozen=True, repr=False)
 class FitRecord:
-    """The quotes that a model was fitted to, how well it fitted them, and what it had to assume."""
+    """The quotes that a model was fitted to, how well it fitted them, and what it had to assume.
+
+    Attributes
+    ----------
+    quotes : sequence of named tuples
+        The rows of ``errors``.
+    converged : bool
+        Whether the search came to an optimum.
+    smile, reversion : str
+        Where each came from: ``"fitted"``, ``"set"``, ``"inherited"`` from a start model, or ``"assumed"``.
+    fitted, assumed : sequence of str
+        The same and more, in lines for a reader.
+    """
 
     quotes: Sequence[FittedQuote]
     converged: bool
     smile: str
     reversion: str
-    """With ``smile``, one of ``SOURCES``."""
     fitted: Sequence[str]
     assumed: Sequence[str]
-    """With ``fitted``, lines for a reader."""
 
     @property
     def rmse_bp(self) -> float:
@@ -48,7 +58,11 @@ class FitRecord:
     @property
     def errors(self) -> Table:
         """One row for each quote."""
-        return Table(FittedQuote._fields, self.quotes, {"error_bp": ".2f"})
+        return Table(
+            FittedQuote._fields,
+            self.quotes,
+            {"error_bp": ".2f", "expiry": ".3g", "tenor": ".3g", "strike_offset": ".3%"},
+        )
 
     @property
     def has_swaptions(self) -> bool:
@@ -56,7 +70,12 @@ class FitRecord:
         return any(quote.kind == "swaption" and quote.weight for quote in self.quotes)
 
     def lines(self) -> list[str]:
-        """What was fitted, and then what was assumed."""
+        """What was fitted, and then what was assumed.
+
+        Returns
+        -------
+        list of str
+        """
         return [*(f"Fitted: {line}" for line in self.fitted), *(f"Assumed: {line}" for line in self.assumed)]
 
     def __repr__(self) -> str:

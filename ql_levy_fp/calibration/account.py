@@ -85,7 +85,7 @@ def _reversion_lines(source: str, plan: Plan, dynamics: OneFactorDynamics) -> It
         yield source == "fitted", "how vol varies with the tenor follows from the family's own loadings"
         return
     reasons = {"set": ", as set", "inherited": f", {_AS_BEFORE}", "assumed": ", as no expiry is quoted at two tenors"}
-    line = f"a mean reversion of {round(dynamics.volatility.growth, 4) + 0.0:.2%}{reasons.get(source, '')}"
+    line = f"a mean reversion of {round(dynamics.volatility.scale_rate, 4) + 0.0:.2%}{reasons.get(source, '')}"
     if "loading" not in plan.held and len(plan.loading_knots) > 1:
         line += ", and loadings that bend it"
     yield source == "fitted", line
@@ -100,8 +100,11 @@ def _share_lines(
     line = f"a spread's share of vol of {listed}" if any(shares.values()) else "tenor spreads that do not move"
     if choices.spread_share is not None or choices.holds("spread", "a_l"):
         yield False, f"{line}, as set"
-    elif shown.spreads:
+    elif shown.spread_level:
         yield True, line
+    elif shown.spreads:
+        yield True, "how the vol differs between the indexes"
+        yield False, f"{line}, as no expiry is also quoted on the overnight rate"
     else:
         yield False, f"{line}, as no expiry is quoted on two indexes"
 
@@ -115,7 +118,7 @@ def _unsupported(smile: str, plan: Plan, shown: Evidence, shares: Mapping[str, f
             "strikes, or use driver='brownian'"
         )
     is_free = plan.family == "parametric" and not plan.shares and not any(name.startswith("a_l") for name in plan.hold)
-    if is_free and shares and not shown.spreads:
+    if is_free and shares and not shown.spread_level:
         index, share = next(iter(shares.items()))
         yield (
             f"these quotes cannot tell the spread's share of vol, which the parametric family has put at {share:.0%} "

@@ -13,23 +13,13 @@ from dataclasses import dataclass, replace
 from functools import partial
 from typing import NamedTuple
 
+from ..drivers.base import pieces_of
+from . import tuning
 from .choices import is_gaussian
-from .coordinates import USUAL_JUMP
 from .helpers import terms_of
 from .plan import Plan
 from .structure import driver_template
 from .task import Task
-
-_REVERSIONS = (-0.03, 0.15)
-_LEAST_REVERSION_STEP = 0.03  # from a fitted reversion that is near either of those, or beyond it
-_SMILES = {"a symmetric smile": (1.2, 1.2), "a skew to high strikes": (1.6, 0.1), "a skew to low strikes": (0.1, 1.6)}
-"""The sizes of large upward and downward jumps, in standard deviations of the rate at expiry."""
-_WINGS = {"lighter wings": 0.2, "heavier wings": 3.0}  # multiples of the size that a search starts from
-_WING_PULL = 20.0  # for each bp of slack: a factor of e in a tail then costs about half of that slack
-_PERSISTENCES = {"a smile that fades with expiry": 0.0, "a smile that grows with expiry": 1.0}
-_LARGE_SHARE = 0.3
-_VOL_STEP = 0.25  # in the log of the vol
-_WIDE_BUCKET = 0.25  # of its end: in a narrower one, the timing of variance moves no price by much
 
 
 class Case(NamedTuple):
@@ -57,19 +47,24 @@ def assumptions(
     for side in (-1, 1):
         yield Assumption("vol after the last expiry", partial(_late_vol, side, max(expiries)))
 
-    step = _LEAST_REVERSION_STEP
-    for target in (min(_REVERSIONS[0], reversion - step), max(_REVERSIONS[1], reversion + step)):
+    step = tuning.LEAST_REVERSION_STEP
+    for target in (
+        min(tuning.OTHER_REVERSIONS[0], reversion - step),
+        max(tuning.OTHER_REVERSIONS[1], reversion + step),
+    ):
         yield Assumption("mean reversion", partial(_reversion, reversion, target))
 
     if is_gaussian(plan.driver):
-        yield from (Assumption("smile", partial(_smile, name, min(expiries))) for name in _SMILES)
+        yield from (Assumption("smile", partial(_smile, name, min(expiries))) for name in tuning.OTHER_SMILES)
     else:
-        yield from (Assumption("wings", partial(_wings, name, slack_bp)) for name in _WINGS)
+        yield from (Assumption("wings", partial(_wings, name, slack_bp)) for name in tuning.OTHER_WINGS)
         if len(plan.smile_times) <= len(_knots(plan)):
-            yield from (Assumption("smile at other expiries", partial(_persistence, name)) for name in _PERSISTENCES)
+            yield from (
+                Assumption("smile at other expiries", partial(_persistence, name)) for name in tuning.OTHER_PERSISTENCES
+            )
 
     lead = next(iter(shares), None)
-    extremes = itertools.product((0.0, _LARGE_SHARE), repeat=2)
+    extremes = itertools.product((0.0, tuning.LARGE_SHARE), repeat=2)
     pairs = {tuple(own if index == lead else others for index in shares) for own, others in extremes}
     for targets in sorted(pairs) if shares else ():
         yield Assumption("spread's share", partial(_shares, shares, dict(zip(shares, targets, strict=True))))
@@ -80,15 +75,15 @@ def assumptions(
 
 def _timing(side: int, last_expiry: float, case: Case, strength: float) -> tuple[Case, str]:
     """The vol is higher (``side`` 1) or lower in the first half of each wide bucket, and the opposite in the second."""
-    step, steps = side * strength * _VOL_STEP, dict[float, float]()
+    step, steps = side * strength * tuning.VOL_STEP, dict[float, float]()
     for start, end in itertools.pairwise([0.0, *_knots(case.plan), last_expiry]):
-        if end - start > _WIDE_BUCKET * end:
+        if end - start > tuning.WIDE_BUCKET * end:
             steps |= {(start + end) / 2: -2 * step} | ({end: step} if end == last_expiry else {})
     return _stepped(case, steps), f"vol {math.expm1(step):+.0%} just after each quoted expiry"
 
 
 def _late_vol(side: int, last_expiry: float, case: Case, strength: float) -> tuple[Case, str]:
-    step = side * strength * _VOL_STEP
+    step = side * strength * tuning.VOL_STEP
     step_there = case.plan.level_steps.get(last_expiry, 0.0) + step
     return _stepped(case, {last_expiry: step_there}), f"vol {math.expm1(step):+.0%} after the last expiry"
 
@@ -97,7 +92,7 @@ def _stepped(case: Case, steps: Mapping[float, float]) -> Case:
     """New knots, at which the log of the vol changes by given steps."""
     plan = case.plan
     fitted = _knots(plan) if plan.level_knots is None else plan.level_knots
-    driver = driver_template(plan.driver._pieces()[0].driver, sorted({*_knots(plan), *steps}))
+    driver = driver_template(pieces_of(plan.driver)[0].driver, sorted({*_knots(plan), *steps}))
     return case._replace(
         plan=replace(plan, driver=driver, level_knots=fitted, level_steps={**plan.level_steps, **steps})
     )
@@ -112,19 +107,19 @@ def _reversion(fitted: float, target: float, case: Case, strength: float) -> tup
 
 def _smile(name: str, first_expiry: float, case: Case, strength: float) -> tuple[Case, str]:
     """NIG jumps, of a size that keeps the smile's shape from one expiry to the next."""
-    up, down = (strength * size * math.sqrt(first_expiry) for size in _SMILES[name])
+    up, down = (strength * size * math.sqrt(first_expiry) for size in tuning.OTHER_SMILES[name])
     driver, held = driver_template("nig", _knots(case.plan)), case.plan.held | {"tail"}
     plan = replace(case.plan, driver=driver, held=held, jumps=(up, down), smile_times=[first_expiry])
     return case._replace(plan=plan), name
 
 
 def _wings(name: str, slack_bp: float, case: Case, strength: float) -> tuple[Case, str]:
-    size = USUAL_JUMP * _WINGS[name]
-    return case._replace(plan=replace(case.plan, jumps=(size, size), pull=strength * _WING_PULL * slack_bp)), name
+    size = tuning.USUAL_JUMP * tuning.OTHER_WINGS[name]
+    return case._replace(plan=replace(case.plan, jumps=(size, size), pull=strength * tuning.WING_PULL * slack_bp)), name
 
 
 def _persistence(name: str, case: Case, strength: float) -> tuple[Case, str]:
-    persistence = case.plan.persistence + strength * (_PERSISTENCES[name] - case.plan.persistence)
+    persistence = case.plan.persistence + strength * (tuning.OTHER_PERSISTENCES[name] - case.plan.persistence)
     return case._replace(plan=replace(case.plan, persistence=persistence)), name
 
 

@@ -9,11 +9,11 @@ import numpy as np
 
 from ..market.dates import months
 from ..table import Table
+from . import tuning
 from .helpers import terms_of
 from .quotes import Quotes
 
 _NEGLIGIBLE = 1e-10  # of notional
-_ROUNDING = 1e-4  # of normal vol: quotes are often rounded to whole bp
 
 
 def arbitrage(quotes: Quotes) -> Table:
@@ -35,7 +35,7 @@ def gross_arbitrage(quotes: Quotes) -> list[str]:
     """The portfolios, dearest first and in words, whose arbitrage the rounding of their quotes cannot explain."""
     slack = np.empty(len(quotes))
     for numbers, basket in quotes.baskets:
-        slack[numbers] = basket.bachelier(quotes.vol[numbers] + _ROUNDING / 2) - quotes.time_value[numbers]
+        slack[numbers] = basket.bachelier(quotes.vol[numbers] + tuning.QUOTE_ROUNDING / 2) - quotes.time_value[numbers]
     gross = sorted((value, kind, each) for kind, each, value in _portfolios(quotes) if value < -_NEGLIGIBLE)
     return [
         f"the {kind} of {', '.join(quotes.helpers[number].label for number in each)}"
@@ -46,12 +46,12 @@ def gross_arbitrage(quotes: Quotes) -> list[str]:
 
 def _portfolios(quotes: Quotes) -> Iterator[tuple[str, tuple[int, ...], float]]:
     smiles: dict[object, dict[float, int]] = {}
-    ladders: dict[object, dict[float, int]] = {}
+    by_strike: dict[object, dict[float, int]] = {}
     for number, helper in enumerate(quotes.helpers):
         strike, length = float(quotes.strike[number]), months(helper.maturity)
         smiles.setdefault(terms_of(helper).smile, {})[strike] = number
         if helper.kind == "cap":
-            ladders.setdefault((terms_of(helper).index, strike), {})[length] = number
+            by_strike.setdefault((terms_of(helper).index, strike), {})[length] = number
     price = quotes.intrinsic + quotes.time_value
     for smile in smiles.values():
         strikes = sorted(smile)
@@ -63,6 +63,6 @@ def _portfolios(quotes: Quotes) -> Iterator[tuple[str, tuple[int, ...], float]]:
             first, middle, last = (smile[strike] for strike in triple)
             chord = np.interp(triple[1], triple[::2], price[[first, last]])
             yield "butterfly", (first, middle, last), chord - price[middle]
-    for ladder in ladders.values():
-        for shorter, longer in itertools.pairwise(ladder[length] for length in sorted(ladder)):
+    for caps in by_strike.values():
+        for shorter, longer in itertools.pairwise(caps[length] for length in sorted(caps)):
             yield "calendar", (shorter, longer), quotes.time_value[longer] - quotes.time_value[shorter]

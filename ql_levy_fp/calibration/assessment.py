@@ -15,17 +15,19 @@ from ..dynamics.frame import Periods
 from ..errors import CalibrationWarning
 from ..market.dates import today
 from ..methods.bachelier import SMALLEST
-from ..model import LevyForwardPriceModel
+from ..model import LevyForwardPriceModel, low_spreads, set_cautions
 from ..record import FitRecord, FittedQuote
+from ..table import Table
+from . import tuning
 from .account import account
 from .arbitrage import arbitrage, gross_arbitrage
 from .basket import Values
 from .choices import Choices, is_gaussian
 from .drift import Drift
 from .families import spread_shares
-from .helpers import Helper
+from .helpers import Helper, terms_of
 from .objectives import BASIS_POINT
-from .optimiser import Outcome, Point, pinned
+from .optimiser import Descent, Point, pinned
 from .plan import Plan
 from .problem import Problem
 from .quotes import Quotes
@@ -33,38 +35,31 @@ from .response import response
 from .result import CalibrationResult, Snapshot, error_table
 from .task import Task
 
-_REPORTED_PRECISION = 1e-8  # a hundred times the optimiser's, so that it cannot pass off quadrature error as fit
-_POOR_FIT = 0.05  # of the typical vol, and so of the value of an option at the money
 _MOST_NAMED = 4
-_NEAR_BOUND = 1e-3
-_UNSEEN_SHARE = 0.01  # of the mean square error
-_UNSEEN_ERROR = 1e-3  # bp, or percent
 
 
 def assess(
-    task: Task, choices: Choices, plan: Plan, problem: Problem, outcome: Outcome, suspects: Sequence[Helper]
+    task: Task, choices: Choices, plan: Plan, problem: Problem, descent: Descent, suspects: Sequence[Helper]
 ) -> CalibrationResult:
     """Reprice the quotes tightly, record the fit in its model, and issue a warning for whatever needs a look."""
-    point, quotes, frame = outcome.point, task.quotes, task.setting.frame
+    point, quotes, frame = descent.point, task.quotes, task.setting.frame
     dynamics, chain = problem.coordinates.dynamics(point.x)
     model, shares = task.model(dynamics), spread_shares(task.setting, dynamics)
-    values = quotes.values(dynamics, frame, _REPORTED_PRECISION)
+    values = quotes.values(dynamics, frame, tuning.REPORTED_PRECISION)
     errors = error_table(quotes, values.time_value, values.vol, task.weights)
 
     set_aside = {problem.objective.fitted.helpers[number] for number in np.flatnonzero(np.isfinite(problem.cauchy))}
     story = account(task, choices, plan, dynamics, shares)
-    entries = tuple(
-        FittedQuote(helper.label, helper.kind, helper.vol, row["weight"], row["error_bp"], helper in set_aside)
-        for helper, row in zip(quotes.helpers, errors, strict=True)
-    )
-    record = FitRecord(entries, bool(outcome.converged), story.smile, story.reversion, story.fitted, story.assumed)
-    model._cautions = Cautions(record, Drift(list(zip(quotes.helpers, entries, strict=True)), dynamics, task.tenors))
+    entries = _entries(quotes, errors, set_aside)
+    record = FitRecord(entries, bool(descent.converged), story.smile, story.reversion, story.fitted, story.assumed)
+    drift = Drift(list(zip(quotes.helpers, entries, strict=True)), dynamics, task.tenors)
+    set_cautions(model, Cautions(record, drift))
 
     at_bounds = _at_bounds(problem, point)
     loose = _unidentified(problem, point, dict(zip(model.parameters, chain, strict=True)))
     details = {"at a bound": list(at_bounds.values()), "not identified by these quotes": loose}
     notes = [
-        *_search_warnings(outcome, at_bounds, loose if plan.family == "parametric" else []),
+        *_search_warnings(descent, at_bounds, loose if plan.family == "parametric" else []),
         *story.warnings,
         *_misfit_warnings(task, choices, plan, entries),
         *_quote_warnings(quotes, values, suspects, set_aside.issuperset(suspects)),
@@ -76,7 +71,7 @@ def assess(
         model=model,
         helpers=tuple(quotes.helpers),
         errors=errors,
-        converged=outcome.converged,
+        converged=descent.converged,
         evaluations=problem.evaluations,
         spread_share=shares,
         suspects=tuple(suspects),
@@ -90,10 +85,21 @@ def assess(
     )
 
 
-def _search_warnings(outcome: Outcome, at_bounds: Mapping[str, str], loose: Sequence[str]) -> Iterator[str]:
-    if not outcome.converged:
+def _entries(quotes: Quotes, errors: Table, set_aside: set[Helper]) -> tuple[FittedQuote, ...]:
+    entries = []
+    for helper, row, offset in zip(quotes.helpers, errors, (quotes.strike - quotes.forward).tolist(), strict=True):
+        terms = terms_of(helper)
+        outcome = row["weight"], row["error_bp"], helper in set_aside
+        entries.append(
+            FittedQuote(helper.label, helper.kind, helper.vol, *outcome, terms.last_expiry, terms.tenor, offset)
+        )
+    return tuple(entries)
+
+
+def _search_warnings(descent: Descent, at_bounds: Mapping[str, str], loose: Sequence[str]) -> Iterator[str]:
+    if not descent.converged:
         yield (
-            f"the fit did not converge: it stopped after {outcome.evaluations} evaluations; raise max_evaluations or "
+            f"the fit did not converge: it stopped after {descent.evaluations} evaluations; raise max_evaluations or "
             "smoothness, or restart it"
         )
     if reversion := at_bounds.get("the mean reversion"):
@@ -111,7 +117,7 @@ def _misfit_warnings(task: Task, choices: Choices, plan: Plan, entries: Sequence
         if not len(own):
             continue
         rmse = np.sqrt(np.average(errors[own] ** 2, weights=weights[own]))
-        if (share := rmse * BASIS_POINT / np.median(task.quotes.vol[own])) > _POOR_FIT:
+        if (share := rmse * BASIS_POINT / np.median(task.quotes.vol[own])) > tuning.POOR_FIT:
             worst = own[np.argsort(-abs(errors[own]))[: _MOST_NAMED - 1]]
             named = "; ".join(f"{_place(task.quotes.helpers[n])} by {errors[n]:+.1f} bp" for n in worst)
             yield (
@@ -147,7 +153,7 @@ def _quote_warnings(quotes: Quotes, values: Values, suspects: Sequence[Helper], 
 def _spread_warnings(quotes: Quotes, model: LevyForwardPriceModel) -> Iterator[str]:
     for index in model.indexes:
         parts = [basket.periods for _, basket in quotes.baskets if basket.periods.index == index]
-        if parts and (note := model._low_spreads(Periods.merge(parts)[0])):
+        if parts and (note := low_spreads(model, Periods.merge(parts)[0])):
             yield note
 
 
@@ -165,9 +171,9 @@ def _at_bounds(problem: Problem, point: Point) -> dict[str, str]:
     """By name, a phrase for each quantity that ended at a limit of its range."""
     box = problem.coordinates
     return {
-        coordinate.name: f"{coordinate.name} at its {'lowest' if x - low < _NEAR_BOUND else 'highest'}"
+        coordinate.name: f"{coordinate.name} at its {'lowest' if x - low < tuning.NEAR_BOUND else 'highest'}"
         for coordinate, x, low, high in zip(box.all, point.x, box.low, box.high, strict=True)
-        if low < high and min(x - low, high - x) < _NEAR_BOUND
+        if low < high and min(x - low, high - x) < tuning.NEAR_BOUND
     }
 
 
@@ -182,7 +188,7 @@ def _unidentified(problem: Problem, point: Point, slopes: Mapping[str, Floats]) 
     chain, regularised = np.array(list(slopes.values())), len(problem.penalty) > 1
     free = ~pinned(point, box.low, box.high)
     jacobian, chain = point.jacobian[:, free], chain[:, free]
-    unseen = _UNSEEN_ERROR**2 + (0 if regularised else _UNSEEN_SHARE * point.cost)
+    unseen = tuning.UNSEEN_ERROR**2 + (0 if regularised else tuning.UNSEEN_SHARE * point.cost)
     information = jacobian.T @ jacobian + 1e-6 * unseen * np.eye(free.sum())
     variance = (chain.T * np.linalg.solve(information, chain.T)).sum(axis=0)
     loose = variance * unseen > (chain**2).sum(axis=1)

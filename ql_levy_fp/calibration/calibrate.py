@@ -126,8 +126,8 @@ def calibrate(
     rows = penalty(coordinates, smoothness, family == "piecewise", first if inertia else None, inertia)
     measure = OBJECTIVES[objective](quotes, task.weights)
     problem = Problem(measure, coordinates, rows, np.full(len(measure.fitted), np.inf), progress)
-    outcome, doubted = robust_search(problem, first, starts, seed, max_evaluations, robust)
-    fit = assess(task, choices, plan, problem, outcome, [measure.fitted.helpers[n] for n in doubted])
+    descent, doubted = robust_search(problem, first, starts, seed, max_evaluations, robust)
+    fit = assess(task, choices, plan, problem, descent, [measure.fitted.helpers[n] for n in doubted])
     return dataclasses.replace(fit, warnings=(*doubts, *fit.warnings))
 
 

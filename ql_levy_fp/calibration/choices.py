@@ -7,20 +7,17 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from ..drivers import Brownian
-from ..drivers.base import Process
+from ..drivers.base import Process, field_names, pieces_of
 from ..dynamics.one_factor import OneFactorDynamics
 from ..dynamics.volatility import PaperVolatility, PiecewiseVolatility
 from ..record import FitRecord
-from .coordinates import USUAL_JUMP, Setting
+from . import tuning
+from .coordinates import Setting
 from .evidence import Evidence
 from .families import reversion_of
 from .helpers import Helper
 from .plan import Plan
 from .structure import DriverChoice, bucket_ends, driver_knots, driver_template, loading_knots, smile_times
-
-_STRIKES_FOR = {"tail": 2, "shape": 4}
-_FAINT_JUMP = 0.03  # of the quotes' vol: a jump driver that is Gaussian to well within a quote's rounding
-_SLIGHT_JUMP = 0.2  # where the quotes show a skew alone, or a flat smile, the fit starts from next to no curvature
 
 
 @dataclass(frozen=True)
@@ -49,7 +46,7 @@ class Choices:
 
 def is_gaussian(driver: Process) -> bool:
     """Whether a driver has no jumps."""
-    return all(isinstance(piece.driver, Brownian) for piece in driver._pieces())
+    return all(isinstance(piece.driver, Brownian) for piece in pieces_of(driver))
 
 
 def free_plan(choices: Choices, helpers: Sequence[Helper], setting: Setting) -> Plan:
@@ -93,16 +90,18 @@ def chosen_plan(choices: Choices, helpers: Sequence[Helper], setting: Setting, s
 
 def _with_smile(plan: Plan, choices: Choices, helpers: Sequence[Helper], shown: Evidence) -> Plan:
     """The plan with its driver, and with as much of the driver's shape free as there are strikes for."""
-    if choices.holds(*(name for piece in plan.driver._pieces() for name in piece.driver._fields())):
+    if choices.holds(*(name for piece in pieces_of(plan.driver) for name in field_names(piece.driver))):
         return plan  # such names count the buckets of the free plan
     default = "kobol" if shown.strikes > 1 else "brownian"
     was_assumed = choices.record is not None and choices.record.smile == "assumed"
     if shown.strikes > 1 and was_assumed and choices.kin and is_gaussian(choices.kin.driver):
         choices = replace(choices, earlier=None)  # the earlier model was Gaussian only for want of a smile
     driver = _driver(choices, default, driver_knots(helpers, shown.smiles, shown.reversion or shown.spreads))
-    held = frozenset(role for role, least in _STRIKES_FOR.items() if shown.strikes < least)
+    held = frozenset(role for role, least in tuning.STRIKES_FOR.items() if shown.strikes < least)
     inherits = choices.kin and not is_gaussian(choices.kin.driver)
-    size = _FAINT_JUMP if shown.strikes == 1 else _SLIGHT_JUMP if shown.strikes == 2 or shown.flat else USUAL_JUMP
+    size = tuning.SLIGHT_JUMP if shown.strikes == 2 or shown.flat else tuning.USUAL_JUMP
+    if shown.strikes == 1:
+        size = tuning.FAINT_JUMP
     return replace(
         plan,
         driver=driver,

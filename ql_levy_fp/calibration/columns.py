@@ -12,12 +12,9 @@ import functools
 import numpy as np
 
 from ..arrays import Floats
+from . import tuning
 from .helpers import terms_of
 from .quotes import Quotes
-
-_WINDOW = 5  # strikes
-_LEAST_SMILES = 3
-_OUT_OF_LINE = 0.05  # in the log vol, studentised; sound markets show up to 0.03
 
 
 def doubtful_column(quotes: Quotes, weights: Floats) -> list[int]:
@@ -31,15 +28,15 @@ def doubtful_column(quotes: Quotes, weights: Floats) -> list[int]:
     columns: dict[object, list[int]] = {}
     for numbers in smiles.values():
         strikes = tuple(np.round(quotes.strike[numbers] - quotes.strike[numbers[0]], 9))
-        if len(set(strikes)) == len(strikes) >= _WINDOW:
+        if len(set(strikes)) == len(strikes) >= tuning.COLUMN_WINDOW:
             residuals[numbers] = _studentised_residuals(strikes) @ np.log(quotes.vol[numbers])
             for number in numbers:
                 terms = terms_of(helper := quotes.helpers[number])
                 columns.setdefault((helper.kind, terms.strike), []).append(number)
 
-    candidates = [numbers for numbers in columns.values() if len(numbers) >= _LEAST_SMILES]
+    candidates = [numbers for numbers in columns.values() if len(numbers) >= tuning.COLUMN_SMILES]
     scores = [abs(np.median(residuals[numbers])) for numbers in candidates]
-    return sorted(candidates[int(np.argmax(scores))]) if max(scores, default=0.0) > _OUT_OF_LINE else []
+    return sorted(candidates[int(np.argmax(scores))]) if max(scores, default=0.0) > tuning.COLUMN_SCORE else []
 
 
 @functools.lru_cache(maxsize=256)
@@ -50,9 +47,9 @@ def _studentised_residuals(strikes: tuple[float, ...]) -> Floats:
     places = np.arcsinh((np.array(strikes) - np.median(strikes)) / (2 * np.median(np.diff(strikes))))
     matrix = np.zeros((count, count))
     for place in range(count):
-        first = min(max(place - _WINDOW // 2, 0), count - _WINDOW)
-        window = places[first : first + _WINDOW]
+        first = min(max(place - tuning.COLUMN_WINDOW // 2, 0), count - tuning.COLUMN_WINDOW)
+        window = places[first : first + tuning.COLUMN_WINDOW]
         basis = np.linalg.qr(np.vander((window - window.mean()) / np.ptp(window), 3))[0]
-        row = np.eye(_WINDOW)[place - first] - basis @ basis[place - first]
-        matrix[place, first : first + _WINDOW] = row / np.linalg.norm(row)
+        row = np.eye(tuning.COLUMN_WINDOW)[place - first] - basis @ basis[place - first]
+        matrix[place, first : first + tuning.COLUMN_WINDOW] = row / np.linalg.norm(row)
     return matrix

@@ -6,18 +6,15 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ..arrays import Floats
 from ..dynamics.base import Dynamics
 from ..errors import LevyError
 from ..model import Tenors
 from ..record import FittedQuote
+from . import tuning
 from .helpers import Helper
 from .objectives import BASIS_POINT
 from .quotes import Quotes
-
-_PRECISION = 1e-5  # relative
-_MOVED_SHARE = 0.03  # of the typical vol: beyond a quiet day's move, and as much of an option's value
-_MOVED_BP = 1.5  # so that a bump of 1 bp passes, however low the vols
-_ONE_QUOTE = 5.0  # a single quote counts once it has moved by so many times the limit for all
 
 
 class Drift:
@@ -27,6 +24,7 @@ class Drift:
         counted = [(helper, quote) for helper, quote in pairs if quote.weight and not quote.suspect]
         self._helpers = [helper for helper, _ in counted]
         self._errors_bp = np.array([quote.error_bp for _, quote in counted])
+        self._kinds = np.array([quote.kind for _, quote in counted])
         self._seen_vols = [quote.vol for _, quote in counted]
         self._dynamics, self._tenors = dynamics, tenors
 
@@ -37,22 +35,29 @@ class Drift:
             if vols == self._seen_vols:
                 return None
             quotes = Quotes(self._helpers)
-            model_vols = quotes.values(self._dynamics, self._tenors.frame(), _PRECISION).vol
+            model_vols = quotes.values(self._dynamics, self._tenors.frame(), tuning.SEARCH_PRECISION).vol
         except (LevyError, RuntimeError):  # a quote that has been emptied, or has expired, says nothing of the model
             return None
         errors = (model_vols - quotes.vol) / BASIS_POINT
-        moves = abs(errors - self._errors_bp)
-        limit = max(_MOVED_SHARE * np.median(quotes.vol) / BASIS_POINT, _MOVED_BP)
-        if _rms(errors) <= _rms(self._errors_bp) or max(_rms(moves), moves.max() / _ONE_QUOTE) <= limit:
-            self._seen_vols = vols
-            return None
-        worst = int(moves.argmax())
-        return (
-            f"the market's vols have moved away from this model: it misses its quotes by {_rms(errors):.1f} bp RMSE, "
-            f"against {_rms(self._errors_bp):.1f} bp when fitted, and {self._helpers[worst].label} by "
-            f"{abs(errors[worst]):.1f} bp; calibrate again, with start=model (--start)"
-        )
+        for kind in np.unique(self._kinds):  # each by itself, so that many caps cannot hide a move in a few swaptions
+            own = np.flatnonzero(self._kinds == kind)
+            if _has_moved(self._errors_bp[own], errors[own], float(np.median(quotes.vol[own]))):
+                worst = own[abs(errors - self._errors_bp)[own].argmax()]
+                return (
+                    f"the market's vols have moved away from this model: it misses its {kind}s by "
+                    f"{_rms(errors[own]):.1f} bp RMSE, against {_rms(self._errors_bp[own]):.1f} bp when fitted, and "
+                    f"{self._helpers[worst].label} by {abs(errors[worst]):.1f} bp; calibrate again, with start=model "
+                    "(--start)"
+                )
+        self._seen_vols = vols
+        return None
 
 
-def _rms(values: Sequence[float] | np.ndarray) -> float:
+def _has_moved(fitted_errors: Floats, errors: Floats, typical_vol: float) -> bool:
+    moves = abs(errors - fitted_errors)
+    limit = max(tuning.MOVED_SHARE * typical_vol / BASIS_POINT, tuning.MOVED_BP)
+    return _rms(errors) > _rms(fitted_errors) and max(_rms(moves), moves.max() / tuning.MOVED_ALONE) > limit
+
+
+def _rms(values: Floats) -> float:
     return float(np.sqrt(np.mean(np.square(values))))

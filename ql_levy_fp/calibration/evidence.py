@@ -16,14 +16,10 @@ import numpy as np
 
 from ..arrays import Floats
 from ..market.dates import is_overnight
+from . import tuning
 from .helpers import Helper, QuoteTerms, terms_of
 from .quotes import Quotes
 from .structure import driver_knots, loading_knots
-
-_SAME_STRIKE = 0.05  # standard deviations: closer strikes show rounding, and no smile
-_FLAT_SLOPE = 0.025  # of the vol, for each standard deviation; Hull-White's own skew stays below this
-_LEAST_EFFECT = 0.3  # on the log vols, in norm, of a unit change; for the reversion, that is tenors a year apart
-_LEAST_BEND = 0.01  # the same for the loadings, whose penalty keeps them flat where the quotes say little
 
 
 @dataclass(frozen=True)
@@ -38,6 +34,8 @@ class Evidence:
     """Whether every smile is about as flat as a Gaussian model's."""
     reversion: bool
     spreads: bool
+    spread_level: bool
+    """Whether they show the spreads against the basic curve, and not only against each other."""
     loadings: bool
     """Whether they show more of how vol varies with the tenor than one reversion describes."""
 
@@ -59,12 +57,13 @@ def evidence(quotes: Quotes, weights: Floats, variant: str, knots: Sequence[floa
     if reversion := _shows(by_reversion, beyond=by_bucket):
         by_bucket = np.hstack([by_bucket, by_reversion])
     # In variant b the spread is lognormal, so its share also bends the smile.
-    spreads = _shows(by_spread, beyond=by_bucket) or (variant == "b" and max(counts) > 2)
-    bend = _shows(by_loading, beyond=np.hstack([by_bucket, by_spread]), least=_LEAST_BEND)
+    level = _shows(by_spread.sum(axis=1, keepdims=True), beyond=by_bucket) or (variant == "b" and max(counts) > 2)
+    spreads = level or _shows(by_spread, beyond=by_bucket)
+    bend = _shows(by_loading, beyond=np.hstack([by_bucket, by_spread]), least=tuning.LEAST_LOADING_EFFECT)
     loadings = bend and (reversion or knots is not None)
     with_smile = [helper for helper, count in zip(helpers, counts, strict=True) if count > 1]
     flat = all(_is_flat(quotes, numbers) for numbers in smiles.values())
-    return Evidence(max(counts), with_smile, flat, reversion, spreads, loadings)
+    return Evidence(max(counts), with_smile, flat, reversion, spreads, level, loadings)
 
 
 def _deviation(quotes: Quotes, numbers: Sequence[int]) -> float:
@@ -74,14 +73,14 @@ def _deviation(quotes: Quotes, numbers: Sequence[int]) -> float:
 
 def _is_flat(quotes: Quotes, numbers: Sequence[int]) -> bool:
     width = np.ptp(quotes.strike[numbers]) / _deviation(quotes, numbers)
-    return bool(np.ptp(np.log(quotes.vol[numbers])) <= _FLAT_SLOPE * width)
+    return bool(np.ptp(np.log(quotes.vol[numbers])) <= tuning.FLAT_SLOPE * width)
 
 
 def _distinct_strikes(quotes: Quotes, numbers: Sequence[int]) -> int:
     deviation = _deviation(quotes, numbers)
     count, last = 0, -np.inf
     for strike in np.sort(quotes.strike[numbers]):
-        if strike - last >= _SAME_STRIKE * deviation:
+        if strike - last >= tuning.SAME_STRIKE * deviation:
             count, last = count + 1, strike
     return count
 
@@ -109,7 +108,7 @@ def _other_effects(helpers: Sequence[Helper]) -> tuple[Floats, Floats, Floats]:
     )
 
 
-def _shows(effects: Floats, beyond: Floats, least: float = _LEAST_EFFECT) -> bool:
+def _shows(effects: Floats, beyond: Floats, least: float = tuning.LEAST_EFFECT) -> bool:
     """Whether enough of some mix of ``effects`` is left, once the columns ``beyond`` have imitated what they can."""
     if not effects.size:
         return False

@@ -13,21 +13,19 @@ from ..arrays import Floats
 from ..dynamics.one_factor import OneFactorDynamics
 from ..dynamics.volatility import ByIndex, PaperVolatility, PiecewiseVolatility, Volatility
 from ..errors import InputError
+from . import tuning
 from .coordinates import Coordinate, Setting, VolatilityCoordinates
 
-_UNIT = Coordinate("the scale", -25.0, 0.0, 25.0, "unit")
-_ODDS_LIMIT = 9.0
 _NO_SPREAD = -800.0  # log-odds whose exponential is zero
-_REVERSION_UNIT = 0.1  # of its coordinate, which makes that about as weighty as the others
-_REVERSION_RANGE = (-0.3, 0.5)
-_MOST_GROWTH = 4.0  # e-folds by which a negative reversion may raise the loadings over the quoted maturities
-_STARTING_ODDS = {"a": 0.25, "b": 0.03}
-_DEFAULT_SPREAD = {"a": 0.1, "b": 20.0}  # a rise of 1% in rates adds 10 bp to a spread (a), or a fifth of it (b)
+
+
+def _log_coordinate(name: str, role: str, start: float = 0.0, scatter: float = 0.0, owner: str = "") -> Coordinate:
+    limit = tuning.LOG_RANGE[role]
+    return Coordinate(name, -limit, min(max(start, -limit), limit), limit, role, scatter, owner)
 
 
 def _share(index: str, odds: float) -> Coordinate:
-    start = min(max(math.log(odds), -_ODDS_LIMIT), _ODDS_LIMIT)
-    return Coordinate(f"the spread's share in {index}", -_ODDS_LIMIT, start, _ODDS_LIMIT, "share", 1.5, index)
+    return _log_coordinate(f"the spread's share in {index}", "share", math.log(odds), 1.5, index)
 
 
 def _by_index(setting: Setting, values: Sequence[float]) -> ByIndex:
@@ -50,7 +48,7 @@ def reversion_of(volatility: Volatility) -> float | None:
 
 def reversion_coordinate(reversion: float) -> float:
     """The coordinate of a mean reversion."""
-    return reversion / _REVERSION_UNIT
+    return reversion / tuning.REVERSION_UNIT
 
 
 def share_coordinate(share: float) -> float:
@@ -75,7 +73,7 @@ def _basic_period(setting: Setting) -> float:
 def _basic_loading(setting: Setting, volatility: Volatility, time: float) -> float:
     """The move of the instantaneous forward rate at ``time`` per unit of the state."""
     if isinstance(volatility, PiecewiseVolatility):
-        return max(float(volatility.forward(time)), 1e-9 * math.exp(-volatility.growth * time))
+        return max(float(volatility.forward(time)), 1e-9 * math.exp(-volatility.scale_rate * time))
     if isinstance(volatility, PaperVolatility):
         return max(math.sqrt(abs(volatility.a_d) * time) / _basic_period(setting), 1e-9)
     width = float(np.diff(setting.frame.grid).max())
@@ -89,22 +87,22 @@ class ParametricCoordinates(VolatilityCoordinates):
     In one unit, the most quoted index's rate for a period that starts in a year moves one for one with the state.
     """
 
-    largest_jump = 500.0
+    largest_jump = tuning.LARGEST_JUMP["parametric"]
 
     def __init__(self, setting: Setting) -> None:
         self._setting = setting
         self._period = _basic_period(setting)
-        growth = Coordinate("a", -10.0, -0.1, 10 / setting.frame.horizon, "growth", 0.08)
         self.coordinates = [
-            _UNIT,
-            growth,
-            *(_share(index, _STARTING_ODDS[setting.variant]) for index in setting.exposures),
+            _log_coordinate("the scale", "unit"),
+            Coordinate("a", -10.0, -0.1, 10 / setting.frame.horizon, "scale rate", 0.08),
+            *(_share(index, tuning.PARAMETRIC_ODDS[setting.variant]) for index in setting.exposures),
         ]
 
-    def values(self, x: Floats) -> list[float]:
-        odds = np.exp(x[2:])
-        basic = math.exp(x[0]) / (1 + odds[:1].sum())
-        return [x[1], (basic * self._period) ** 2, *(basic * odds / list(self._setting.exposures.values())) ** 2]
+    def values(self, x: Floats) -> Floats:
+        log_unit, a, odds = x[0], x[1], np.exp(x[2:])
+        basic = np.exp(log_unit) / (1 + odds[:1].sum(axis=0))
+        spreads = [basic * own / exposure for own, exposure in zip(odds, self._setting.exposures.values(), strict=True)]
+        return np.array([a, (basic * self._period) ** 2, *np.square(spreads)])
 
     def build(self, values: Sequence[float]) -> PaperVolatility:
         return PaperVolatility(values[0], values[1], _by_index(self._setting, values[2:]))
@@ -113,13 +111,13 @@ class ParametricCoordinates(VolatilityCoordinates):
         setting, volatility = self._setting, dynamics.volatility
         basic = _basic_loading(setting, volatility, 1.0)
         odds = np.array([_spread_odds(setting, dynamics, index, 1.0, basic) for index in setting.exposures])
-        return np.array([math.log(basic * (1 + np.exp(odds[:1]).sum())), volatility.growth, *odds])
+        return np.array([math.log(basic * (1 + np.exp(odds[:1]).sum())), volatility.scale_rate, *odds])
 
 
 class PiecewiseCoordinates(VolatilityCoordinates):
     """The mean reversion, and the logs of the loadings at the knots. In one unit, the first loading is one."""
 
-    largest_jump = 30.0  # heavier tails gain next to nothing, and put a bucket's variance into jumps that no quote sees
+    largest_jump = tuning.LARGEST_JUMP["piecewise"]
 
     def __init__(self, setting: Setting, knots: Sequence[float]) -> None:
         self._setting, self.knots = setting, list(knots)
@@ -130,16 +128,19 @@ class PiecewiseCoordinates(VolatilityCoordinates):
                 for index, exposure in setting.exposures.items()
             ]
         )
-        loadings = [Coordinate(f"the loading at year {knot:g}", -7.0, 0.0, 7.0, "loading", 0.2) for knot in knots[1:]]
-        odds = _DEFAULT_SPREAD[setting.variant] * self._gains
-        lowest, highest = max(_REVERSION_RANGE[0], -_MOST_GROWTH / max(knots[-1], 1.0)), _REVERSION_RANGE[1]
+        loadings = [_log_coordinate(f"the loading at year {knot:g}", "loading", scatter=0.2) for knot in knots[1:]]
+        shares = map(_share, setting.exposures, tuning.DEFAULT_SPREAD[setting.variant] * self._gains)
+        lowest, highest = tuning.REVERSION_RANGE
+        lowest = max(lowest, -tuning.MOST_LOADING_RISE / max(knots[-1], 1.0))
         low, high = reversion_coordinate(lowest), reversion_coordinate(highest)
         reversion = Coordinate("the mean reversion", low, 0.0, high, "reversion", 0.3)
-        self.coordinates = [_UNIT, reversion, *loadings, *map(_share, setting.exposures, odds)]
+        self.coordinates = [_log_coordinate("the scale", "unit"), reversion, *loadings, *shares]
 
-    def values(self, x: Floats) -> list[float]:
-        logs, odds = np.split(x[2:], [len(self.knots) - 1])
-        return [x[1] * _REVERSION_UNIT, math.exp(x[0]), *np.exp(x[0] + logs), *np.exp(odds) / self._gains]
+    def values(self, x: Floats) -> Floats:
+        log_unit, reversion = x[0], x[1] * tuning.REVERSION_UNIT
+        log_loadings, log_odds = np.split(x[2:], [len(self.knots) - 1])
+        spreads = [np.exp(own) / gain for own, gain in zip(log_odds, self._gains, strict=True)]
+        return np.array([reversion, np.exp(log_unit), *np.exp(log_unit + log_loadings), *spreads])
 
     def unit(self, time: float) -> Floats:
         weights = np.zeros(len(self.coordinates))

@@ -21,11 +21,11 @@ from ..market.conventions import cap_leg, caplet_count, caplet_period
 from ..market.dates import index_name, is_overnight, model_time, months, period_label, today
 from ..market.periods import quote_times, resolve_periods
 from ..methods import bachelier
-from ..methods.fourier.caplets import annuity
-from ..model import LevyForwardPriceModel
-from .basket import Basket, CapBasket, Values
-
-_PRECISION = 1e-10  # relative
+from ..model import LevyForwardPriceModel, frame_of, require_index, require_within_horizon, warn_of_low_spreads
+from ..payoffs.base import out_of_the_money
+from ..payoffs.caplets import Caplets, annuity
+from . import tuning
+from .basket import Basket, Values
 
 _LARGEST_VOL = {"normal": 0.5, "lognormal": 10.0}
 
@@ -156,11 +156,11 @@ class Helper(Live, ABC):
 
     def _model_values(self, model: LevyForwardPriceModel) -> tuple[Basket, Values]:
         basket = self._basket([self])
-        model._require_index(self.index)
-        model._require_within_horizon(basket.last_payment, f"{self.label}: the payment")
-        model._warn_of_low_spreads(basket.periods)
+        require_index(model, self.index)
+        require_within_horizon(model, basket.last_payment, f"{self.label}: the payment")
+        warn_of_low_spreads(model, basket.periods)
         expected = market_values([self], basket)[0]
-        return basket, basket.values(model.dynamics, model._frame(), _PRECISION, expected)
+        return basket, basket.values(model.dynamics, frame_of(model), tuning.HELPER_PRECISION, expected)
 
     def _black(self, basket: Basket, number: int, vol: float) -> float:
         """The time value of quote ``number`` at a flat shifted lognormal vol."""
@@ -285,7 +285,7 @@ class CapHelper(Helper):
         return range(self._count)
 
     @classmethod
-    def _basket(cls, helpers: Sequence[Self]) -> CapBasket:
+    def _basket(cls, helpers: Sequence[Self]) -> Basket:
         longest = max(helpers, key=lambda helper: months(helper.maturity))
         try:
             leg = [ql.as_floating_rate_coupon(flow) for flow in cap_leg(longest.index, longest.maturity)]
@@ -303,9 +303,8 @@ class CapHelper(Helper):
         keys, option = np.unique(pairs, return_inverse=True)
         period, strike = keys // len(distinct), distinct[keys % len(distinct)]
         forward, time = periods.forward[period], quote_times(periods, leg)[period]
-        return CapBasket(
-            owner, option, weights[period], forward, strike, time, model_time(leg[-1].date()), periods, period
-        )
+        payoff = Caplets(periods, period, strike, out_of_the_money(forward - strike))
+        return Basket(owner, option, weights[period], forward, strike, time, model_time(leg[-1].date()), payoff)
 
 
 class CapletHelper(CapHelper):

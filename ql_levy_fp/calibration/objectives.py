@@ -13,6 +13,7 @@ import QuantLib as ql
 from ..arrays import Floats
 from ..errors import MarketWarning
 from ..market.stripping import strip_caplets
+from . import tuning
 from .basket import Values
 from .helpers import CapHelper, CapletHelper, Helper, terms_of
 from .quotes import Quotes
@@ -20,8 +21,6 @@ from .quotes import Quotes
 BASIS_POINT = 1e-4
 WORTHLESS = 1e-5
 """A price below this, 0.1 bp of notional, is too small to measure a relative error against."""
-
-_VOL_BUMP = 1e-7
 
 
 class Objective(ABC):
@@ -52,7 +51,7 @@ class FlatVolObjective(Objective):
     def target_response(self) -> Floats:
         helpers = self.fitted.helpers
         up, down = (Quotes([_bumped(helper, side) for helper in helpers]).vol for side in (1, -1))
-        return np.diag((up - down) / (2 * _VOL_BUMP))
+        return np.diag((up - down) / (2 * tuning.VOL_BUMP))
 
 
 class CapletPriceObjective(Objective):
@@ -76,7 +75,7 @@ class CapletPriceObjective(Objective):
                     _stripped([_bumped(one, side) if one is moved else one for one in helpers], self._given)[0]
                     for side in (1, -1)
                 )
-                columns.append((up.time_value - down.time_value) / (2 * _VOL_BUMP))
+                columns.append((up.time_value - down.time_value) / (2 * tuning.VOL_BUMP))
         return np.array(columns).T
 
 
@@ -88,7 +87,7 @@ OBJECTIVES: dict[str, type[FlatVolObjective | CapletPriceObjective]] = {
 
 def _bumped(helper: Helper, side: int) -> Helper:
     twin = copy.copy(helper)
-    twin.quote = ql.SimpleQuote(helper.vol + side * _VOL_BUMP)
+    twin.quote = ql.SimpleQuote(helper.vol + side * tuning.VOL_BUMP)
     return twin
 
 

@@ -1,35 +1,32 @@
 """Least squares in a box, for fits whose residuals stay well above zero and whose valleys are long and curved.
 
-SciPy's ``least_squares`` uses the Gauss-Newton model alone, and took two to three times the evaluations on piecewise
-fits. This is Levenberg-Marquardt with two additions. A secant estimate of the residuals' curvature is used while it
-predicts better (the idea of NL2SOL). A step that leaves the valley is corrected by the curvature that it met.
+This is Levenberg-Marquardt with two additions. Once the residuals have stopped falling, a secant estimate of their
+curvature is used while it predicts better (Dennis, Gay and Welsch, 1981; Fletcher and Xu, 1987). And a step that leaves
+the valley is followed by a second before it is judged (the watchdog of Chamberlain and others, 1982).
+SciPy's ``least_squares`` has neither, and ``benchmarks/solvers.py`` shows what that costs.
 """
 
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
-from scipy.linalg import LinAlgError, cho_factor, cho_solve
+from scipy.linalg.lapack import dposv
 
 from ..arrays import Bools, Floats
+from . import tuning
 
-_LONGEST_STEP = 1.0  # coordinates are logs, or of that size
-_SETTLED_GAIN = 1e-9
-_STALLED_STEP = 1e-8
-_NOISY_GAIN = 1e-6  # what may be left when pricing noise stalls the search
-_NOISE = 1e-6  # of the residuals, from the pricing tolerance
-_LEAST_DAMPING = 1e-9
-_MOST_DAMPING = 1e12
+_LEAST_DAMPING, _MOST_DAMPING = tuning.DAMPING_RANGE
 
 
 class Point(NamedTuple):
-    """Coordinates with their residuals and Jacobian."""
+    """Coordinates with their residuals and Jacobian, and any ``values`` that those were made from."""
 
     x: Floats
     residuals: Floats
     jacobian: Floats
+    values: Any = None
 
     @property
     def cost(self) -> float:
@@ -41,92 +38,102 @@ class Point(NamedTuple):
         return self.residuals @ self.jacobian
 
 
-class Outcome(NamedTuple):
-    point: Point
-    converged: bool
-    evaluations: int
-
-
 def pinned(point: Point, low: Floats, high: Floats) -> Bools:
     """Which coordinates are fixed, or pressed against a bound."""
     gradient = point.gradient
     return (low == high) | ((point.x <= low) & (gradient > 0)) | ((point.x >= high) & (gradient < 0))
 
 
-def minimise(
-    evaluate: Callable[[Floats], Point | None],
-    point: Point,
-    low: Floats,
-    high: Floats,
-    budget: int,
-    settled: float = _SETTLED_GAIN,
-) -> Outcome:
-    """Minimise the cost from ``point``, in at most ``budget`` evaluations. ``evaluate`` may refuse with ``None``.
+class Descent:
+    """A search from one point, which can be run on to a finer optimum. ``evaluate`` may refuse with ``None``."""
 
-    It has converged when an undamped step would gain less than the part ``settled`` of the cost.
-    """
-    identity = np.eye(len(point.x))
-    curvature, use_curvature = np.zeros_like(identity), False
-    damping, failures, used = max(min(point.cost / 100, 1.0), _LEAST_DAMPING), 0, 0
-    while True:
-        x, gradient, normal = point.x, point.gradient, point.jacobian.T @ point.jacobian
-        fixed = pinned(point, low, high)
-        if (remaining := _remaining(point, normal, fixed)) < settled:
-            return Outcome(point, True, used)
-        if use_curvature and np.linalg.eigvalsh((normal + curvature)[np.ix_(~fixed, ~fixed)])[0] < -30 * damping:
-            use_curvature, curvature = False, 0 * curvature  # so far from convex that the estimate has gone wrong
-        hessian = normal + curvature if use_curvature else normal
+    def __init__(self, evaluate: Callable[[Floats], Point | None], point: Point, low: Floats, high: Floats) -> None:
+        self.point, self.converged, self.evaluations = point, False, 0
+        self._evaluate, self._low, self._high = evaluate, low, high
+        self._damping = max(min(point.cost / 1000, 0.1), _LEAST_DAMPING)
+        self._curvature, self._use_curvature = np.zeros((len(low), len(low))), False
+        self._failures = 0
+
+    def run(self, budget: int, settled: float = tuning.SETTLED_GAIN) -> Self:
+        """Go on until a step could gain less than the part ``settled`` of the cost, or to ``budget`` evaluations."""
+        while True:
+            remaining = _remaining_gain(self.point, pinned(self.point, self._low, self._high))
+            self.converged = remaining < settled
+            if self.converged or self.evaluations >= budget:
+                return self
+            self._use_curvature &= remaining < tuning.CURVATURE_GAIN
+            step, promised, self._damping = self._step(self.point, self._damping)
+            if not promised:
+                self.converged = remaining < tuning.NOISY_GAIN
+                return self
+            self._learn(self._trial(step, promised, budget), promised)
+
+    def _step(self, point: Point, damping: float) -> tuple[Floats, float, float]:
+        """A step, the gain that it promises, and the damping that it needed. With no step left, the gain is zero."""
+        fixed, gradient = pinned(point, self._low, self._high), point.gradient
+        normal, identity = point.jacobian.T @ point.jacobian, np.eye(len(gradient))
+        limits = self._low - point.x, self._high - point.x
+        if self._use_curvature:
+            well_damped = normal + self._curvature + 30 * damping * identity
+            if _box_step(well_damped, gradient, fixed, *limits) is None:  # so far from convex that it has gone wrong
+                self._use_curvature, self._curvature = False, 0 * identity
+        hessian = normal + self._use_curvature * self._curvature
         while damping < _MOST_DAMPING:
-            step = _box_step(hessian + damping * identity, gradient, fixed, low - x, high - x)
-            if step is not None and abs(step).max() <= _LONGEST_STEP:
-                promised = -(2 * gradient + hessian @ step) @ step
+            step = _box_step(hessian + damping * identity, gradient, fixed, *limits)
+            if step is not None and abs(step).max() <= tuning.LONGEST_STEP:
+                promised = float(-(2 * gradient + hessian @ step) @ step)
                 if promised > 0:
-                    break
-            damping *= 3
-        if step is None or damping >= _MOST_DAMPING or abs(step).max() < _STALLED_STEP:
-            return Outcome(point, remaining < _NOISY_GAIN, used)
-        if used >= budget:
-            return Outcome(point, False, used)
+                    return step, promised * (abs(step).max() > 1e-8), damping
+            damping *= 2
+        return 0 * gradient, 0.0, damping
 
-        trial, used = evaluate(_moved(x, step, low, high)), used + 1
-        if trial is not None and _gain(point, trial) < promised / 4 and used < budget:
-            bend = trial.residuals - point.residuals - point.jacobian @ step
-            matrix = trial.jacobian.T @ trial.jacobian + damping * identity
-            back = _box_step(matrix, bend @ trial.jacobian, fixed, low - trial.x, high - trial.x)
-            if back is not None and back @ back < step @ step:
-                expected = trial.residuals + trial.jacobian @ back
-                if expected @ expected < point.cost - promised / 4:
-                    second, used = evaluate(_moved(trial.x, back, low, high)), used + 1
-                    trial = second if second is not None and _gain(trial, second) > 0 else trial
+    def _trial(self, step: Floats, promised: float, budget: int) -> Point | None:
+        """The point after a step; or after a second from there, if the first fell short and that promises to do."""
+        first = self._after(self.point, step)
+        if first is None or _gain(self.point, first) >= promised / 4 or self.evaluations >= budget:
+            return first
+        step, recovery, _ = self._step(first, 2 * self._damping)
+        if _gain(self.point, first) + recovery < promised / 4:
+            return first
+        second = self._after(first, step)
+        return second if second is not None and _gain(first, second) > 0 else first
 
+    def _after(self, point: Point, step: Floats) -> Point | None:
+        """The point after a step, exactly on any bound that the step comes to."""
+        self.evaluations += 1
+        x = np.where(step >= self._high - point.x, self._high, point.x + step)
+        return self._evaluate(np.where(step <= self._low - point.x, self._low, x))
+
+    def _learn(self, trial: Point | None, promised: float) -> None:
+        """Move to the trial if it is better, and adjust the damping by Nielsen's rule (1999)."""
+        point = self.point
         if trial is None or (gain := _gain(point, trial)) <= 0:
-            failures += 1
-            damping = max(damping, 1e-5) * 1.5 * 2**failures
-            continue
-        step = trial.x - x
-        plain = -(2 * gradient + normal @ step) @ step
-        use_curvature = bool(abs(plain - step @ curvature @ step - gain) < abs(plain - gain))
-        curvature = _secant(curvature, step, point, trial)
-        damping = max(damping * max(0.2, 1 - (2 * min(gain / float(promised), 1.0) - 1) ** 3), _LEAST_DAMPING)
-        point, failures = trial, 0
+            self._failures += 1
+            self._damping = max(self._damping, 1e-5) * 1.5 * 2**self._failures
+            return
+        step = trial.x - point.x
+        foreseen = -2 * point.gradient @ step - np.sum((point.jacobian @ step) ** 2)
+        with_curvature = foreseen - step @ self._curvature @ step
+        self._use_curvature = bool(abs(with_curvature - gain) < abs(foreseen - gain))
+        self._curvature = _secant(self._curvature, step, point, trial)
+        kept = min(gain / promised, 1.0)
+        self._damping = max(self._damping * max(0.1, 1 - (2 * kept - 1) ** 3), _LEAST_DAMPING)
+        self.point, self._failures = trial, 0
 
 
 def _gain(before: Point, after: Point) -> float:
     """The fall in cost. Where pricing noise could hide it, the trapezoid rule on the gradients gives it instead."""
     direct, smooth = before.cost - after.cost, (before.gradient + after.gradient) @ (before.x - after.x)
-    return float(smooth) if max(abs(direct), abs(smooth)) < _NOISE * np.sqrt(before.cost) else direct
+    noise = tuning.SEARCH_PRECISION * np.sqrt(before.cost)
+    return float(smooth) if max(abs(direct), abs(smooth)) < noise else direct
 
 
-def _moved(x: Floats, step: Floats, low: Floats, high: Floats) -> Floats:
-    """``x + step``, exactly on any bound that the step reaches."""
-    return np.where(step <= low - x, low, np.where(step >= high - x, high, x + step))
-
-
-def _remaining(point: Point, normal: Floats, fixed: Bools) -> float:
+def _remaining_gain(point: Point, fixed: Bools) -> float:
     """The part of the cost that an undamped step would gain. A cost near zero counts as that of a 0.1 bp error."""
-    free, ridge = ~fixed, _LEAST_DAMPING * (1 + normal.diagonal().max() * 1e-3)
-    gradient = point.gradient[free]
-    step = np.linalg.solve(normal[np.ix_(free, free)] + ridge * np.eye(len(gradient)), gradient)
+    jacobian, gradient = point.jacobian[:, ~fixed], point.gradient[~fixed]
+    normal = jacobian.T @ jacobian
+    ridge = _LEAST_DAMPING * (1 + normal.diagonal().max(initial=0) * 1e-3)
+    step = np.linalg.solve(normal + ridge * np.eye(len(gradient)), gradient)
     return float(gradient @ step) / (point.cost + 0.01)
 
 
@@ -135,11 +142,10 @@ def _box_step(matrix: Floats, gradient: Floats, fixed: Bools, least: Floats, mos
     step = np.zeros(len(gradient))
     while not fixed.all():
         free = ~fixed
-        try:
-            factor = cho_factor(matrix[np.ix_(free, free)], check_finite=False)
-        except LinAlgError:
+        _, solution, not_convex = dposv(matrix[free][:, free], (gradient + matrix @ (step * fixed))[free])
+        if not_convex:
             return None
-        step[free] = -cho_solve(factor, (gradient + matrix @ (step * fixed))[free], check_finite=False)
+        step[free] = -solution
         outside = (step < least) | (step > most)
         if not outside.any():
             break

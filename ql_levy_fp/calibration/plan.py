@@ -7,9 +7,10 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
-from ..drivers.base import Process
+from ..drivers.base import Process, pieces_of
 from ..dynamics.one_factor import OneFactorDynamics
-from .coordinates import USUAL_JUMP, Coordinates, Setting, VolatilityCoordinates
+from . import tuning
+from .coordinates import Coordinates, Setting, VolatilityCoordinates
 from .families import ParametricCoordinates, PiecewiseCoordinates, reversion_coordinate, share_coordinate
 
 _SAME_TIME = 1e-6  # years
@@ -34,7 +35,7 @@ class Plan:
     reversion: float = 0.0
     shares: Mapping[str, float] = field(default_factory=dict)
     """By index, the spread's share of its volatility."""
-    jumps: tuple[float, float] = (USUAL_JUMP, USUAL_JUMP)
+    jumps: tuple[float, float] = (tuning.USUAL_JUMP, tuning.USUAL_JUMP)
     """The size of large upward and downward jumps at the ``smile_times``, as multiples of the quotes' vol."""
     persistence: float = 0.5
     """Away from those times, jumps grow as this power of time.
@@ -82,14 +83,14 @@ class Plan:
                 box.start[position] += sum(step for at, step in self.level_steps.items() if at <= coordinate.span[0])
             elif coordinate.role == "tail":
                 size = self.jumps[0] if coordinate.owner.startswith("upper") else self.jumps[1]
-                box.scale_tail(position, size / USUAL_JUMP * self._jump_growth(coordinate.span))
+                box.scale_tail(position, size / tuning.USUAL_JUMP * self._jump_growth(coordinate.span))
 
     def _jump_growth(self, span: tuple[float, float]) -> float:
         """The size of a bucket's jumps over that in the bucket whose smile it inherits."""
         if not self.smile_times:
             return 1.0
         quoted = self.smile_times[_stretch(span, self.smile_times[:-1])]
-        source = next(p for p in self.driver._pieces() if p.start < quoted - _SAME_TIME <= p.end)
+        source = next(p for p in pieces_of(self.driver) if p.start < quoted - _SAME_TIME <= p.end)
         return (_middle(*span, quoted) / _middle(source.start, source.end, quoted)) ** self.persistence
 
 

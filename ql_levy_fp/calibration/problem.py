@@ -4,25 +4,18 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from ..arrays import Floats
 from ..errors import LevyError
+from ..methods.fourier.plans import Plans
+from . import tuning
 from .basket import Values
 from .coordinates import Coordinates
 from .objectives import Objective
 from .optimiser import Point
-
-_PRECISION = 1e-6
-
-# Penalties, in bp of RMSE for a factor of e.
-_ROUGHNESS = 0.04  # between neighbouring buckets of the driver
-_LOADING_ROUGHNESS = 0.8  # between neighbouring loadings, which caps hardly identify and swaptions depend on
-_SPLIT = 0.5  # in the odds of the spread's share, from the family's default
-_SHAPE = 0.02  # in a tail rate or a shape parameter, from its start, which stands where the quotes say nothing
-_ANCHOR = 0.5  # in any coordinate, from the previous model
 
 
 def penalty(
@@ -42,14 +35,15 @@ def penalty(
         members = list(values[positions])
         if role == "loading":  # measured from the first loading, which has no coordinate
             members.insert(0, np.zeros(count + 1))
-        weight = smoothness * (_LOADING_ROUGHNESS if role == "loading" else _ROUGHNESS)
+        weight = smoothness * (tuning.LOADING_ROUGHNESS if role == "loading" else tuning.BUCKET_ROUGHNESS)
         rows += [weight * (later - earlier) for earlier, later in itertools.pairwise(members)]
+    pulls = {"share": tuning.SHARE_PULL, "tail": priors * tuning.SMILE_PULL, "shape": priors * tuning.SMILE_PULL}
     for position, coordinate in enumerate(coordinates.all) if priors else ():
-        weight = {"share": _SPLIT, "tail": priors * _SHAPE, "shape": priors * _SHAPE}.get(coordinate.role, 0.0)
+        weight = pulls.get(coordinate.role, 0.0)
         if weight and coordinates.low[position] < coordinates.high[position]:
             rows.append(smoothness * weight * (unit[position] + unit[-1] * coordinates.start[position]))
     if previous is not None:
-        rows += list(inertia * _ANCHOR * (unit[1:-1] + np.outer(previous[1:], unit[-1])))
+        rows += list(inertia * tuning.INERTIA * (unit[1:-1] + np.outer(previous[1:], unit[-1])))
     return np.array(rows)
 
 
@@ -68,6 +62,7 @@ class Problem:
     evaluations: int = 0
     refusal: LevyError | None = None  # why the last refused point was
     latest: Values | None = None
+    plans: Plans = field(default_factory=Plans)
 
     def __call__(self, x: Floats) -> Point | None:
         try:
@@ -87,14 +82,14 @@ class Problem:
             self.observer(self.evaluations, float(np.linalg.norm(residuals)))
         rows, goals = self.penalty[:, :-1], self.penalty[:, -1]
         jacobian = slope[:, None] * gradient
-        return Point(x, np.concatenate([residuals, rows @ x - goals]), np.vstack([jacobian, rows]))
+        return Point(x, np.concatenate([residuals, rows @ x - goals]), np.vstack([jacobian, rows]), values)
 
     def values(self, x: Floats) -> tuple[Values, Floats, Floats]:
         """The fitted quotes' values; and the derivatives in the coordinates of their time values and the parameters."""
         self.evaluations += 1
         dynamics, chain = self.coordinates.dynamics(x)
         frame = self.coordinates.setting.frame
-        self.latest = self.objective.fitted.values(dynamics, frame, _PRECISION, self.latest, searching=True)
+        self.latest = self.objective.fitted.values(dynamics, frame, tuning.SEARCH_PRECISION, self.latest, self.plans)
         return self.latest, np.asarray(self.latest.gradient) @ chain, chain
 
     @property

@@ -13,6 +13,7 @@ from ..dynamics.base import Dynamics
 from ..dynamics.frame import Frame
 from ..errors import InputError
 from ..market.dates import today
+from ..methods.fourier.plans import Plans
 from .basket import Basket, Values
 from .helpers import Helper, basket_of, market_values, quote_error, terms_of
 
@@ -34,13 +35,15 @@ class Quotes:
         self._require_one_market()
 
         self.baskets: list[tuple[Ints, Basket]] = []
-        self.time_value, self.vol, self.intrinsic, self.annuity, self.strike = np.empty((5, len(self.helpers)))
+        self.time_value, self.vol, self.intrinsic = np.empty((3, len(self.helpers)))
+        self.annuity, self.forward, self.strike = np.empty((3, len(self.helpers)))
         for numbers in members.values():
             own = [self.helpers[number] for number in numbers]
             basket = basket_of(own)
             self.time_value[numbers], self.vol[numbers] = market_values(own, basket)
             self.intrinsic[numbers] = basket.intrinsic()
             self.annuity[numbers] = basket.totals @ basket.annuity
+            self.forward[numbers] = basket.totals @ (basket.annuity * basket.forward) / self.annuity[numbers]
             self.strike[numbers] = basket.strike[basket.option[np.searchsorted(basket.owner, np.arange(len(own)))]]
             self.baskets.append((np.array(numbers), basket))
 
@@ -73,19 +76,21 @@ class Quotes:
         return result
 
     def values(
-        self, dynamics: Dynamics, frame: Frame, precision: float, near: Values | None = None, searching: bool = False
+        self, dynamics: Dynamics, frame: Frame, precision: float, near: Values | None = None, plans: Plans | None = None
     ) -> Values:
-        """The model's values of the quotes. Those ``near`` them, if known, save work."""
+        """The model's values of the quotes. Those ``near`` them, if known, save work. A search gives its ``plans``."""
         time_value, vol, vega = np.empty((3, len(self)))
-        slopes = np.empty((len(self), len(dynamics.parameters))) if searching else None
+        slopes = np.empty((len(self), len(dynamics.parameters))) if plans is not None else None
         expected = self.time_value
         if near is not None:  # only where it matters: tolerances that stay put keep the prices smooth in the parameters
             expected = np.where(
                 (near.time_value < expected / 100) | (near.time_value > 100 * expected), near.time_value, expected
             )
-        for numbers, basket in self.baskets:
+        for place, (numbers, basket) in enumerate(self.baskets):
             guess = (self.vol if near is None else near.vol)[numbers]
-            values = basket.values(dynamics, frame, precision, expected[numbers], guess, searching)
+            values = basket.values(
+                dynamics, frame, precision, expected[numbers], guess, None if plans is None else plans.at(place)
+            )
             time_value[numbers], vol[numbers], vega[numbers] = values[:3]
             if slopes is not None:
                 slopes[numbers] = values.gradient

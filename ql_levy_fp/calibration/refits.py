@@ -15,22 +15,15 @@ import numpy as np
 
 from ..dynamics.one_factor import OneFactorDynamics
 from ..errors import LevyError, PricingError
+from . import tuning
 from .alternatives import Assumption, Case, assumptions
 from .choices import Choices, chosen_plan
 from .families import spread_shares
 from .objectives import BASIS_POINT, FlatVolObjective
-from .optimiser import minimise
+from .optimiser import Descent
 from .problem import Problem, penalty
 from .search import prepared
 from .task import Task
-
-_SLACK_OF_ERROR = 0.5
-_SLACK_OF_VOL = 0.005  # about half of a liquid quote's bid-offer spread
-_MARGIN = 0.9  # of the slack, which an assumption is weakened to aim at
-_MOST_TRIES = 4
-_BUDGET = 40  # evaluations for one refit. It is judged by its error, so it need not converge
-_SETTLED = 3e-3  # of the cost
-_PRECISION = 1e-6
 
 
 class Refit(NamedTuple):
@@ -53,15 +46,17 @@ class Refits:
         self.default = Refit(dynamics, self._rmse(dynamics), {}, "the default fit")
 
         error = max(self._rmse(given), self.default.rmse_bp)
-        slack = max(_SLACK_OF_ERROR * error, _SLACK_OF_VOL * task.setting.level / BASIS_POINT)
+        slack = max(tuning.SLACK_OF_ERROR * error, tuning.SLACK_OF_VOL * task.setting.level / BASIS_POINT)
         self.limit_bp = math.hypot(error, slack)
         shares = spread_shares(task.setting, dynamics)
-        self.assumptions = list(assumptions(task, plan, dynamics.volatility.growth, shares, _MARGIN * slack))
+        self.assumptions = list(
+            assumptions(task, plan, dynamics.volatility.scale_rate, shares, tuning.SLACK_MARGIN * slack)
+        )
 
     def under(self, strengths: Mapping[Assumption, float]) -> Refit | None:
         """The fit under these assumptions, all weakened alike if need be; ``None`` if the quotes rule them out."""
         room = self.limit_bp**2 - self.default.rmse_bp**2
-        for _ in range(_MOST_TRIES):
+        for _ in range(tuning.MOST_WEAKENINGS):
             case, words = self._case, []
             for assumption in filter(strengths.__contains__, self.assumptions):
                 case, description = assumption.apply(case, strengths[assumption])
@@ -75,7 +70,9 @@ class Refits:
                 if rmse <= self.limit_bp:
                     return Refit(dynamics, rmse, strengths, ", ".join(words))
                 # The added square error grows about as the square of the strength.
-                factor = min(_MARGIN * math.sqrt(room / (rmse**2 - self.default.rmse_bp**2)), _MARGIN**2)
+                factor = min(
+                    tuning.SLACK_MARGIN * math.sqrt(room / (rmse**2 - self.default.rmse_bp**2)), tuning.SLACK_MARGIN**2
+                )
             strengths = {assumption: factor * strength for assumption, strength in strengths.items()}
         return None
 
@@ -88,10 +85,12 @@ class Refits:
         point = prepared(problem, coordinates.locate(earlier)) or prepared(problem, coordinates.start)
         if point is None:
             raise PricingError(f"the quotes cannot be fitted again: {problem.refusal}")
-        outcome = minimise(problem, point, coordinates.low, coordinates.high, _BUDGET, _SETTLED)
-        return coordinates.dynamics(outcome.point.x)[0]
+        descent = Descent(problem, point, coordinates.low, coordinates.high).run(
+            tuning.REFIT_BUDGET, tuning.SCREENING_GAIN
+        )
+        return coordinates.dynamics(descent.point.x)[0]
 
     def _rmse(self, dynamics: OneFactorDynamics) -> float:
         quotes = self._task.quotes
-        errors = quotes.values(dynamics, self._task.setting.frame, _PRECISION).vol - quotes.vol
+        errors = quotes.values(dynamics, self._task.setting.frame, tuning.SEARCH_PRECISION).vol - quotes.vol
         return math.sqrt(np.average(errors**2, weights=self._task.weights)) / BASIS_POINT

@@ -17,17 +17,14 @@ from typing import Any, NamedTuple
 import numpy as np
 import QuantLib as ql
 
-from ..engines.book import Book
+from ..engines.book import Book, as_book, trades_of
 from ..errors import InputError, LevyError
-from ..market.dates import index_name, is_overnight, model_time
-from ..products.caps import CapTerms
-from ..products.coupon_kinds import ibor_index
-from ..products.swaptions import SwaptionTerms
+from ..market.dates import index_name, model_time
+from ..products.base import Needs
+from ..products.registry import needs_of
+from . import tuning
 from .helpers import Helper, terms_of
 from .quotes import Quotes
-
-_SAME_TIME = 0.05  # years by which spot lags and holidays can part a trade's date from a quote's
-_DEVIATIONS = 1.5  # from the money: an option struck further out is worth under a tenth of one at the money
 
 
 class Selection(list[Helper]):
@@ -57,19 +54,6 @@ class Selection(list[Helper]):
         return self.holding([*other, *self])
 
 
-class _Trade(NamedTuple):
-    """What the choice needs to know of a trade. Times are in years from today."""
-
-    index: ql.IborIndex
-    exercises: Sequence[float]  # none for a cap
-    last_date: ql.Date
-    strikes: Sequence[float]
-
-    @property
-    def end(self) -> float:
-        return model_time(self.last_date)
-
-
 class _Smile(NamedTuple):
     """The quotes of one cap or swaption. A cap's expiry is that of its last caplet."""
 
@@ -81,65 +65,43 @@ class _Smile(NamedTuple):
 
 def helpers_for(book: Any, caps: Sequence[Helper], swaptions: Sequence[Helper]) -> Selection:
     """Those of a market's ``caps`` and ``swaptions`` that determine the book, in the market's order."""
-    trades = _live_trades(book if isinstance(book, Book) else Book(book))
+    trades = _live_trades(as_book(book))
     if not caps and not swaptions:
         raise InputError("the market has no caps, caplets or swaptions to choose from")
     cap_smiles, swaption_smiles = _smiles(caps), _smiles(swaptions)
     chosen: dict[int, _Smile] = {}
     strikes: dict[int, list[float]] = {}  # by the smiles that are wanted whole: the strikes of their trades
     for trade in trades:
-        whole, at_money = _needs(trade, cap_smiles, swaption_smiles)
+        whole, at_money = _wanted(trade, cap_smiles, swaption_smiles)
         chosen |= {id(smile): smile for smile in (*whole, *at_money)}
         for smile in whole:
             strikes.setdefault(id(smile), []).extend(trade.strikes)
 
     candidates = Quotes([helper for smile in chosen.values() for helper in smile.helpers])
     places = dict(
-        zip(candidates.helpers, zip(candidates.strike, _forwards(candidates), candidates.vol, strict=True), strict=True)
+        zip(candidates.helpers, zip(candidates.strike, candidates.forward, candidates.vol, strict=True), strict=True)
     )
     kept = {helper for key, smile in chosen.items() for helper in _near(smile, places, strikes.get(key))}
     helpers = [helper for helper in (*caps, *swaptions) if helper in kept]
-    return Selection(helpers, [trade.index for trade in trades], max(trade.last_date for trade in trades))
+    return Selection(
+        helpers, [index for trade in trades for index in trade.indexes], max(trade.last_date for trade in trades)
+    )
 
 
-def _live_trades(book: Book) -> list[_Trade]:
+def _live_trades(book: Book) -> list[Needs]:
     """The trades that have an option left. One that cannot be read is passed over here, and named when it is priced."""
     trades, faults = [], []
-    for trade in book._trades:
+    for trade in trades_of(book):
         try:
             if trade.defect:
                 faults.append(trade.defect)
-            elif found := (_swaption if isinstance(trade.instrument, ql.Swaption) else _cap)(trade.instrument):
+            elif found := needs_of(trade.instrument):
                 trades.append(found)
         except LevyError as error:
             faults.append(trade.fault(error))
     if not trades:
         raise InputError(f"the book has no live trade to choose quotes for{f'; first, {faults[0]}' if faults else ''}")
     return trades
-
-
-def _swaption(instrument: ql.Swaption) -> _Trade | None:
-    terms = SwaptionTerms.of(instrument)
-    exercises = [time for date in terms.exercises if (time := model_time(ql.Date(date))) >= 0]
-    if not exercises or not len(terms.swap.floating.coupons):
-        return None
-    last = max(ql.Date(terms.swap.last_payment), _last_date(terms.swap.floating.coupons[-1], terms.index))
-    return _Trade(terms.index, exercises, last, [terms.strike])
-
-
-def _cap(instrument: Any) -> _Trade | None:
-    terms = CapTerms.of(instrument)
-    coupons = [coupon for flow in terms.leg if (coupon := ql.as_floating_rate_coupon(flow))]
-    if not coupons or model_time(coupons[-1].date()) <= 0:
-        return None
-    index = ibor_index(coupons[len(coupons) // 2])  # a stub, at either end, may have an index of its own
-    return _Trade(index, [], _last_date(coupons[-1], index), sorted({*terms.cap_rates, *terms.floor_rates}))
-
-
-def _last_date(coupon: ql.FloatingRateCoupon, index: ql.IborIndex) -> ql.Date:
-    """The last date that a coupon depends on, which is the end of its index's period if it fixes in arrears."""
-    dates = [coupon.date(), coupon.accrualEndDate()]
-    return max(dates if is_overnight(index) else [*dates, index.maturityDate(index.valueDate(coupon.fixingDate()))])
 
 
 def _smiles(helpers: Sequence[Helper]) -> list[_Smile]:
@@ -153,32 +115,32 @@ def _smiles(helpers: Sequence[Helper]) -> list[_Smile]:
     return list(smiles.values())
 
 
-def _needs(trade: _Trade, caps: list[_Smile], swaptions: list[_Smile]) -> tuple[list[_Smile], list[_Smile]]:
+def _wanted(trade: Needs, caps: list[_Smile], swaptions: list[_Smile]) -> tuple[list[_Smile], list[_Smile]]:
     """The smiles that a trade needs whole, and those that it needs at the money."""
-    if not trade.exercises:
+    end = model_time(trade.last_date)
+    if not trade.expiries:
         if caps:
-            return _until(caps, trade.end), []
+            return _until(caps, end), []
         shortest = min(smile.tenor for smile in swaptions)
-        return _until([smile for smile in swaptions if smile.tenor == shortest], trade.end), []
+        return _until([smile for smile in swaptions if smile.tenor == shortest], end), []
 
     at_money = _brackets(trade, swaptions)
-    if len(trade.exercises) > 1:
+    if trade.mean_reversion:
         longest = {smile.expiry: smile.tenor for smile in sorted(at_money, key=lambda smile: smile.tenor)}
         at_money = [smile for smile in swaptions if smile.tenor <= longest.get(smile.expiry, 0.0)]
     if smiled := [smile for smile in swaptions if len(smile.helpers) > 1]:
         return _brackets(trade, smiled), at_money
     if not swaptions or any(len(smile.helpers) > 1 for smile in caps):
-        return _until(caps, trade.exercises[-1] if swaptions else trade.end), at_money
+        return _until(caps, trade.expiries[-1] if swaptions else end), at_money
     return [], at_money
 
 
-def _brackets(trade: _Trade, swaptions: list[_Smile]) -> list[_Smile]:
+def _brackets(trade: Needs, swaptions: list[_Smile]) -> list[_Smile]:
     """The swaptions on either side, in expiry and in tenor, of each European that a trade holds."""
     found = []
-    for expiry in {near for time in trade.exercises for near in _around(time, {s.expiry for s in swaptions})}:
+    for expiry in {near for time in trade.expiries for near in _around(time, {s.expiry for s in swaptions})}:
         row = [smile for smile in swaptions if smile.expiry == expiry]
-        start = min(max(expiry, trade.exercises[0]), trade.exercises[-1])
-        tenors = _around(trade.end - start, {smile.tenor for smile in row})
+        tenors = _around(float(np.interp(expiry, trade.expiries, trade.tenors)), {smile.tenor for smile in row})
         found += [smile for smile in row if smile.tenor in tenors]
     return found
 
@@ -192,22 +154,14 @@ def _until(smiles: list[_Smile], end: float) -> list[_Smile]:
 def _around(time: float, quoted: set[float]) -> set[float]:
     """The quoted time that equals ``time``, or else the nearest on either side."""
     nearest = min(quoted, key=lambda other: abs(other - time), default=math.inf)
-    if abs(nearest - time) <= _SAME_TIME:
+    if abs(nearest - time) <= tuning.SAME_TIME:
         return {nearest}
     below, above = [other for other in quoted if other < time], [other for other in quoted if other > time]
     return {*sorted(below)[-1:], *sorted(above)[:1]}
 
 
-def _forwards(quotes: Quotes) -> Any:
-    """The strike at which each quote is at the money."""
-    forwards = np.empty(len(quotes))
-    for numbers, basket in quotes.baskets:
-        forwards[numbers] = basket.totals @ (basket.annuity * basket.forward) / quotes.annuity[numbers]
-    return forwards
-
-
 def _near(smile: _Smile, places: dict[Helper, Any], wanted: Sequence[float] | None) -> list[Helper]:
-    """The quotes within ``_DEVIATIONS`` of the money, and out to the ``wanted`` strikes; with none, the one nearest.
+    """The quotes near the money, and out to the ``wanted`` strikes; with none, the one nearest.
 
     ``places`` holds each quote's strike, forward and normal vol. Far wings are often extrapolated by their publisher.
     """
@@ -215,10 +169,10 @@ def _near(smile: _Smile, places: dict[Helper, Any], wanted: Sequence[float] | No
     order = np.argsort(abs(strikes - forwards))
     if wanted is None:
         return [smile.helpers[order[0]]]
-    width = _DEVIATIONS * vols[order[0]] * math.sqrt(smile.expiry)
+    width = tuning.SMILE_WIDTH * vols[order[0]] * math.sqrt(smile.expiry)
     limits = {forwards[0] - width, forwards[0] + width, *strikes[order[:3]]}
     for strike in wanted:
-        if abs(strike - forwards[0]) <= 2.5 * width:  # further out, this quote says next to nothing of the trade
+        if abs(strike - forwards[0]) <= tuning.FARTHEST_STRIKE * width:
             limits |= {*np.sort(strikes[strikes <= strike])[-1:], *np.sort(strikes[strikes >= strike])[:1]}
     return [
         helper for helper, strike in zip(smile.helpers, strikes, strict=True) if min(limits) <= strike <= max(limits)

@@ -9,14 +9,10 @@ import numpy as np
 from ..drivers import DRIVERS, Driver, DriverSum, PiecewiseDriver
 from ..drivers.base import Process
 from ..errors import InputError
+from . import tuning
 from .helpers import Helper, terms_of
 
 DriverChoice = str | type[Driver] | Process
-
-_DRIVER_SPACING = 1.2  # the least ratio between two knots
-_LEVEL_SPACING = 1.02  # the same, where only the level of vol changes
-_LOADING_SPACING = 2.0
-_EARLY_KNOTS = (0.5, 1.0, 1.5, 2.0)
 
 
 def driver_template(choice: DriverChoice, knots: Sequence[float]) -> Process:
@@ -53,19 +49,19 @@ def _quoted_times(helpers: Sequence[Helper]) -> list[float]:
     times = [terms_of(helper).last_expiry for helper in helpers]
     if caps := [terms_of(helper) for helper in helpers if helper.kind == "cap"]:
         shortest = min(caps, key=lambda cap: cap.last_expiry)
-        times += [time for time in _EARLY_KNOTS if shortest.first_expiry <= time < shortest.last_expiry]
+        times += [time for time in tuning.EARLY_KNOTS if shortest.first_expiry <= time < shortest.last_expiry]
     return times
 
 
 def bucket_ends(helpers: Sequence[Helper]) -> list[float]:
     """The ends of the buckets for these quotes, which are 20% or more apart."""
-    return _thinned(_quoted_times(helpers), _DRIVER_SPACING) if helpers else []
+    return _thinned(_quoted_times(helpers), tuning.SMILE_SPACING) if helpers else []
 
 
 def smile_times(smiles: Sequence[Helper]) -> list[float]:
     """The expiries up to which the driver has a shape of its own. Inside the shortest cap, only the first is one."""
     shortest = min((terms_of(helper).last_expiry for helper in smiles), default=0.0)
-    return [time for time in bucket_ends(smiles) if not _EARLY_KNOTS[0] < time < shortest]
+    return [time for time in bucket_ends(smiles) if not tuning.EARLY_KNOTS[0] < time < shortest]
 
 
 def driver_knots(helpers: Sequence[Helper], smiles: Sequence[Helper], compare: bool) -> list[float]:
@@ -86,10 +82,12 @@ def driver_knots(helpers: Sequence[Helper], smiles: Sequence[Helper], compare: b
     gap = max((terms_of(cap).tenor for cap in caps), default=0.0) if compare else 0.0
     for times in (bucket_ends(smiled), *(by_index[index] for index in sorted(by_index))):
         knots += [time for time in times if all(abs(time - knot) > gap for knot in knots)]
-    return _thinned(knots, _LEVEL_SPACING)[:-1]
+    return _thinned(knots, tuning.LEVEL_SPACING)[:-1]
 
 
 def loading_knots(helpers: Sequence[Helper]) -> list[float]:
-    """Loadings turn at about every doubling of the maturity, as far as any quote reaches."""
+    """Loadings turn at about every doubling of the maturity, as far as any quote goes."""
     ends = [terms_of(helper).maturity for helper in helpers if helper.kind == "swaption"]
-    return _thinned([max(time, _EARLY_KNOTS[0]) for time in _quoted_times(helpers) + ends], _LOADING_SPACING)
+    return _thinned(
+        [max(time, tuning.EARLY_KNOTS[0]) for time in _quoted_times(helpers) + ends], tuning.LOADING_SPACING
+    )

@@ -4,35 +4,20 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import Any, ClassVar, Self
 
 import numpy as np
 import QuantLib as ql
 
-from ..arrays import Floats, Ints
 from ..checks import finite
-from ..dynamics.base import Dynamics
-from ..dynamics.frame import Frame
 from ..errors import InputError
 from ..market.arguments import as_period_or_date, as_swap_conventions
 from ..market.dates import model_time, months, nominal_period, today, when_label
 from ..market.swaption_swaps import DatedSwaps, SwapDates
-from ..methods.fourier.kernel import Prices
-from ..methods.fourier.swaptions import Swaps, swaption_prices
+from ..payoffs.base import out_of_the_money
+from ..payoffs.swaps import Swaptions
 from .basket import Basket
 from .helpers import Helper, quote_error
-
-
-@dataclass(frozen=True, eq=False)
-class SwaptionBasket(Basket):
-    """Swaptions on one index. Each quote is one option, and the strikes of an expiry and tenor share their swap."""
-
-    swaps: Swaps
-    swap: Ints  # by option
-
-    def option_prices(self, dynamics: Dynamics, frame: Frame, tolerance: Floats, searching: bool) -> Prices:
-        return swaption_prices(dynamics, frame, self.swaps, self.swap, self.strike, tolerance, gradient=searching)
 
 
 class SwaptionHelper(Helper):
@@ -157,7 +142,7 @@ class SwaptionHelper(Helper):
         return months(self.expiry), months(self.tenor), self.strike_offset
 
     @classmethod
-    def _basket(cls, helpers: Sequence[Self]) -> SwaptionBasket:
+    def _basket(cls, helpers: Sequence[Self]) -> Basket:
         numbers: dict[tuple[Any, ...], int] = {}
         entries: list[tuple[int, SwapDates]] = []
         swap = np.empty(len(helpers), np.int64)
@@ -180,6 +165,5 @@ class SwaptionHelper(Helper):
         absolute = np.array([helper._absolute_strike() for helper in helpers], float)  # NaN where relative
         strike = np.where(np.isnan(absolute), forward + [helper._offset for helper in helpers], absolute)
         last = model_time(ql.Date(dated.last_payment))
-        return SwaptionBasket(
-            each, each, swaps.annuity[swap], forward, strike, swaps.expiry[swap], last, swaps.periods, swaps, swap
-        )
+        payoff = Swaptions(swaps, swap, strike, out_of_the_money(forward - strike))
+        return Basket(each, each, swaps.annuity[swap], forward, strike, swaps.expiry[swap], last, payoff)

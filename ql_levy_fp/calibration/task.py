@@ -15,11 +15,10 @@ from ..dynamics.one_factor import OneFactorDynamics
 from ..errors import InputError
 from ..market.dates import months, period_label
 from ..model import LevyForwardPriceModel, Tenors
+from . import tuning
 from .coordinates import Setting
 from .evidence import Evidence, evidence
 from .quotes import Quotes
-
-_UNQUOTED_SPREAD = 1e-3  # variant b: the size assumed for the spread of an index that has no quotes
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,7 +39,7 @@ class Task:
             raise InputError(f"a horizon of {horizon} is short of the last payment, at year {last:.2f}")
         exposures = self.quotes.exposures(self.variant, frame)
         for index, tenor in frame.tenors.items():
-            exposures.setdefault(index, 1 / tenor if self.variant == "a" else _UNQUOTED_SPREAD)
+            exposures.setdefault(index, 1 / tenor if self.variant == "a" else tuning.UNQUOTED_SPREAD)
         return Setting(self.variant, frame, last, float(np.exp(np.log(self.quotes.vol).mean())), exposures)
 
     @cached_property

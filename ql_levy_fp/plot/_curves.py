@@ -10,7 +10,6 @@ import numpy as np
 import QuantLib as ql
 
 from ..arrays import Floats
-from ..calibration.basket import CapBasket
 from ..calibration.helpers import Helper, basket_of, terms_of
 from ..calibration.result import CalibrationResult
 from ..dynamics.frame import Periods
@@ -19,6 +18,7 @@ from ..io.markets.market import Market, last_pillar
 from ..market.conventions import cap_leg, caplet_period
 from ..market.dates import is_overnight, model_time, months, today
 from ..market.periods import resolve_periods
+from ..payoffs.caplets import Caplets
 from ._axes import BASIC_COLOUR, BP, PERCENT, check_axes, finish, line, snapshot
 
 if TYPE_CHECKING:
@@ -34,7 +34,7 @@ def fitted_periods(fit: CalibrationResult) -> dict[str, Periods]:
     for name, _ in Counter(fit.errors["index"]).most_common():
         baskets = [basket for numbers, basket in quotes.baskets if terms_of(quotes.helpers[numbers[0]]).index == name]
         periods = Periods.merge([basket.periods for basket in baskets])[0]
-        caps = [basket.periods for basket in baskets if isinstance(basket, CapBasket)]
+        caps = [basket.periods for basket in baskets if isinstance(basket.payoff, Caplets)]
         # Swaptions begin on any date. Their periods fill in only where the regular ones of the caps stop.
         regular = np.isin(periods.start, caps[0].start) & np.isin(periods.end, caps[0].end) if caps else False
         rows, reached = [], -np.inf

@@ -5,7 +5,7 @@ import pytest
 import QuantLib as ql
 
 import ql_levy_fp as lfp
-from ql_levy_fp.calibration.optimiser import Point, minimise
+from ql_levy_fp.calibration.optimiser import Descent, Point
 
 pytestmark = pytest.mark.filterwarnings("ignore::ql_levy_fp.LevyWarning")
 
@@ -277,7 +277,7 @@ def test_the_optimiser_agrees_with_scipy(seed):
     def point(x):
         return Point(x, np.exp(matrix @ x) - target, np.exp(matrix @ x)[:, None] * matrix)
 
-    ours = minimise(point, point(np.zeros(5)), low, high, 100)
+    ours = Descent(point, point(np.zeros(5)), low, high).run(100)
     theirs = least_squares(lambda x: point(x).residuals, np.zeros(5), bounds=(low, high), ftol=1e-14, xtol=1e-14)
     assert ours.converged
     assert ours.point.x == pytest.approx(theirs.x, abs=1e-3)

@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import Any, get_type_hints
 
 from ...record import SOURCES, FitRecord, FittedQuote
 from .dynamics_codec import checked_object, expected
 
 _KEYS = ("converged", "smile", "reversion", "fitted", "assumed", "quotes")
-_COLUMNS = {"quote": str, "kind": str, "vol": float, "weight": float, "error_bp": float, "suspect": bool}
+_COLUMNS: dict[str, type] = get_type_hints(FittedQuote)
 _WORDS = {str: "text", float: "a finite number", bool: "true or false"}
 
 
