@@ -80,10 +80,11 @@ class Basket:
         expected: Floats,
         guess: Floats | None = None,
         plans: Plans | None = None,
+        correction: Floats | float = 1.0,
     ) -> Values:
         """Price every quote to a relative ``precision``, however small it is. ``expected`` is a likely time value.
 
-        A search gives its ``plans``. It gets gradients, and the cheaper rule for integrals over time.
+        A search gives its ``plans``. It gets gradients, and a rough rule for time integrals, times ``correction``.
         """
         searching = plans is not None
         options = np.bincount(self.owner)
@@ -99,5 +100,6 @@ class Basket:
             # A value lost in its own error may be smaller by any factor, so the search accelerates.
             below = np.where(time_value > error, time_value, np.minimum(error, expected**1.5))
             expected = np.where(coarse, below, expected)
-        vol, vega = self.implied_vols(time_value, guess)
-        return Values(time_value, vol, vega, self.totals @ prices.gradient if searching else None)
+        time_value = time_value * correction
+        gradient = ((self.totals @ prices.gradient).T * correction).T if searching else None
+        return Values(time_value, *self.implied_vols(time_value, guess), gradient)

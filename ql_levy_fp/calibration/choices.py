@@ -84,7 +84,7 @@ def chosen_plan(choices: Choices, helpers: Sequence[Helper], setting: Setting, s
     inherited = reversion_of(choices.earlier.volatility) if choices.earlier and "reversion" in held else None
     reversion = (inherited or 0.0) if choices.reversion is None else choices.reversion
     return replace(
-        plan, held=frozenset(held), kept=frozenset(kept), any_horizon=True, reversion=reversion, shares=shares
+        plan, held=frozenset(held), kept=frozenset(kept), version_1=False, reversion=reversion, shares=shares
     )
 
 

@@ -90,16 +90,21 @@ class VolatilityCoordinates(ABC):
 
 
 class Coordinates:
-    """The map from coordinates to dynamics, for a volatility family and the structure of a ``driver``."""
+    """The map from coordinates to dynamics, for a volatility family and the structure of a ``driver``.
 
-    def __init__(self, setting: Setting, volatility: VolatilityCoordinates, driver: Process, reference: float) -> None:
+    Tails are measured at the quotes' last payment, so that a fit does not depend on the horizon. The fits in
+    ``version_1`` model files measured them at the horizon.
+    """
+
+    def __init__(self, setting: Setting, volatility: VolatilityCoordinates, driver: Process, version_1: bool) -> None:
         self.held: dict[str, float] = {}
         self.setting, self.volatility, self.driver = setting, volatility, driver
         self._least_rate = 1 / (volatility.largest_jump * setting.level)
         self._pieces = pieces_of(driver)
         self._spans = [(piece.start, piece.end) for piece in self._pieces]
-        self._reference = np.array(reference)
-        self._middles = np.minimum(self._spans, reference).mean(axis=1)
+        self._version_1 = version_1
+        self._reference = np.array(setting.frame.horizon if version_1 else setting.last_payment)
+        self._middles = np.minimum(self._spans, self._reference).mean(axis=1)
         self._units = np.array([volatility.unit(piece.end) for piece in self._pieces])
 
         self.all = list(volatility.coordinates)
@@ -206,7 +211,7 @@ class Coordinates:
 
         scales, order_gradient, tilt_gradient = self._scales(x, volatility)
         d_scales = [self._units @ by_coordinate[:count], order_gradient @ d_volatility, tilt_gradient @ d_volatility]
-        parameters, chains = {}, {}
+        parameters, chains = dict[int, list[float]](), dict[int, Floats]()
         for numbers in self._kinds.values():
             positions = np.array([self._positions[number] for number in numbers]).T
             values, slopes = self._bucket_parameters(numbers[0], np.array(scales)[:, numbers], x[positions])
@@ -232,7 +237,7 @@ class Coordinates:
         return _differences(parameters, np.concatenate([scales, own]), low[:, None], high[:, None])
 
     def _driver_map(self, number: int) -> DriverMap:
-        return DriverMap(self._pieces[number].driver, self.setting.level, self._least_rate)
+        return DriverMap(self._pieces[number].driver, self.setting.level, self._least_rate, self._version_1)
 
     def _scales(self, x: Floats, volatility: Volatility) -> tuple[Scales, Floats, Floats]:
         """The scales by piece; and the gradients of the order and the tilt in the volatility's parameters."""
@@ -269,7 +274,7 @@ class Coordinates:
 
 def _held_values(held: Mapping[str, float], names: Sequence[str]) -> dict[str, float]:
     """The values by parameter. The name of a spread's parameter, with no index, holds that of every index."""
-    values = {}
+    values: dict[str, float] = {}
     for given, value in sorted(held.items(), key=lambda item: item[0] in names):
         by_index = [name for name in names if given in ("spread", "a_l") and name.startswith(f"{given}[")]
         if given not in names and not by_index:

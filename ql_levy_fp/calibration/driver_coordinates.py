@@ -55,6 +55,7 @@ class DriverMap:
     kind: Driver
     level: float  # a typical normal vol
     least_rate: float  # of a tail
+    version_1: bool = False  # whether to measure the deviation as the fits in version 1 model files did
 
     def parameters(self, scales: Scales, coordinates: Sequence[Floats]) -> Floats:
         """The driver's parameters, along a new first axis. All the arguments have one shape."""
@@ -78,11 +79,11 @@ class DriverMap:
         shapes = [getattr(driver if type(driver) is type(self.kind) else self.kind, name) for name in self.kind.shape]
         tails = list(default[1 : len(default) - len(shapes)])
         if has_tails(self.kind) and has_tails(driver):
-            least, needed = unit * self.least_rate, tuning.MOMENT_HEADROOM * scales.order
+            least, needed = unit * self.least_rate, tuning.MOMENT_HEADROOM * float(scales.order)
             up, down = max(driver.strip[1] / size, needed + least), -driver.strip[0] / size
             lower = _reference_rate(down, float(scales.tilt), least)
             tails = [tail_coordinate((up - needed) / unit), tail_coordinate(lower / unit)]
-            variance *= self._variance_ratio(scales, np.array(up), np.array(down), list(np.array(shapes)))
+            variance *= float(self._variance_ratio(scales, np.array(up), np.array(down), list(np.array(shapes))))
         return np.array([math.log(variance) / 2, *tails, *shapes])
 
     def _variance_ratio(self, scales: Scales, up: Floats, down: Floats, shapes: Sequence[Floats]) -> Floats:
@@ -90,9 +91,12 @@ class DriverMap:
 
         Under a measure with the tilt ``t`` the variance is ``θ″(t)``, taken here as a second difference.
         """
+        tilt = (scales.order + scales.tilt) / 2
+        if self.version_1:  # NIG's ratio, for any driver. The penalty on roughness, and so the optimum, depends on it
+            return ((up - tilt) * (down + tilt) / (up * down)) ** -1.5
         vol = self.level / np.exp(scales.log_unit)
         trial = from_tails_array(self.kind, vol**2, up, down, dict(zip(self.kind.shape, shapes, strict=True)))
-        tilt, step = (scales.order + scales.tilt) / 2, tuning.VARIANCE_PROBE / vol
+        step = tuning.VARIANCE_PROBE / vol
         on_axis, beside = trial.cumulant(np.array([tilt, tilt + 1j * step])).real
         return 2 * (on_axis - beside) / tuning.VARIANCE_PROBE**2
 

@@ -292,6 +292,8 @@ class CapHelper(Helper):
             periods = resolve_periods(leg, longest.index, longest.discount_curve)
         except RuntimeError as error:
             raise longest._error(f"cannot be set up on its curves: {error}") from error
+        if len(leg) < longest._count:
+            raise longest._error("holidays move two of its dates onto one day, so it lacks a caplet; leave it out")
         weights, spans = annuity(periods), [np.array(helper._span()) for helper in helpers]
         strikes = [
             np.average(periods.forward[span], weights=weights[span]) if helper._strike is None else helper._strike

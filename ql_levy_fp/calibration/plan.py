@@ -26,8 +26,8 @@ class Plan:
     hold: Mapping[str, float] = field(default_factory=dict)
     """Parameters that the user holds, by name."""
 
-    any_horizon: bool = False
-    """Whether to measure tails at the quotes' last payment, so that the fit does not depend on the horizon."""
+    version_1: bool = True
+    """Whether to use the coordinates of the fits in version 1 model files."""
     held: frozenset[str] = frozenset()
     """The roles that are not fitted. They stay at their starting values, which the next fields can change."""
     kept: frozenset[str] = frozenset()
@@ -57,8 +57,7 @@ class Plan:
         volatility: VolatilityCoordinates = ParametricCoordinates(setting)
         if self.family == "piecewise":
             volatility = PiecewiseCoordinates(setting, self.loading_knots)
-        reference = setting.last_payment if self.any_horizon else setting.frame.horizon
-        box = Coordinates(setting, volatility, self.driver, reference)
+        box = Coordinates(setting, volatility, self.driver, self.version_1)
         self._set_starts(box)
         if self.smile_times:
             _tie(box, box.where("tail", "shape"), self.smile_times[:-1])

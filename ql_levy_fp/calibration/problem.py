@@ -10,6 +10,7 @@ import numpy as np
 
 from ..arrays import Floats
 from ..errors import LevyError
+from ..methods.bachelier import SMALLEST
 from ..methods.fourier.plans import Plans
 from . import tuning
 from .basket import Values
@@ -62,6 +63,7 @@ class Problem:
     evaluations: int = 0
     refusal: LevyError | None = None  # why the last refused point was
     latest: Values | None = None
+    correction: Floats | float = 1.0  # multiplies the time values of the search's rough rule
     plans: Plans = field(default_factory=Plans)
 
     def __call__(self, x: Floats) -> Point | None:
@@ -89,8 +91,23 @@ class Problem:
         self.evaluations += 1
         dynamics, chain = self.coordinates.dynamics(x)
         frame = self.coordinates.setting.frame
-        self.latest = self.objective.fitted.values(dynamics, frame, tuning.SEARCH_PRECISION, self.latest, self.plans)
+        self.latest = self.objective.fitted.values(
+            dynamics, frame, tuning.SEARCH_PRECISION, self.latest, self.plans, self.correction
+        )
         return self.latest, np.asarray(self.latest.gradient) @ chain, chain
+
+    def corrected(self, point: Point) -> Point:
+        """The point again, with the error of the rough rule for time integrals taken out, there and from now on.
+
+        That error changes slowly with the parameters, so what is left of it near the point is of second order.
+        """
+        fitted, frame = self.objective.fitted, self.coordinates.setting.frame
+        exact = fitted.values(self.coordinates.dynamics(point.x)[0], frame, tuning.SEARCH_PRECISION, point.values)
+        ratio = np.maximum(exact.time_value, SMALLEST) / np.maximum(point.values.time_value, SMALLEST)
+        if abs(ratio - 1).max() < 10 * tuning.SEARCH_PRECISION:
+            return point
+        self.correction = self.correction * ratio
+        return self.point(point.x)
 
     @property
     def scales(self) -> Floats:

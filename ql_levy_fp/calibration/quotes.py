@@ -8,7 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 import QuantLib as ql
 
-from ..arrays import Ints
+from ..arrays import Floats, Ints
 from ..dynamics.base import Dynamics
 from ..dynamics.frame import Frame
 from ..errors import InputError
@@ -76,7 +76,13 @@ class Quotes:
         return result
 
     def values(
-        self, dynamics: Dynamics, frame: Frame, precision: float, near: Values | None = None, plans: Plans | None = None
+        self,
+        dynamics: Dynamics,
+        frame: Frame,
+        precision: float,
+        near: Values | None = None,
+        plans: Plans | None = None,
+        correction: Floats | float = 1.0,
     ) -> Values:
         """The model's values of the quotes. Those ``near`` them, if known, save work. A search gives its ``plans``."""
         time_value, vol, vega = np.empty((3, len(self)))
@@ -88,9 +94,8 @@ class Quotes:
             )
         for place, (numbers, basket) in enumerate(self.baskets):
             guess = (self.vol if near is None else near.vol)[numbers]
-            values = basket.values(
-                dynamics, frame, precision, expected[numbers], guess, None if plans is None else plans.at(place)
-            )
+            own_plans, own_correction = plans and plans.at(place), np.broadcast_to(correction, len(self))[numbers]
+            values = basket.values(dynamics, frame, precision, expected[numbers], guess, own_plans, own_correction)
             time_value[numbers], vol[numbers], vega[numbers] = values[:3]
             if slopes is not None:
                 slopes[numbers] = values.gradient

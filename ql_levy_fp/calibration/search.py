@@ -41,7 +41,7 @@ def robust_search(
     while len(singles) < tuning.MOST_SUSPECTS and (doubt := _suspect(problem, descent.point)) is not None:
         if not refit or smiles[doubt.number] in [smiles[number] for number in singles]:
             problem.cauchy[singles] = np.inf
-            return plain.run(budget), [*column, *singles, doubt.number]
+            return _finished(problem, plain, budget), [*column, *singles, doubt.number]
         problem.cauchy[doubt.number] = tuning.CAUCHY_SCALE
         # A quote that makes most of the error may have dragged the search far off, so that begins afresh.
         nearby = None if doubt.dominant else problem(descent.point.x)
@@ -51,7 +51,7 @@ def robust_search(
             problem.cauchy[doubt.number] = np.inf
             break
         descent, singles = without, [*singles, doubt.number]
-    return descent.run(budget), [*column, *singles]
+    return _finished(problem, descent, budget), [*column, *singles]
 
 
 class _Doubt(NamedTuple):
@@ -64,6 +64,11 @@ class _Doubt(NamedTuple):
 
 def _descent(problem: Problem, point: Point) -> Descent:
     return Descent(problem, point, problem.coordinates.low, problem.coordinates.high)
+
+
+def _finished(problem: Problem, descent: Descent, budget: int) -> Descent:
+    descent.point = problem.corrected(descent.point)
+    return descent.run(budget)
 
 
 def _vol_errors(problem: Problem, point: Point) -> Floats:

@@ -126,7 +126,7 @@ def test_the_right_quotes_narrow_a_real_bermudans_range(shared, name):
     wide, narrow = (lfp.price_range(option, lfp.calibrate(hs))[0] for hs in (coterminals, market.helpers_for(option)))
     assert wide["low"] < narrow["low"] < narrow["npv"] < narrow["high"] < wide["high"]
     assert wide["high"] - wide["low"] > 10 * (narrow["high"] - narrow["low"])
-    assert wide["undetermined"] == "mean reversion, smile"
+    assert set(wide["undetermined"].split(", ")) == {"mean reversion", "smile"}
 
 
 @pytest.mark.parametrize("smile", [False, True])
@@ -184,7 +184,7 @@ def test_a_model_warns_once_its_live_quotes_have_moved(truth):
     for rise, count in ((0.0001, 0), (0.0005, 1), (0.0005, 0)):
         for helper in helpers:
             helper.quote.setValue(helper.vol + rise)
-        assert sum("misses its quotes by 6.0 bp" in text for text in messages(lambda: engine.npv(cap))) == count
+        assert sum("misses its caps by 6.0 bp" in text for text in messages(lambda: engine.npv(cap))) == count
 
 
 def test_a_result_stays_as_it_was_when_its_model_is_updated(truth):

@@ -5,7 +5,7 @@ import pytest
 
 import ql_levy_fp as lfp
 from ql_levy_fp.calibration import calibrate as module
-from ql_levy_fp.calibration import problem as problems
+from ql_levy_fp.calibration import tuning
 from ql_levy_fp.dynamics.moment_condition import reaches, smooth_reaches
 
 from ..support.cases import random_case
@@ -40,7 +40,7 @@ def test_the_jacobian_matches_differences_at_random_points(monkeypatch, index, o
         raise Caught(problem)
 
     monkeypatch.setattr(module, "robust_search", catch)
-    monkeypatch.setattr(problems, "_PRECISION", 1e-11)
+    monkeypatch.setattr(tuning, "SEARCH_PRECISION", 1e-11)
     with pytest.raises(Caught) as caught:
         lfp.calibrate(helpers, **options)
     problem, rng = caught.value.args[0], np.random.default_rng(1)
