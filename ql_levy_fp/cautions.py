@@ -3,22 +3,23 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 
 from .errors import ModelWarning
+from .payoffs.base import Payoff
 from .record import FitRecord
 
 _FAR_BEYOND = 1.5  # times the quotes' last date, plus a year: by then a third of the vol is extrapolated
 _FOR_THE_BOOK = "market.helpers_for(book) (--for TRADES)"
 _NOT_CONVERGED = "this model's fit did not converge; calibrate again with start=model, or with more max_evaluations"
 _NO_SWAPTIONS = (
-    "a swaption is priced, but no swaption was fitted, and caps alone can leave its price 25% off; "
+    "an option on a swap rate is priced, but no swaption was fitted, and caps alone can leave its price 25% off; "
     f"calibrate to {_FOR_THE_BOOK}"
 )
 _NO_REVERSION = (
-    "a Bermudan is priced, but the quotes did not show the mean reversion, which was assumed; set mean_reversion= "
+    "a trade such as a Bermudan is priced, but the quotes did not show the mean reversion, which was assumed; set mean_reversion= "
     f"(--mean-reversion), or calibrate to {_FOR_THE_BOOK}. price_range shows what it is worth"
 )
 
@@ -38,18 +39,17 @@ class Cautions:
         quotes = [quote for quote in self.record.quotes if quote.weight] if self.record else []
         return max(quote.expiry for quote in quotes), max(quote.expiry + quote.tenor for quote in quotes)
 
-    def warn(self, swaption: bool, bermudan: bool, last_expiry: float = 0.0, last_payment: float = 0.0) -> None:
-        """Give the warnings that bear on pricing today, with a swaption or a Bermudan among the trades or not.
-
-        The trades' options run to ``last_expiry``, on rates up to ``last_payment``. Both are in years.
-        """
+    def warn(self, payoffs: Sequence[Payoff], swaption: bool) -> None:
+        """Give the warnings that bear on pricing these payoffs today, and any ``swaption`` besides."""
+        swaption = swaption or any(payoff.depends_on_swaptions for payoff in payoffs)
+        bermudan = any(payoff.depends_on_mean_reversion for payoff in payoffs)
         record = self.record
         caps_only = not record.has_swaptions if record else self.caps_only
         messages = {
             "convergence": record and not record.converged and _NOT_CONVERGED,
             "swaption": swaption and caps_only and _NO_SWAPTIONS,
             "reversion": bermudan and record and record.reversion == "assumed" and _NO_REVERSION,
-            "dates": record and _beyond_the_quotes(self._quoted_times, last_expiry, last_payment),
+            "dates": record and _beyond_the_quotes(self._quoted_times, payoffs),
             "market": "market" not in self._given and self.moved and self.moved(),
         }
         for topic, message in messages.items():
@@ -58,7 +58,9 @@ class Cautions:
                 self._given.add(topic)
 
 
-def _beyond_the_quotes(quoted: tuple[float, float], last_expiry: float, last_payment: float) -> str | None:
+def _beyond_the_quotes(quoted: tuple[float, float], payoffs: Sequence[Payoff]) -> str | None:
+    last_expiry = max((payoff.last_expiry for payoff in payoffs), default=0.0)
+    last_payment = max((payoff.last_payment for payoff in payoffs), default=0.0)
     for what, needed, last in zip(("expires", "ends"), (last_expiry, last_payment), quoted, strict=True):
         if needed > _FAR_BEYOND * last + 1:
             return (

@@ -5,7 +5,7 @@ from __future__ import annotations
 import dataclasses
 import html
 import itertools
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from types import MappingProxyType
 
 import numpy as np
@@ -32,6 +32,7 @@ from .market.dates import (
     period_label,
     today,
 )
+from .payoffs.base import Payoff
 from .record import FitRecord
 from .table import Table
 from .warn import warn
@@ -288,10 +289,10 @@ def set_cautions(model: LevyForwardPriceModel, cautions: Cautions) -> None:
     model._cautions = cautions
 
 
-def warn_of_fit(model: LevyForwardPriceModel, swaptions: bool = False, mean_reversion: bool = False) -> None:
+def warn_of_fit(model: LevyForwardPriceModel, payoffs: Sequence[Payoff] = (), swaptions: bool = False) -> None:
     """Say, once, where the fit falls short of a price that depends on ``swaptions`` or on the ``mean_reversion``."""
     if model._cautions:
-        model._cautions.warn(swaptions, mean_reversion)
+        model._cautions.warn(payoffs, swaptions)
 
 
 def warn_of_low_spreads(model: LevyForwardPriceModel, periods: Periods) -> None:

@@ -71,18 +71,20 @@ def helpers_for(book: Any, caps: Sequence[Helper], swaptions: Sequence[Helper]) 
     cap_smiles, swaption_smiles = _smiles(caps), _smiles(swaptions)
     chosen: dict[int, _Smile] = {}
     strikes: dict[int, list[float]] = {}  # by the smiles that are wanted whole: the strikes of their trades
+    with_wings: set[Helper] = set()
     for trade in trades:
         whole, at_money = _wanted(trade, cap_smiles, swaption_smiles)
         chosen |= {id(smile): smile for smile in (*whole, *at_money)}
         for smile in whole:
             strikes.setdefault(id(smile), []).extend(trade.strikes)
+            with_wings.update(smile.helpers if trade.wings else ())
 
     candidates = Quotes([helper for smile in chosen.values() for helper in smile.helpers])
     places = dict(
         zip(candidates.helpers, zip(candidates.strike, candidates.forward, candidates.vol, strict=True), strict=True)
     )
     kept = {helper for key, smile in chosen.items() for helper in _near(smile, places, strikes.get(key))}
-    helpers = [helper for helper in (*caps, *swaptions) if helper in kept]
+    helpers = [helper for helper in (*caps, *swaptions) if helper in kept or helper in with_wings]
     return Selection(
         helpers, [index for trade in trades for index in trade.indexes], max(trade.last_date for trade in trades)
     )
@@ -137,10 +139,13 @@ def _wanted(trade: Needs, caps: list[_Smile], swaptions: list[_Smile]) -> tuple[
 
 def _brackets(trade: Needs, swaptions: list[_Smile]) -> list[_Smile]:
     """The swaptions on either side, in expiry and in tenor, of each European that a trade holds."""
+    pairs = list(zip(trade.expiries, trade.tenors, strict=True))
+    longest, shortest = dict(sorted(pairs)), dict(sorted(pairs, key=lambda pair: (pair[0], -pair[1])))
     found = []
     for expiry in {near for time in trade.expiries for near in _around(time, {s.expiry for s in swaptions})}:
         row = [smile for smile in swaptions if smile.expiry == expiry]
-        tenors = _around(float(np.interp(expiry, trade.expiries, trade.tenors)), {smile.tenor for smile in row})
+        wanted = [float(np.interp(expiry, list(own), list(own.values()))) for own in (shortest, longest)]
+        tenors = {near for tenor in wanted for near in _around(tenor, {smile.tenor for smile in row})}
         found += [smile for smile in row if smile.tenor in tenors]
     return found
 

@@ -190,8 +190,7 @@ def read_and_warn(product: Product[Any]) -> Sequence[Holding[Any]]:
     """A product's holdings on today's curves, with a warning wherever its model or its fit does not support them."""
     holdings = product.read()
     payoffs = [holding.payoff for holding in holdings]
-    swaptions = any(payoff.depends_on_swaptions for payoff in payoffs)
-    warn_of_fit(product.model, swaptions, any(payoff.depends_on_mean_reversion for payoff in payoffs))
+    warn_of_fit(product.model, payoffs)
     for payoff in payoffs:
         for periods in payoff.rates:
             warn_of_low_spreads(product.model, periods)

@@ -40,6 +40,16 @@ class Payoff(ABC):
         """All that the curves put into the payoff, per unit of notional. While these stay, so does its value."""
 
     @property
+    def last_expiry(self) -> float:
+        """When the last option is decided."""
+        return max((float(periods.expiry.max(initial=0)) for periods in self.rates), default=0.0)
+
+    @property
+    def last_payment(self) -> float:
+        """When the last period ends that the rows depend on."""
+        return max((float(periods.end.max(initial=0)) for periods in self.rates), default=0.0)
+
+    @property
     def cash_times(self) -> Floats:
         """When each row pays its value in cash. It is infinite for a row that is exercised into something else."""
         return np.full(len(self), np.inf)

@@ -98,6 +98,10 @@ class Swaptions(Options):
     def rates(self) -> tuple[Periods]:
         return (self.swaps.periods,)
 
+    @property
+    def last_expiry(self) -> float:
+        return float(self.swaps.expiry.max(initial=0))
+
     def curve_inputs(self) -> Floats:
         notional = np.full(len(self.swaps), np.inf)
         notional[self.swap] = self.notional
@@ -134,6 +138,10 @@ class ExerciseRights(Payoff):
     @property
     def rates(self) -> tuple[Periods]:
         return (self.swaps.periods,)
+
+    @property
+    def last_expiry(self) -> float:
+        return float(self.swaps.expiry.max(initial=0))
 
     def curve_inputs(self) -> Floats:
         return self.swaps.curve_inputs(self.notional)

@@ -40,6 +40,7 @@ class Needs(NamedTuple):
     expiries: Sequence[float] = ()  # rising: of the European swaptions that it depends on. With none, it needs caps
     tenors: Sequence[float] = ()  # of those swaptions
     mean_reversion: bool = False  # whether it also depends on how the rates of different expiries move together
+    wings: bool = False  # whether it depends on every strike of those swaptions
 
 
 class Product(ABC, Generic[Terms]):
