@@ -19,8 +19,8 @@ _NO_SWAPTIONS = (
     f"calibrate to {_FOR_THE_BOOK}"
 )
 _NO_REVERSION = (
-    "a trade such as a Bermudan is priced, but the quotes did not show the mean reversion, which was assumed; set mean_reversion= "
-    f"(--mean-reversion), or calibrate to {_FOR_THE_BOOK}. price_range shows what it is worth"
+    "a Bermudan or a like trade is priced, but the quotes did not show the mean reversion, which was assumed; set "
+    f"mean_reversion= (--mean-reversion), or calibrate to {_FOR_THE_BOOK}. price_range shows what it is worth"
 )
 
 

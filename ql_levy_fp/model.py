@@ -290,7 +290,7 @@ def set_cautions(model: LevyForwardPriceModel, cautions: Cautions) -> None:
 
 
 def warn_of_fit(model: LevyForwardPriceModel, payoffs: Sequence[Payoff] = (), swaptions: bool = False) -> None:
-    """Say, once, where the fit falls short of a price that depends on ``swaptions`` or on the ``mean_reversion``."""
+    """Say, once, where the fit falls short of a price that depends on these payoffs, or on ``swaptions``."""
     if model._cautions:
         model._cautions.warn(payoffs, swaptions)
 

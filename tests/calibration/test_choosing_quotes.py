@@ -120,7 +120,7 @@ def test_a_quoted_swaption_is_priced_at_its_quote_with_no_caps(shared, name, tmp
 
 @pytest.mark.parametrize("name", CUBES)
 def test_the_right_quotes_narrow_a_real_bermudans_range(shared, name):
-    warnings.filterwarnings("ignore", "a Bermudan is priced")
+    warnings.filterwarnings("ignore", "a Bermudan or a like trade is priced")
     market, cube, option = real_cube(shared, name)
     coterminals = [h for h in cube if months(h.maturity) == 12 * (END + 1) and not h.strike_offset]
     wide, narrow = (lfp.price_range(option, lfp.calibrate(hs))[0] for hs in (coterminals, market.helpers_for(option)))
