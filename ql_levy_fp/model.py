@@ -196,21 +196,6 @@ class LevyForwardPriceModel(Live):
     def _frame(self) -> Frame:  # old spelling
         return frame_of(self)
 
-    def _require_index(self, index: ql.IborIndex) -> None:  # old spelling
-        require_index(self, index)
-
-    def _require_within_horizon(self, time: float, what: str = "the payment") -> None:  # old spelling
-        require_within_horizon(self, time, what)
-
-    def _warn_of_low_spreads(self, periods: Periods) -> None:  # old spelling
-        warn_of_low_spreads(self, periods)
-
-    def _low_spreads(self, periods: Periods) -> str | None:  # old spelling
-        return low_spreads(self, periods)
-
-    def _title(self) -> str:  # old spelling
-        return title_of(self)
-
     def __repr__(self) -> str:
         return f"<{title_of(self)}>"
 

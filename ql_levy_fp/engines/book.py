@@ -59,16 +59,9 @@ class BookResults:
             raise PricingError(f"the book has no total, as {len(errors)} trade(s) were not priced; first, {errors[0]}")
         return priced_npv(self)
 
-    @property
-    def _priced_npv(self) -> float:  # old spelling
-        return priced_npv(self)
-
     def to_pandas(self) -> Any:
         """The trades as a ``pandas.DataFrame``."""
         return self.trades.to_pandas()
-
-    def _title(self) -> str:  # old spelling
-        return summary_of(self)
 
     def _shown(self) -> Table:
         """The trades without the columns that are empty."""
@@ -120,10 +113,6 @@ class Book:
         if len(sizes) != len(named):
             raise InputError(f"there are {len(named)} instruments but {len(sizes)} quantities")
         self._trades = [Trade(str(name), item, size) for (name, item), size in zip(named, sizes, strict=True)]
-
-    @classmethod
-    def _of(cls, trades: Iterable[Trade]) -> Book:  # old spelling
-        return book_of(trades)
 
     @property
     def instruments(self) -> list[Any]:

@@ -10,21 +10,17 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 
 from ...arrays import Floats, Ints
-from ...dynamics.base import Dynamics
 from ...dynamics.factor_model import FactorModel
-from ...dynamics.frame import Coupons, Frame, Periods
-from ...payoffs import caplets as _caplets
-from ...payoffs.base import out_of_the_money
+from ...dynamics.frame import Coupons, Periods
 from ...payoffs.caplets import Caplets
 from ...payoffs.terms import MOST_ROWS
 from ..request import Request
 from ..valuation import Valuation
-from .kernel import TOLERANCE, Claims
+from .kernel import Claims
 from .timing import Gains, fill
 
 _OVERNIGHT_BANDS = (1.1, 4.1)  # in years: early overnight periods need many more quadrature nodes than late ones
@@ -79,27 +75,3 @@ def _gains(coupons: Coupons, periods: Periods, period: Ints) -> Gains | None:
     discount = periods.discount[period, None]
     gradient = None if coupons.d_gains is None else coupons.d_gains[period] * discount[..., None]
     return Gains(coupons.gains[period] * discount, gradient)
-
-
-annuity = _caplets.annuity  # old spelling
-
-
-def caplet_prices(  # old spelling
-    dynamics: Dynamics,
-    frame: Frame,
-    periods: Periods,
-    period: Ints,
-    strike: Floats,
-    tolerance: float | Floats = TOLERANCE,
-    gradient: bool = False,
-    rough: bool = False,
-) -> Any:
-    side = out_of_the_money(periods.forward[period] - strike)
-    request = Request(np.broadcast_to(tolerance, len(period)), gradient, None, rough)
-    found = value_caplets(Caplets(periods, period, strike, side), FactorModel(dynamics, frame), request)
-    found.exercise[side < 0] = 1 - found.exercise[side < 0]
-    return found
-
-
-def intrinsic(periods: Periods, period: Ints, strike: Floats) -> Floats:  # old spelling
-    return Caplets(periods, period, strike).underlying

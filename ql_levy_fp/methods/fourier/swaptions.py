@@ -7,21 +7,14 @@ every sign change of the sum.
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
 
-from ...arrays import Floats, Ints
-from ...dynamics.base import Dynamics
 from ...dynamics.factor_model import FactorModel
-from ...dynamics.frame import Frame
-from ...payoffs import swaps as _swaps
-from ...payoffs.base import out_of_the_money
 from ...payoffs.swaps import Swaptions
 from ..request import Request
 from ..swap_loadings import term_loadings
 from ..valuation import Valuation
-from .kernel import TOLERANCE, Claims
+from .kernel import Claims
 from .timing import Gains, fill, fill_expiring
 
 
@@ -53,21 +46,3 @@ def value_swaptions(swaptions: Swaptions, model: FactorModel, request: Request) 
             gains = Gains(values * table.gains[term], slopes)
         fill(found, rows, side[rows], claims, gains, batch.last[place], tolerance, request.plans_at(number))
     return found
-
-
-Swaps = _swaps.Swaps  # old spelling
-
-
-def swaption_prices(  # old spelling
-    dynamics: Dynamics,
-    frame: Frame,
-    swaps: _swaps.Swaps,
-    swap: Ints,
-    strike: Floats,
-    tolerance: float | Floats = TOLERANCE,
-    gradient: bool = False,
-) -> Any:
-    payoff = Swaptions(swaps, swap, strike, out_of_the_money(swaps.forward[swap] - strike))
-    return value_swaptions(
-        payoff, FactorModel(dynamics, frame), Request(np.broadcast_to(tolerance, len(swap)), gradient, None, False)
-    )

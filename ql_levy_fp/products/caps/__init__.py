@@ -1,3 +1,1 @@
 """Caps, floors and collars."""
-
-from .terms import CapTerms as CapTerms  # old spelling

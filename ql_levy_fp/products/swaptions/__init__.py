@@ -1,3 +1,1 @@
 """European and Bermudan swaptions."""
-
-from .terms import SwaptionTerms as SwaptionTerms  # old spelling
