@@ -22,8 +22,8 @@ _Row = tuple[float | None, float | None, str | None]
 class LevyEngine:
     """Prices QuantLib instruments in a model, on whatever its curves and the evaluation date are when asked.
 
-    It takes a ``ql.Cap``, ``ql.Floor`` or ``ql.Collar``, and a European or Bermudan ``ql.Swaption``, on Ibor or
-    overnight rates. Only ``attach`` changes an instrument.
+    It takes every product of the package, such as caps, floors, collars, swaptions and callable bonds. The error for
+    any other instrument lists them. Only ``attach`` changes an instrument.
 
     Parameters
     ----------

@@ -10,6 +10,7 @@ import QuantLib as ql
 import ql_levy_fp as lfp
 from ql_levy_fp.calibration.helpers import market_values
 from ql_levy_fp.market.conventions import swaption_swap
+from ql_levy_fp.methods.fourier.plans import Plans
 from ql_levy_fp.model import frame_of
 
 from ..reference.swaptions import TODAY, bermudan, european, flat_curve, nig, notice_dates, swap, two_curve_model
@@ -157,7 +158,7 @@ def test_a_basket_matches_its_helpers_and_its_gradient_matches_differences(dynam
     ]
     basket = lfp.SwaptionHelper._basket(helpers)
     expected = market_values(helpers, basket)[0]
-    found = basket.values(dynamics, frame_of(model), 1e-11, expected, searching=True)
+    found = basket.values(dynamics, frame_of(model), 1e-11, expected, plans=Plans())
     assert found.vol[::5] == pytest.approx([helper.implied_vol(model) for helper in helpers[::5]], abs=1e-10)
     for column, (name, value) in enumerate(dynamics.parameters.items()):
         up, down = (
