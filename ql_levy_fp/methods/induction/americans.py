@@ -2,7 +2,8 @@
 
 A Bermudan falls short of the American by an amount that is nearly proportional to the step between its dates. So the
 prices at two steps give the price at a step of one day. Three nested sets of dates give that twice. The finer result is
-the price, and its distance from the coarser one is the estimate of its error.
+the price. Its error is estimated as its distance from the coarser one, plus half of what the extrapolation added: day
+counts and holidays make some days better than their neighbours, and a sample cannot show that.
 """
 
 from __future__ import annotations
@@ -18,7 +19,7 @@ from ..request import Request
 from ..valuation import Valuation
 from .bermudans import value_rights
 
-_DOUBTFUL = 1e-5  # an error, per unit of notional, that earns a warning
+_DOUBTFUL = 1e-4  # an error, per unit of notional, that earns a warning
 
 
 def value_american(rights: AmericanRights, model: FactorModel, request: Request) -> Valuation:
@@ -32,7 +33,7 @@ def value_american(rights: AmericanRights, model: FactorModel, request: Request)
     coarse, middle, fine = map(bermudan, range(3))
     gain = np.maximum(fine.value - middle.value, 0) * (1 - 1 / rights.step)  # the maximum removes only their errors
     rough = middle.value + (middle.value - coarse.value) * (1 - 1 / (2 * rights.step))
-    error = abs(fine.value + gain - rough) + 2 * fine.error + middle.error
+    error = abs(fine.value + gain - rough) + gain / 2 + 2 * fine.error + middle.error
     if error[0] > max(_DOUBTFUL * rights.notional, 4 * request.tolerance[0]):
         warn(f"an American swaption has an error of up to {error[0] / rights.notional * 1e4:.2g} bp of notional")
     return replace(fine, time_value=fine.time_value + gain, error=error)

@@ -29,6 +29,7 @@ _WIDEST_STRIP = 16.0  # over the standard deviation: a Gaussian tail is bounded 
 _HIGH_STATES = np.geomspace(4, 4e5, 64)  # where choices are compared, in standard deviations above the mean
 _LOG_HEADROOM = 4.0  # a term may be exp(4) numeraires where the control variate is not yet the best choice
 _LARGEST_EXPONENT = 200.0
+_DATES_AT_ONCE = 32
 
 
 @dataclass(frozen=True)
@@ -96,9 +97,13 @@ def plan(rights: Rights, neglected: float) -> list[Stage]:
     """The stages of an induction that leaves out a value of about ``neglected`` in the tails."""
     law, loadings, count, by_date = rights.law, rights.loadings, len(rights.law), rights.rows_by_date()
     alive = np.array([[rows.start] for rows in by_date]) <= alive_terms(rights.values, rights.measure)
-    cumulants = checked_cumulants(law, np.where(alive, loadings, 0.0))
     least = np.where(alive, loadings, np.inf).min(axis=1)
     most = np.where(alive, loadings, -np.inf).max(axis=1)
+    checked_cumulants(law, np.column_stack([least, most]))
+    steps = [rights.steps.select([date]) for date in range(count)]
+    cumulants = np.zeros(alive.shape)  # summed over the steps: each has few time nodes, and a state has all of them
+    for date, (step, kept) in enumerate(zip(steps, alive, strict=True)):
+        cumulants[date, kept] = step(loadings[kept])[0] + (cumulants[date - 1, kept] if date else 0)
     choices = np.vstack([rights.values, np.zeros(len(loadings))])  # the last is never to exercise
     controls, best_beyond = _control_variates(rights, choices, alive, cumulants, most, neglected / count)
 
@@ -118,7 +123,7 @@ def plan(rights: Rights, neglected: float) -> list[Stage]:
         coefficients = choices[[*rows, controls[date + 1]]] - choices[controls[date]]
         distinct = slice(1 if lower[date] == upper[date] else 2)
         stage = Stage(
-            step=rights.steps.select([date]),
+            step=steps[date],
             terms=Terms(loadings[kept], cumulants[date, kept]),
             rows=rows,
             signs=[-1.0 if rights.opposed is not None and rights.opposed[row] else 1.0 for row in rows],
@@ -150,7 +155,7 @@ def _control_variates(
 
     # Chernoff's bound on the chance of passing each state is the least of exp(K(z) − z x).
     trials = np.column_stack([most, most[:, None] + _trial_distances(law, most, 1)])
-    log_chance = (law(trials)[:, None, :] - trials[:, None, :] * states[..., None]).min(axis=2)
+    log_chance = (_cumulants(law, trials)[:, None, :] - trials[:, None, :] * states[..., None]).min(axis=2)
 
     controls, best_beyond = np.full(count + 1, len(rights.values)), np.empty(count)
     for date, (rows, kept) in enumerate(zip(rights.rows_by_date(), alive, strict=True)):
@@ -162,6 +167,14 @@ def _control_variates(
         controls[date] = rows.start + unbeaten_from.argmin()
         best_beyond[date] = deviation[date] * _HIGH_STATES.take(unbeaten_from.min(), mode="clip")
     return controls, best_beyond
+
+
+def _cumulants(law: Law, points: Floats) -> Floats:
+    """``law(points)``, a few dates at a time: together, each date would be evaluated on the time nodes of all."""
+    if len(law) <= _DATES_AT_ONCE:
+        return law(points)
+    parts = (slice(first, first + _DATES_AT_ONCE) for first in range(0, len(law), _DATES_AT_ONCE))
+    return np.vstack([law.select(part)(points[part]) for part in parts])
 
 
 def _strip_end(law: Law, loading: Floats, side: int) -> Floats:
@@ -184,8 +197,8 @@ def _tail_start(rights: Rights, loading: Floats, side: int, log_odds: float) -> 
     s = _trial_distances(rights.law, loading, side) / 4
     powers = np.arange(5)
     points = (loading[:, None, None] + s[..., None] * powers).reshape(len(s), -1)
-    now = rights.law(points)
-    cumulant = np.array([now, now - rights.steps(points)]).reshape(2, *s.shape, 5)
+    now = _cumulants(rights.law, points)
+    cumulant = np.array([now, now - _cumulants(rights.steps, points)]).reshape(2, *s.shape, 5)
     cumulant = cumulant - cumulant[..., :1]
     log_moments = cumulant - powers * cumulant[..., 1:2]  # of Y; the fourth is the greatest
 

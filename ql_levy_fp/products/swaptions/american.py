@@ -10,7 +10,6 @@ prices ``methods.induction.americans`` extrapolates to daily exercise.
 from __future__ import annotations
 
 import itertools
-import math
 from collections.abc import Iterable
 from typing import NamedTuple
 
@@ -19,9 +18,10 @@ import QuantLib as ql
 
 from ...errors import PricingError
 
-_MOST_DAILY = 160  # days in a window
+_MOST_DAILY = 270  # days in a window, which cost no more than three sets of them
+_END_DAYS = 10
 _FEWEST, _MOST = 32, 96  # steps between the dates of the coarsest set, but for rounding
-_STEP = 61  # the days in such a step, within those limits
+_STEP = 61  # the calendar days in such a step, within those limits
 
 
 class Window(NamedTuple):
@@ -29,7 +29,7 @@ class Window(NamedTuple):
 
     dates: list[int]
     levels: list[int] | None = None  # None if these dates give the exact price
-    step: float = 1.0  # the usual days between them
+    step: float = 1.0  # the usual number of exercise days from one to the next
 
 
 def waiting_dates(first: int, last: int, starts: Iterable[int]) -> Window:
@@ -37,20 +37,24 @@ def waiting_dates(first: int, last: int, starts: Iterable[int]) -> Window:
     return Window(sorted({last, *(date for date in starts if first <= date <= last)}))
 
 
-def sampled_dates(first: int, last: int, breaks: Iterable[int]) -> Window:
-    """The dates of any window. Every set has the ``breaks``, at which the exercise value jumps or turns."""
-    if last - first <= _MOST_DAILY:
-        return Window(list(range(first, last + 1)))
-    coarse = min(max(_STEP, (last - first) / _MOST), (last - first) / _FEWEST)
-    edges = sorted({first, last, *(date for date in breaks if first < date < last)})
-    levels, squares = {last: 0}, 0.0
+def sampled_dates(first: int, last: int, breaks: Iterable[int], calendar: ql.Calendar) -> Window:
+    """The business days of any window. Every set has the ``breaks``, at which the exercise value jumps or turns."""
+    days = [date.serialNumber() for date in calendar.businessDayList(ql.Date(first), ql.Date(last))]
+    if len(days) <= _MOST_DAILY:
+        return Window(days)
+    # From here on, a day is its position among those. Exercise is often at either end, so every set has those days.
+    levels = dict.fromkeys([*range(_END_DAYS), *range(len(days) - _END_DAYS, len(days))], 0)
+    low, high = _END_DAYS - 1, len(days) - _END_DAYS
+    edges = sorted({low, high, *(day for day in np.searchsorted(days, list(breaks)).tolist() if low < day < high)})
+    coarse = (high - low) / np.clip((last - first) / _STEP, _FEWEST, _MOST)
+    squares = 0.0
     for begin, end in itertools.pairwise(edges):
-        steps = 4 * math.ceil((end - begin) / coarse - 0.1) or 4
-        for number, date in enumerate(np.linspace(begin, end, steps + 1).round().astype(int).tolist()):
-            levels[date] = min(levels.get(date, 2), (0, 2, 1, 2)[number % 4])
+        steps = 4 * max(round((end - begin) / coarse), 1)
+        for number, day in enumerate(np.linspace(begin, end, steps + 1).round().astype(int).tolist()):
+            levels[day] = min(levels.get(day, 2), (0, 2, 1, 2)[number % 4])
         squares += (end - begin) * max((end - begin) / steps, 1)
-    dates = sorted(levels)
-    return Window(dates, [levels[date] for date in dates], squares / (last - first))
+    kept = sorted(levels)
+    return Window([days[day] for day in kept], [levels[day] for day in kept], squares / (high - low))
 
 
 def require_delivery_on_exercise(exercise: ql.Exercise) -> None:

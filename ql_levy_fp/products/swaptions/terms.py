@@ -93,9 +93,11 @@ class SwaptionTerms:
         starts = {date for leg in self.swap.legs for date in leg.start.tolist()}
         if self.has_stubs:
             end = max((int(leg.end.max()) for leg in self.swap.legs), default=last)
-            return sampled_dates(first, min(last, end), [self._spot(date, -1) for date in starts])
+            fixings = [self._spot(date, -1) for date in starts]
+            last = last if self.fees else max(first, min(last, end))  # after the end, only a rebate is left
+            return sampled_dates(first, last, fixings, self.index.fixingCalendar())
         if self.fees:
-            return sampled_dates(first, last, [date + days for date in starts for days in (0, 1)])
+            return sampled_dates(first, last, [date + days for date in starts for days in (0, 1)], ql.NullCalendar())
         return waiting_dates(first, last, starts)
 
     def entries(self, dates: Sequence[int]) -> list[Entry]:
