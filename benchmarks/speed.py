@@ -11,6 +11,7 @@ from pyfeng import NigCos
 from scipy.interpolate import CubicSpline
 
 import ql_levy_fp as lfp
+from ql_levy_fp.dynamics.factor_model import FactorModel
 from tests.reference import printed
 from tests.support import plain
 
@@ -45,7 +46,7 @@ def pyfeng_pricer(dynamics):
 
     Returns a function from the number of cosine terms to the surface. The models are set up outside the timing.
     """
-    driver, (bond, coupon) = dynamics.driver, dynamics._terms(FRAME, PERIODS)[0].T
+    driver, (bond, coupon) = dynamics.driver, FactorModel(dynamics, FRAME).state.coupon_loadings(PERIODS)[0].T
     beta, size = driver.beta + bond, coupon - bond
     gamma = np.sqrt(driver.alpha**2 - beta**2)
     terms = zip(size * np.sqrt(driver.delta / gamma), size * driver.delta * beta / gamma, gamma, strict=True)

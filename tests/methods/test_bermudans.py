@@ -6,6 +6,7 @@ import QuantLib as ql
 
 import ql_levy_fp as lfp
 from ql_levy_fp.methods.fourier import kernel as fourier
+from ql_levy_fp.methods.fourier.tails import density
 from ql_levy_fp.methods.induction import rollback as induction
 from ql_levy_fp.methods.swap_loadings import term_loadings
 from ql_levy_fp.methods.value import value
@@ -102,7 +103,7 @@ def test_two_dates_match_nested_integrals(name, side):
         scaled = np.exp(np.maximum(x[:, None] * (loadings - tilt) - law(loadings) + law(tilt), -200))
         waiting = fourier.price(fourier.Claims(step, loadings, row, scaled * second)).time_value
         best = np.maximum(scaled @ first, waiting + np.maximum(scaled @ second, 0))
-        expected += 0.01 * width * np.sum(np.cosh(nodes) * best * fourier.density(law, tilt, row, x)[0])
+        expected += 0.01 * width * np.sum(np.cosh(nodes) * best * density(law, tilt, row, x)[0])
     assert lfp.LevySwaptionEngine(model).npv(swaption) == pytest.approx(expected, abs=1e-7)
 
 

@@ -4,6 +4,8 @@ import numpy as np
 import pytest
 
 import ql_levy_fp as lfp
+from ql_levy_fp.dynamics.factor_model import FactorModel
+from ql_levy_fp.methods.fourier.measures import measures_of
 
 from ..support import cases, plain
 from ..support.plain import caplet_prices
@@ -64,3 +66,23 @@ def test_the_gradient_keeps_its_relative_accuracy_far_out_of_the_money():
             for bump in (1e-4, -1e-4)
         )
         assert slope * value / prices.time_value[0] == pytest.approx(np.log(above / below) / 2e-4, rel=1e-5)
+
+
+@pytest.mark.parametrize("kind", ["brownian", "nig", "vg", "kobol", "kou", "piecewise"])
+@pytest.mark.parametrize("tolerance", [0.0, 1e-10])
+@pytest.mark.parametrize("room", [1e-6, 0.1])
+def test_cumulants_at_many_loadings_are_those_found_one_at_a_time(kind, tolerance, room):
+    """Many loadings are interpolated, unless the last is too near the end of the strip."""
+    rng = np.random.default_rng(list(kind.encode()))
+    dynamics = lfp.parametric(driver=cases.random_driver(rng, kind, 1e-4, 30), a=-0.1, a_d=0.1)
+    state, times = FactorModel(dynamics, plain.frame(10)).state, np.array([0.1, 2.0, 9.0])
+    top = np.minimum(state.law(0 * times, times, np.ones(3), 1e-13).high * (1 - room), 300)
+    law, loadings = state.law(0 * times, times, top, 1e-13), top[:, None] * np.append(rng.random(59), 1)
+    d_loadings = rng.normal(size=(*loadings.shape, len(dynamics.volatility.parameters)))
+    found = measures_of(law, loadings, d_loadings, tolerance)
+    assert found.error.any() or room < 0.1
+    for term in range(2, 60, 3):
+        alone = measures_of(law, loadings[:, [term]], d_loadings[:, [term]])
+        rounding = 1e-15 * abs(found.cumulants).max(axis=1)
+        assert (abs(found.cumulants[:, term] - alone.cumulants[:, 0]) <= found.error + rounding).all()
+        assert (abs(found.d_cumulants[:, term] - alone.d_cumulants[:, 0]) <= 1e-6 * abs(found.d_cumulants).max(1)).all()

@@ -9,8 +9,11 @@ import pytest
 from scipy import integrate, stats
 
 import ql_levy_fp as lfp
+from ql_levy_fp.dynamics.factor_model import FactorModel
 from ql_levy_fp.methods.fourier import kernel as fourier
 from ql_levy_fp.methods.fourier.caplets import caplet_claims
+from ql_levy_fp.methods.fourier.measures import measures_of
+from ql_levy_fp.methods.fourier.tails import density, tails
 
 from ..reference import printed, slow
 from ..support import cases, plain
@@ -39,7 +42,8 @@ def one(dynamics, frame, periods, row, strike, *options):
 
 def state(driver, time, growth=0.0):
     """The law of the state at one time."""
-    return lfp.parametric(driver=driver, a=growth, a_d=0)._law(np.zeros(1), np.array([time]), np.ones(1), 1e-13)
+    model = FactorModel(lfp.parametric(driver=driver, a=growth, a_d=0), plain.frame(1))
+    return model.state.law(np.zeros(1), np.array([time]), np.ones(1), 1e-13)
 
 
 def check_against_slow_method(case, count):
@@ -126,7 +130,7 @@ def test_a_loading_next_to_the_end_of_the_strip(kind, growth, room):
 def test_a_spread_below_one_gives_two_boundaries_that_both_matter(strike):
     driver, frame, periods = lfp.NormalInverseGaussian(150, 10, 0.02), plain.frame(6), plain.periods(5.0, spread=-0.003)
     dynamics = lfp.piecewise("b", driver=driver, knots=[0], loadings=[1.0], spread=60)
-    coupons = dynamics._coupons(frame, periods, 1e-13)
+    coupons = FactorModel(dynamics, frame).coupons(periods, 1e-13)
     loadings, values = coupons.loadings[0], caplet_claims(coupons, periods, np.array([0]), np.array([strike])).values[0]
     law = stats.norminvgauss(150 * 0.1, 10 * 0.1, 5 * driver.drift, 0.1)
 
@@ -250,9 +254,19 @@ def test_the_density_is_scipys_nig(alpha, beta, delta, time):
     x = np.append(
         law.mean() + law.std() * np.linspace(-5, 5, 21), driver.drift * time + scale * np.array([0, 1e-3, -1])
     )
-    values, error = fourier.density(state(driver, time), np.array([loading]), np.zeros(len(x), int), x)
+    values, error = density(state(driver, time), np.array([loading]), np.zeros(len(x), int), x)
     assert (abs(values - law.pdf(x)) <= error + 1e-11 * values).all()
     assert (error < 1e-9 * (values + 1 / law.std())).all()
+
+
+@pytest.mark.parametrize("upper", [False, True])
+def test_tail_probabilities_are_the_normal_ones_far_out(upper):
+    loadings, x = np.array([[-30.0, 0.0, 5.0]]), np.linspace(-0.1, 2, 22) * (1 if upper else -1)
+    expected = (stats.norm.sf if upper else stats.norm.cdf)(x[:, None], 0.01 * loadings, 0.1)
+    measures, row = measures_of(state(lfp.Brownian(0.1), 1.0), loadings), np.zeros(len(x), int)
+    found = tails(measures, row, x, np.full(len(x), upper), 1 / expected, np.full(len(x), 1e-10))
+    assert found.values == pytest.approx(1, abs=1e-10)
+    assert found.error.max() < 1e-9
 
 
 @pytest.mark.parametrize("kind", ["vg", "kou", "cgmy", "gh"])
@@ -261,7 +275,7 @@ def test_the_densitys_error_estimate_holds_next_to_a_peak(kind, time, growth):
     driver = cases.DRIVERS[kind].from_tails(1e-4, 40, 90)
     cumulant = slow.Cumulant(driver, growth, time)
     x = cumulant.drift + math.sqrt(cumulant.variance) * np.array([-2, 1e-3])
-    values, error = fourier.density(state(driver, time, growth), np.ones(1), np.zeros(2, int), x)
+    values, error = density(state(driver, time, growth), np.ones(1), np.zeros(2, int), x)
     assert (abs(values - [slow.density(cumulant, 1.0, point) for point in x]) <= error).all()
     assert (error < 1e-6 * (values + cumulant.variance**-0.5)).all()
 
@@ -278,9 +292,9 @@ def test_the_densitys_error_estimate_holds_next_to_a_peak(kind, time, growth):
 )
 def test_the_moment_condition_says_which_parameter_to_move(driver, advice):
     dynamics = lfp.parametric(driver=driver, a=0.0, a_d=0.1, a_l=0.01)
-    dynamics._check(plain.frame(4))
+    FactorModel(dynamics, plain.frame(4)).check_moments()
     with pytest.raises(lfp.InputError, match=f"moment condition fails.*{advice}, bring a_d closer to zero"):
-        dynamics._check(plain.frame(10))
+        FactorModel(dynamics, plain.frame(10)).check_moments()
     with pytest.raises(lfp.PricingError, match="moment condition fails"):
         plain.caplets(dynamics, plain.frame(10), plain.periods(2.5), [0.01])
 
@@ -289,4 +303,4 @@ def test_the_moment_condition_sees_a_loading_that_peaks_between_two_months():
     driver = lfp.NormalInverseGaussian(200, 0, 0.01)
     dynamics = lfp.piecewise("b", driver=driver, knots=[1.1, 1.21, 1.3], loadings=[0, 2.01, 0], spread=100)
     with pytest.raises(lfp.InputError, match=r"period starting at 1\.21"):
-        dynamics._check(plain.frame(3))
+        FactorModel(dynamics, plain.frame(3)).check_moments()

@@ -47,7 +47,7 @@ class Contour:
     def rule(self) -> Rule:
         """The nodes, the weights, and which nodes each row keeps."""
         y = np.arange(0.5, self.count) * self.step
-        angle = self.opening / 2 + math.copysign(1, self.width) * 1j * y
+        angle: Any = self.opening / 2 + math.copysign(1, self.width) * 1j * y
         weights = np.cos(angle) * (abs(self.width) * self.step / math.pi)
         return Rule(self.base + self.width * np.sin(angle), weights, y <= self.ends[:, None])
 

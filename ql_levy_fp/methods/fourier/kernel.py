@@ -16,12 +16,10 @@ import numpy as np
 from ...arrays import Bools, Floats, Ints
 from ...dynamics.law import Law
 from ...errors import PricingError
-from .measures import checked_cumulants, measures_of
+from .measures import measures_of
 from .plans import Plans
 from .roots import sign_changes
-from .tails import density, tails
-
-__all__ = ["TOLERANCE", "Claims", "Prices", "checked_cumulants", "density", "exercise_boundaries", "price"]
+from .tails import tails
 
 TOLERANCE = 1e-13
 """The default error allowed in one claim, per unit of its largest present value."""

@@ -3,7 +3,7 @@
 A long swap has a hundred loadings, and each value of ``K`` is a sum over time. But ``K`` is smooth between the ends of
 its strip, so a few values give all the others. The variable ``u = log((v − low) / (high − v))`` sends both ends to
 infinity, and ``K`` is analytic for ``|Im u| < π``. So Chebyshev interpolation in ``u`` converges geometrically, at a
-known rate. The last coefficients measure its error; if that is too large, ``K`` is evaluated at every loading.
+known rate, and the last coefficients measure its error. Where that would not save work, ``K`` is found at each loading.
 
 Source: Trefethen, "Approximation Theory and Approximation Practice" (2013), chapter 8.
 """
@@ -22,11 +22,11 @@ from ...dynamics.law import Law
 from ...errors import PricingError
 from .sensitivity import cumulant_gradient
 
-_FINEST = 2e-15  # of the greatest cumulant: the rounding of a coefficient
+_ROUNDING = 1e-14  # of an interpolant, as a share of the greatest cumulant
 _COARSEST = 1e-10  # the gradient comes from the same points, and needs this
 _FEWEST_TERMS = 20  # interpolation seldom takes fewer points
 _MOST_WORK = 10_000  # values of a driver's cumulant in one call
-_FARTHEST_END = 4.0  # in spreads of the loadings; it stands in for an end of the strip that is further or infinite
+_FARTHEST_END = 2.0  # in spreads of the loadings; it stands in for an end of the strip that is further or infinite
 
 
 class Measures(NamedTuple):
@@ -108,7 +108,7 @@ def _interpolated(law: Law, loadings: Floats, parameters: int | None, tolerance:
     if loadings.shape[1] < _FEWEST_TERMS or not len(law):
         return None
     least, most = loadings.min(axis=1, keepdims=True), loadings.max(axis=1, keepdims=True)
-    if (most - least <= _FINEST * abs(loadings).max()).any():
+    if (most - least <= _ROUNDING * abs(loadings).max()).any():
         return None
     low = np.maximum(law.low[:, None], least - _FARTHEST_END * (most - least))
     high = np.minimum(law.high[:, None], most + _FARTHEST_END * (most - least))
@@ -116,14 +116,14 @@ def _interpolated(law: Law, loadings: Floats, parameters: int | None, tolerance:
     half = np.ptp(u, axis=1, keepdims=True) / 2
     middle = u.min(axis=1, keepdims=True) + half
     gain_per_point = math.asinh(math.pi / half.max())  # in e-folds, from Bernstein's ellipse
-    count = math.ceil(-math.log(max(tolerance, _FINEST)) / gain_per_point) + 3
-    if count >= loadings.shape[1]:
-        return None
-
-    roots = np.cos(np.pi * (np.arange(count) + 0.5) / count)
-    table = _table(law, low + (high - low) * expit(middle + half * roots), parameters)
-    coefficients = np.linalg.inv(chebvander(roots, count - 1)) @ table
-    error = abs(coefficients[:, -2:, 0]).sum(axis=1)
-    if not (error <= tolerance + _FINEST * abs(table[..., 0]).max(axis=1)).all():
-        return None
-    return chebvander((u - middle) / half, count - 1) @ coefficients, error
+    count = math.ceil(-math.log(max(tolerance, _ROUNDING)) / gain_per_point) + 3
+    while count < loadings.shape[1]:
+        roots = np.cos(np.pi * (np.arange(count) + 0.5) / count)
+        table = _table(law, low + (high - low) * expit(middle + half * roots), parameters)
+        coefficients = np.linalg.inv(chebvander(roots, count - 1)) @ table
+        truncation = abs(coefficients[:, -2:, 0]).sum(axis=1)
+        rounding = _ROUNDING * abs(table[..., 0]).max(axis=1)
+        if (truncation <= tolerance + rounding).all():
+            return chebvander((u - middle) / half, count - 1) @ coefficients, truncation + rounding
+        count += count // 2
+    return None

@@ -15,10 +15,10 @@ class Plans:
 
     def __init__(self) -> None:
         self._parts: dict[Hashable, Plans] = {}
-        self.last: Any = None
+        self.last: Any = None  # the kernel's own record of its last plan
 
     def at(self, key: Hashable) -> Plans:
-        """The store for one of the caller's batches of claims, made on first use."""
+        """The store for one of the caller's batches of claims, which ``key`` names. It is made on first use."""
         if key not in self._parts:
             self._parts[key] = Plans()
         return self._parts[key]

@@ -60,27 +60,30 @@ def _only_roots(sign: Floats, level: Floats, rate: Floats) -> tuple[Floats, Bool
 
     It is the only one if the partial sums of the terms there keep one sign, from the first term to the last but one.
     """
-    spread = rate[-1] - rate[0]
+    sums, spread = np.arange(sign.shape[1]), rate[-1] - rate[0]
+    lowest, highest = _outer_terms(sign)
+    first_sign = sign[lowest, sums]
+    odd = first_sign != sign[highest, sums]  # no other count of roots can be one
     level, rate = level - level.max(axis=0), rate - (rate[0] + spread / 2)
-    x, sizes = np.zeros(len(spread)), np.exp(level)
+    x, sizes = np.zeros(len(sums)), np.exp(level)
     with np.errstate(all="ignore"):  # a search that strays fails the proof
         for _ in range(_PLAIN_STEPS):
             terms = sizes * sign
             net, gross = terms.sum(axis=0), sizes.sum(axis=0)
             net_slope, gross_slope = np.einsum("ts,ts->s", terms, rate), np.einsum("ts,ts->s", sizes, rate)
+            log_ratio = np.log((gross + net) / (gross - net))
             slope = (gross_slope + net_slope) / (gross + net) - (gross_slope - net_slope) / (gross - net)
-            step = -2 * np.arctanh(net / gross) / slope
+            step = -log_ratio / slope
             x += step
             unsettled = abs(step) * spread > _LAST_STEP
-            if not unsettled.any():
+            if not (unsettled & odd).any():
                 break
             np.multiply(rate, x, out=sizes)
             sizes += level
             np.exp(sizes, out=sizes)
-        partial = terms.cumsum(axis=0) * -np.sign(slope)
-        clear = (partial > 2 * abs(net) + _DOUBT * gross).sum(axis=0)
-    lowest, highest = _outer_terms(sign)
-    return x, slope > 0, (clear == highest - lowest) & ~unsettled & np.isfinite(x) & (gross > _UNDERFLOW)
+        keeps_sign = terms.cumsum(axis=0) * first_sign > 2 * abs(net) + _DOUBT * gross
+    found = odd & ~unsettled & np.isfinite(x) & (gross > _UNDERFLOW)
+    return x, first_sign < 0, found & (keeps_sign.sum(axis=0) == highest - lowest)
 
 
 def _outer_terms(sign: Floats) -> tuple[Ints, Ints]:
@@ -91,25 +94,17 @@ def _outer_terms(sign: Floats) -> tuple[Ints, Ints]:
 
 def _bracketed_roots(sign: Floats, level: Floats, rate: Floats) -> tuple[Ints, Floats, Bools]:
     """``sign_changes`` for any sums that have terms of both signs."""
-    count = sign.shape[1]
-    sums = np.arange(count)
+    sums = np.arange(sign.shape[1])
     lowest, highest = _outer_terms(sign)
     left, right = -_dominance(level, -rate, lowest), _dominance(level, rate, highest)
-    owner, cuts = np.tile(sums, 3), np.concatenate([left, np.zeros(count), right])
-    terms = sign * np.exp(level - level.max(axis=0))
-    most = np.maximum(_alternations(terms, rate), _alternations(terms[::-1], -rate[::-1]))
-    unsure = np.flatnonzero((most > 1) | ((sign != 0) & (abs(terms) < _UNDERFLOW)).any(axis=0))
-    if len(unsure):
-        # Differentiating f(x) exp(−pivot · x) removes the pivot's term, and with it one alternation of the signs.
-        pivot = len(sign) - 1 - (sign == -sign[highest, sums])[::-1].argmax(axis=0)
-        gap = (rate - rate[pivot, sums])[:, unsure]
-        with np.errstate(divide="ignore"):
-            which, turns, _ = sign_changes(sign[:, unsure] * np.sign(gap), level[:, unsure] + np.log(abs(gap)), gap)
-        which = unsure[which]
-        owner, cuts = np.append(owner, which), np.append(cuts, np.clip(turns, left[which], right[which]))
 
+    # Cut each sum's line into pieces that hold one root at most.
+    turning, turns = _turning_points(sign, level, rate, sign[highest, sums])
+    owner = np.concatenate([sums, sums, sums, turning])
+    cuts = np.concatenate([left, np.zeros(len(sums)), right, np.clip(turns, left[turning], right[turning])])
     order = np.lexsort((cuts, owner))
     owner, cuts = owner[order], cuts[order]
+
     positive = _log_ratio(sign[:, owner], level[:, owner], rate[:, owner], cuts)[0] > 0
     positive = np.where(cuts == left[owner], sign[lowest, sums][owner] > 0, positive)
     positive = np.where(cuts == right[owner], sign[highest, sums][owner] > 0, positive)
@@ -117,6 +112,21 @@ def _bracketed_roots(sign: Floats, level: Floats, rate: Floats) -> tuple[Ints, F
     owner, rising = owner[bracket], positive[bracket + 1]
     upward = sign[:, owner] * np.where(rising, 1, -1)
     return owner, _solve(upward, level[:, owner], rate[:, owner], cuts[bracket], cuts[bracket + 1]), rising
+
+
+def _turning_points(sign: Floats, level: Floats, rate: Floats, last_sign: Floats) -> tuple[Ints, Floats]:
+    """Points that separate the roots of each sum that may have two on one side of zero: their sums and positions."""
+    terms = sign * np.exp(level - level.max(axis=0))
+    most_roots = np.maximum(_alternations(terms, rate), _alternations(terms[::-1], -rate[::-1]))
+    underflows = ((sign != 0) & (abs(terms) < _UNDERFLOW)).any(axis=0)
+    unsure = np.flatnonzero((most_roots > 1) | underflows)
+
+    # Differentiating f(x) exp(−pivot · x) removes the pivot's term, and with it one alternation of the signs.
+    pivot = len(sign) - 1 - (sign == -last_sign)[::-1].argmax(axis=0)
+    gap = rate[:, unsure] - rate[pivot[unsure], unsure]
+    with np.errstate(divide="ignore"):
+        which, turns, _ = sign_changes(sign[:, unsure] * np.sign(gap), level[:, unsure] + np.log(abs(gap)), gap)
+    return unsure[which], turns
 
 
 def _dominance(level: Floats, rate: Floats, top: Ints) -> Floats:
