@@ -9,10 +9,10 @@ import numpy as np
 import QuantLib as ql
 
 import ql_levy_fp as lfp
-from ql_levy_fp.dynamics.factors import loadings_of
 from ql_levy_fp.market.periods import resolve_periods
 from ql_levy_fp.methods.simulation.measure import Rates
 from ql_levy_fp.methods.simulation.scheme import Scheme
+from ql_levy_fp.model import factor_model
 
 from .common import timed
 
@@ -71,7 +71,7 @@ def bias():
     rates = [Rates(periods.index, periods.start, periods.end, periods.fraction, periods.expiry)]
     rows = []
     for tolerance in (1e-2, 1e-3, 1e-4, 1e-5):
-        edges = Scheme(loadings_of(model.dynamics, model._frame()), periods.expiry, rates, "balanced", tolerance).edges
+        edges = Scheme(factor_model(model).factors, periods.expiry, rates, "balanced", tolerance).edges
 
         def held(time, start, edges=edges):
             step = np.clip(np.searchsorted(edges, time), 1, len(edges) - 1)

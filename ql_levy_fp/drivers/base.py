@@ -51,9 +51,6 @@ class Process(ABC):
             for name in field_names(piece.driver)
         }
 
-    def _with_values(self, values: Iterator[float]) -> Self:  # old spelling
-        return with_values(self, values)
-
 
 class Driver(Process):
     """A Lévy process ``L``, given by its cumulant ``θ(z) = log E[exp(z L₁)]``.
@@ -218,13 +215,6 @@ class Driver(Process):
 
     def _rebuilt(self, drivers: Iterator[Driver]) -> Any:
         return next(drivers)
-
-    @classmethod
-    def _fields(cls) -> tuple[str, ...]:  # old spelling
-        return field_names(cls)
-
-    def _unchecked(self, values: Mapping[str, Any]) -> Self:  # old spelling
-        return unchecked_copy(self, values)
 
     def _require(self, holds: bool, rule: str) -> None:
         if not holds:

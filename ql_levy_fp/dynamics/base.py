@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping
-from typing import Any, Self
+from typing import Self
 
 from ..checks import checked_choice
 from ..errors import InputError
@@ -55,17 +55,6 @@ class Dynamics(ABC):
 
     @abstractmethod
     def _factors_on(self, frame: Frame) -> list[FactorLoadings]: ...
-
-    def _check(self, frame: Frame) -> None:  # old spelling
-        self._model(frame).check_moments()
-
-    def _coupons(self, frame: Frame, *arguments: Any) -> Any:  # old spelling
-        return self._model(frame).coupons(*arguments)
-
-    def _model(self, frame: Frame) -> Any:  # old spelling
-        from .factor_model import FactorModel
-
-        return FactorModel(self, frame)
 
 
 def factors_of(dynamics: Dynamics, frame: Frame) -> list[FactorLoadings]:

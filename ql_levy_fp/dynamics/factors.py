@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from ..checks import finite
 from ..drivers.base import Process, with_values
 from ..errors import InputError
-from .base import Dynamics, checked_variant, factors_of
+from .base import Dynamics, checked_variant
 from .frame import Frame
 from .functions import Formula, Function
 from .general import GeneralFactor
@@ -146,6 +146,3 @@ def _refilled(function: Function, values: Iterator[float]) -> Function:
     if isinstance(function, Formula):
         return type(function)(*(next(values) for _ in function.parameters))
     return function if callable(function) else next(values)
-
-
-loadings_of = factors_of  # old spelling

@@ -16,6 +16,7 @@ import numpy as np
 
 from ..arrays import Floats, Ints
 from ..drivers.base import Driver, Piece, cumulant_with_derivatives, field_names, takes_arrays, unchecked_copy
+from ..drivers.brownian import Brownian
 
 _MOST_SHARED = 200  # every row's loadings are evaluated at every shared node
 
@@ -82,10 +83,25 @@ class Block:
 
     @cached_property
     def driver(self) -> Driver:
+        return self._driver_of(self.nodes.piece)
+
+    def _driver_of(self, piece: Ints) -> Driver:
         if self.table is None:
             return self.template
-        fields = self.table[:, self.nodes.piece, None]
+        fields = self.table[:, piece, None]
         return unchecked_copy(self.template, dict(zip(field_names(self.template), fields, strict=True)))
+
+    def cumulant(self, z: Any) -> Any:
+        """The block's part of ``K``. Where rows have their own points, each is evaluated only at the nodes it uses."""
+        nodes = self.nodes
+        if len(z) == 1 or len(nodes.scale) > 1 or 2 * np.count_nonzero(nodes.weight) > nodes.weight.size:
+            return self.total(self.driver.cumulant(nodes.argument(z)))
+        row, node = np.nonzero(nodes.weight)
+        argument = nodes.scale[:, node, None] * z[row] + (0 if nodes.offset is None else nodes.offset[:, node, None])
+        values = self._driver_of(nodes.piece[:, node]).cumulant(argument)[0] * nodes.weight[row, node, None]
+        total, (rows, firsts) = np.zeros(z.shape, values.dtype), np.unique(row, return_index=True)
+        total[rows] = np.add.reduceat(values, firsts)
+        return total
 
     def total(self, values: Any) -> Any:
         """The weighted sum over nodes of values of shape (rows or 1, nodes, points)."""
@@ -121,7 +137,7 @@ class Law:
         z = np.atleast_2d(z)
         total = np.zeros((len(self), z.shape[1]), z.dtype)
         for block in self.blocks:
-            values = block.total(block.driver.cumulant(block.nodes.argument(z)))
+            values = block.cumulant(z)
             total += values if z.dtype.kind == "c" else values.real
         return total
 
@@ -187,6 +203,7 @@ class Pieces:
     def __init__(self, pieces: Sequence[Piece]) -> None:
         self.start, self.end = np.array([(piece.start, piece.end) for piece in pieces]).reshape(-1, 2).T
         self.edges = np.array([piece.driver.strip for piece in pieces]).reshape(-1, 2).T
+        self.gaussian = all(type(piece.driver) is Brownian for piece in pieces)
         self._columns = np.cumsum([0, *(len(field_names(piece.driver)) for piece in pieces)])
         kinds: dict[Any, list[int]] = {}
         for number, piece in enumerate(pieces):

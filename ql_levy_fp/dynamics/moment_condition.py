@@ -132,6 +132,3 @@ def check_moments(pieces: Sequence[Piece], volatility: Volatility, variant: str,
             f"driver's exponential moment of order {needed.value:.6g}, but {driver!r} has them only below {edge:.6g}. "
             f"To mend it, {', '.join(moves)}, or shorten the horizon"
         )
-
-
-reaches, smooth_reaches = moment_orders, smooth_moment_orders  # old spellings

@@ -4,17 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
 
-import numpy as np
-
-from ..arrays import Floats
 from ..drivers import Brownian, NormalInverseGaussian
-from ..drivers.base import Piece, Process, pieces_of, with_values
+from ..drivers.base import Process, with_values
 from ..errors import InputError
 from .base import Dynamics, checked_variant
-from .frame import Frame, Periods
-from .law import Law
+from .frame import Frame
 from .loadings import FactorLoadings
 from .separable import SeparableFactor
 from .volatility import HullWhiteVolatility, PaperVolatility, PiecewiseVolatility, Volatility
@@ -46,17 +41,6 @@ class OneFactorDynamics(Dynamics):
 
     def _factors_on(self, frame: Frame) -> list[FactorLoadings]:
         return [SeparableFactor(self.driver, frame, self.volatility, self.variant)]
-
-    @property
-    def _pieces(self) -> list[Piece]:  # old spelling
-        return pieces_of(self.driver)
-
-    def _law(self, begin: Floats, end: Floats, largest: Floats, tolerance: float) -> Law:  # old spelling
-        return self._model(Frame(np.ones(1), {})).state.law(begin, end, largest, tolerance)
-
-    def _terms(self, frame: Frame, periods: Periods, gradient: bool = False) -> Any:  # old spelling
-        loadings, d_loadings = self._model(frame).state.coupon_loadings(periods, gradient)
-        return loadings, periods.term_values(self.variant), d_loadings
 
 
 def parametric(

@@ -24,7 +24,7 @@ from .state import state_nodes
 from .volatility import Volatility
 
 _PERIOD_SLACK = 30.0  # an option on one period's variance is small, and a later period holds less of its option's
-_ROUGH_NODES = 4  # in a whole period; they leave a few parts in a million of a price at the money
+_ROUGH_NODES = 3  # in a whole period; they typically leave 1e-5 of a price at the money
 
 
 class _Spans(NamedTuple):

@@ -2,7 +2,7 @@
 
 The integral is a weighted sum over time nodes that all rows share. There are three rules:
 
-- With ``κ = 0``, each piece of the driver is one exact node.
+- With ``κ = 0``, or a Brownian driver, each piece of the driver is one exact node.
 - Otherwise time is cut wherever a row begins or ends, and each cut has a Gauss rule that meets the tolerance.
 - A search takes a rough rule, with two nodes in each of a few panels, however many rows end inside them.
 
@@ -15,6 +15,7 @@ import itertools
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import exprel, hyp1f1
 
 from ..arrays import Floats, Ints
 from .law import Pieces, TimeNodes
@@ -23,7 +24,7 @@ from .volatility import Volatility
 
 _LATER_NODE = 2 / 3  # of a panel; the other node is at its start
 _GRADING = 2 / 3  # the panels of a piece are equal in this power of time
-_ROUGH_ERROR = 5e-5  # about the relative error that the rough rule leaves in the worst price at the money
+_ROUGH_ERROR = 5e-5  # about the worst relative error in a price at the money; a fit takes it out before its last steps
 
 
 class StateNodes(NamedTuple):
@@ -48,14 +49,13 @@ def state_nodes(
     opens, closes = np.maximum(begin[:, None], pieces.start), np.minimum(end[:, None], pieces.end)
     used = closes > opens
     low, high = pieces.strip(numbers, 0.0, np.exp(np.maximum(rate * opens, rate * closes)), used)
-    if not rate:
-        d_scale = volatility.in_scale_rate((opens + closes) / 2 * used) if volatility.has_scale_rate else None
-        nodes = TimeNodes(numbers[None], (closes - opens) * used, np.ones((1, len(numbers))), d_scale=d_scale)
+    if not rate or pieces.gaussian:
+        weight, mean_time = _integrals_of_squared_scale(opens * used, closes * used, rate)
+        d_scale = volatility.in_scale_rate(mean_time) if volatility.has_scale_rate else None
+        nodes = TimeNodes(numbers[None], weight, np.ones((1, len(numbers))), d_scale=d_scale)
         return StateNodes(nodes, low, high)
 
-    # A law with no end to its strip is most likely Gaussian. Fits of those are held to exact formulas.
-    rough = rough and not begin.any() and bool(np.isfinite(high).any())
-    rule = _rough_rule(pieces, end, largest, rate) if rough else None
+    rule = _rough_rule(pieces, end, largest, rate) if rough and not begin.any() else None
     if rule is None:
         with np.errstate(divide="ignore"):
             margin = float(np.min(np.log(high) - np.log(largest), initial=np.inf))
@@ -67,6 +67,16 @@ def state_nodes(
     scale = np.exp(rate * rule.time)[None]
     nodes = TimeNodes(rule.piece[None], rule.weight, scale, d_scale=volatility.in_scale_rate(rule.time * scale))
     return StateNodes(nodes, low, high)
+
+
+def _integrals_of_squared_scale(first: Floats, last: Floats, rate: float) -> tuple[Floats, Floats]:
+    """``∫ λ² dt`` over spans, and the mean time under that weight."""
+    width = last - first
+    if not rate:
+        return width, first + width / 2
+    mean_square = exprel(2 * rate * width)
+    fraction = hyp1f1(2, 3, 2 * rate * width) / (2 * mean_square)
+    return np.exp(2 * rate * first) * width * mean_square, first + width * fraction
 
 
 def _gauss_rule(

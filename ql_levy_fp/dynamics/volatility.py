@@ -48,14 +48,6 @@ class Volatility(ABC):
         """Whether the rate of the time scale is a parameter."""
         return True
 
-    @property
-    def growth(self) -> float:  # old spelling
-        return self.scale_rate
-
-    @property
-    def has_growth(self) -> bool:  # old spelling
-        return self.has_scale_rate
-
     @abstractmethod
     def bond(self, frame: Frame, times: Floats) -> Floats: ...
 

@@ -6,7 +6,7 @@ import pytest
 import ql_levy_fp as lfp
 from ql_levy_fp.calibration import calibrate as module
 from ql_levy_fp.calibration import tuning
-from ql_levy_fp.dynamics.moment_condition import reaches, smooth_reaches
+from ql_levy_fp.dynamics.moment_condition import moment_orders, smooth_moment_orders
 
 from ..support.cases import random_case
 
@@ -56,7 +56,7 @@ def test_the_jacobian_matches_differences_at_random_points(monkeypatch, index, o
 def test_the_smooth_reach_bounds_the_reach_closely(seed):
     dynamics, frame, *_ = random_case(seed)
     arguments = (dynamics.volatility, dynamics.variant, frame, [(0, 1), (1, np.inf)])
-    exact = np.array([reach.value for reach in reaches(*arguments)])
-    bounds = smooth_reaches(*arguments)[0]
+    exact = np.array([order.value for order in moment_orders(*arguments)])
+    bounds = smooth_moment_orders(*arguments)[0]
     assert (exact <= bounds).all()
     assert (bounds <= 1.02 * exact + 1e-200).all()
