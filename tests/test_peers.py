@@ -11,6 +11,7 @@ from benchmarks.peer_gaussian import G2, HullWhite, QuantLibG2, QuantLibHullWhit
 from benchmarks.peer_sabr import Sabr, SmoothSabr
 from benchmarks.peers import fit_peer, rmse
 from ql_levy_fp.calibration.quotes import Quotes
+from ql_levy_fp.model import frame_of
 
 TWO_FACTORS = np.array([0.04, np.log(0.011), 0.6, np.log(0.014), -0.8])
 STRIKES = (-0.01, 0.0, 0.01, 0.02, 0.035, 0.06)
@@ -59,7 +60,7 @@ def test_hull_white_formulas_match_the_fourier_kernel(curves, speed):
     helpers = [helper for index in (euribor, estr) for make in (caps, swaptions) for helper in make(index, discount)]
     model = lfp.LevyForwardPriceModel(lfp.hull_white(speed, 0.009), discount, [euribor, estr], ql.Period("31Y"))
     quotes = Quotes(helpers)
-    expected = quotes.values(model.dynamics, model._frame(), 1e-10).vol
+    expected = quotes.values(model.dynamics, frame_of(model), 1e-10).vol
     assert HullWhite(quotes).values(np.array([speed, np.log(0.009)]))[1] == pytest.approx(expected, rel=1e-7)
 
 

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import datetime
 import os
-import warnings
 from collections.abc import Callable, Generator, Iterable, Mapping
 from concurrent.futures import Executor, Future, as_completed
 from contextlib import closing
@@ -17,6 +16,7 @@ from ..io.markets.inputs import input_digest
 from ..io.tables.records import listing
 from ..table import Table
 from ..version import package_version
+from ..warn import warn
 from .day import Outcome, calibrate_day, failure
 from .recipe import Recipe
 from .store import Store
@@ -121,7 +121,7 @@ def calibrate_many(
         summary = summarise()
     for status, what in (("failed", "no model"), ("not converged", "the fit did not converge")):
         if days := [row["market"] for row in summary if row["status"] == status]:
-            warnings.warn(f"{what} for the {listing('market', days, 3)}", CalibrationWarning, stacklevel=2)
+            warn(f"{what} for the {listing('market', days, 3)}", CalibrationWarning)
     return summary
 
 

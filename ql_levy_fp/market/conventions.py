@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import warnings
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -11,6 +10,7 @@ from typing import Any
 import QuantLib as ql
 
 from ..errors import InputError, MarketWarning
+from ..warn import warn
 from .dates import advance, in_weeks, index_name, is_overnight, months, period_label, today, when_label
 from .index_record import OVERNIGHT_CAP_PERIOD as OVERNIGHT_CAP_PERIOD
 from .indexes import INDEXES, record_of
@@ -234,11 +234,10 @@ def _usual_fixed_leg(index: ql.IborIndex, tenor: ql.Period) -> tuple[ql.Period, 
     remedy = "give fixed_tenor= and fixed_day_counter=, or a ql.SwapIndex"
     if record.written:
         remedy = f"set fixed_tenor and fixed_day_count under [indexes.{record.written}] in market.toml"
-    warnings.warn(
+    warn(
         f"the fixed leg of swaps on {index_name(index)} is not known in full, and is taken to be "
         f"{period_label(period)}, {index.dayCounter().name()} where not given; {remedy}",
         MarketWarning,
-        stacklevel=4,
     )
     return period, index.dayCounter()
 

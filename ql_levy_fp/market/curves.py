@@ -6,7 +6,6 @@ Every curve takes the evaluation date as its reference date, and is extrapolated
 import graphlib
 import math
 import re
-import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -15,6 +14,7 @@ import QuantLib as ql
 
 from ..errors import InputError, MarketWarning
 from ..table import Table
+from ..warn import warn
 from .dates import from_serial, model_time, today
 from .index_record import IndexRecord
 from .overshoot import overshoot
@@ -146,11 +146,10 @@ def _warn_of_spikes(curve: Curve) -> None:
         excess[number] = max(rate - max(beside), min(beside) - rate) - allowed
     if excess and excess[worst := max(excess, key=excess.__getitem__)] > 0:
         quote = curve.pillars[worst].quote
-        warnings.warn(
+        warn(
             f"{quote.source}: {quote.label} gives a zero rate of {rates[worst]:.2%}, far from those beside it; "
             "check the quote and its unit",
             MarketWarning,
-            stacklevel=2,
         )
 
 
@@ -253,5 +252,5 @@ def _choose_pillars(
     if not pillars:
         raise InputError(f"no usable quote: {dropped[0]}")
     if dropped:
-        warnings.warn("curve quotes left out:\n  " + "\n  ".join(dropped), MarketWarning, stacklevel=2)
+        warn("curve quotes left out:\n  " + "\n  ".join(dropped), MarketWarning)
     return sorted(pillars, key=_Pillar.date)

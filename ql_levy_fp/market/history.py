@@ -1,13 +1,13 @@
 """QuantLib's evaluation date and past fixings, which belong to the whole process."""
 
 import math
-import warnings
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 
 import QuantLib as ql
 
 from ..errors import MarketWarning
+from ..warn import warn
 from .dates import index_name, today
 from .index_record import IndexRecord
 from .indexes import INDEXES
@@ -132,8 +132,7 @@ def _warn_of_replacements() -> None:
         if own is not None and not math.isclose(own, rate, abs_tol=1e-12)
     ]
     if changed:
-        warnings.warn(
+        warn(
             f"this market replaces {len(changed)} of your own fixings until another is loaded; first, {changed[0]}",
             MarketWarning,
-            stacklevel=4,
         )

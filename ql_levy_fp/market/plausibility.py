@@ -9,7 +9,6 @@ which names the first place and counts the others.
 from __future__ import annotations
 
 import math
-import warnings
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from itertools import pairwise
 from typing import Any, NamedTuple
@@ -18,6 +17,7 @@ from weakref import WeakKeyDictionary
 import QuantLib as ql
 
 from ..errors import MarketWarning
+from ..warn import warn as warn_user
 from .dates import DAYS_PER_YEAR, index_name, is_overnight, model_time, months, today
 from .history import own_fixings
 
@@ -82,24 +82,8 @@ def warn(doubts: Iterable[Doubt]) -> list[str]:
         notes.append(
             f"{first.place}: {first.finding}; {slip}" + f". Likewise {len(others)} more: {places}" * bool(others)
         )
-        warnings.warn(notes[-1], MarketWarning, stacklevel=4)
+        warn_user(notes[-1], MarketWarning)
     return notes
-
-
-def check_book(trades: Iterable[Any], indexes: Iterable[ql.IborIndex]) -> list[str]:
-    """Warn of slips in the strikes of a book's own QuantLib instruments, and in the fixings of ``indexes``.
-
-    Trades with a ``source`` were judged with their file. The texts of the warnings are returned.
-    """
-    indexes = list(indexes)
-    strikes = [(trade.name, strike) for trade in trades if not trade.source for strike in trade.strikes]
-    try:
-        level, doubts = rate_level(indexes), list(own_fixing_doubts(indexes))
-    except RuntimeError:  # a curve that cannot be read is reported with the trades that need it
-        return []
-    return warn(
-        [*(doubt for name, strike in strikes for doubt in strike_doubts(f"trade {name}", strike, level)), *doubts]
-    )
 
 
 def mark_judged(helper: Any) -> None:

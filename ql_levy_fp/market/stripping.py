@@ -4,7 +4,6 @@ At each strike the flat normal vols are interpolated to a cap of every length, a
 neighbouring caps. So the caplets add up to every quoted cap; between quotes they depend on the interpolation.
 """
 
-import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, Protocol
 
@@ -16,6 +15,7 @@ from ..errors import InputError, MarketWarning
 from ..methods import bachelier
 from ..payoffs.caplets import annuity
 from ..table import Table
+from ..warn import warn
 from .conventions import cap_leg, caplet_count, caplet_period, spot_date
 from .dates import from_serial, index_name, is_overnight, period_label
 from .periods import quote_times, resolve_periods
@@ -67,11 +67,7 @@ def strip_caplets(cap_helpers: Iterable[QuotedCap]) -> Table:
     if not rows:
         raise InputError(f"no caplet can be stripped:\n  {report}")
     if failures:
-        warnings.warn(
-            f"{len(failures)} strikes are stripped only up to the shorter of these caps:\n  {report}",
-            MarketWarning,
-            stacklevel=2,
-        )
+        warn(f"{len(failures)} strikes are stripped only up to the shorter of these caps:\n  {report}", MarketWarning)
     return Table(("index", "maturity", "fixing_date", *_FORMATS), rows, _FORMATS)
 
 

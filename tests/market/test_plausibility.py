@@ -109,16 +109,20 @@ def test_fixings_are_judged_by_the_curve_and_each_other(rate, history, slip):
     index, _ = flat(rate)
     for days, fixing in history.items():
         index.addFixing(ql.TARGET().advance(TODAY, -days, ql.Days), fixing)
-    text = said(plausibility.check_book, [], [index])
+    text = said(plausibility.warn, plausibility.own_fixing_doubts([index]))
     assert slip in text if slip else text == ""
 
 
-@pytest.mark.parametrize(("rate", "doubted"), [(0.0, "high"), (0.4, "")])
+@pytest.mark.parametrize(("rate", "doubted"), [(0.0, ["trade high"]), (0.4, [])])
 def test_strikes_of_quantlib_instruments(rate, doubted):
-    index, _ = flat(rate)
+    index, curve = flat(rate)
+    model = lfp.LevyForwardPriceModel(lfp.hull_white(0.03, 0.01), curve, [index], "6Y")
     strikes = {"low": 0.07, "high": 0.5}
     book = lfp.Book({name: ql.MakeCapFloor(ql.CapFloor.Cap, ql.Period("5Y"), index, k) for name, k in strikes.items()})
-    assert said(plausibility.check_book, book._trades, [index]).partition(":")[0].removeprefix("trade ") == doubted
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        book.price(model)
+    assert [str(warning.message).partition(":")[0] for warning in caught] == doubted
 
 
 @pytest.mark.filterwarnings("ignore::ql_levy_fp.MarketWarning")

@@ -5,7 +5,6 @@ from __future__ import annotations
 import datetime
 import os
 import re
-import warnings
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
@@ -21,6 +20,7 @@ from ...market.dates import from_serial, index_name, months, today
 from ...model import LevyForwardPriceModel, set_cautions, tenors_of
 from ...record import FitRecord
 from ...version import package_version
+from ...warn import warn
 from ..atomic import write_text
 from ..json_text import read_json, to_json
 from ..markets.market import Market, recorded_quotes
@@ -185,11 +185,10 @@ def load_model(
         watched = Drift(recorded_quotes(market, saved.record), model.dynamics, tenors_of(model))
         set_cautions(model, Cautions(saved.record, watched))
     if saved.date != _today():
-        warnings.warn(
+        warn(
             f"{path} was saved for {saved.date}, but the evaluation date is {today().ISO()}; "
             "its horizon and knots now run from that date",
             ModelWarning,
-            stacklevel=2,
         )
     return model
 

@@ -12,7 +12,6 @@ from __future__ import annotations
 
 import itertools
 import math
-import warnings
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from typing import NamedTuple
@@ -21,6 +20,7 @@ import numpy as np
 
 from ...arrays import Floats
 from ...errors import ModelWarning, PricingError
+from ...warn import warn
 from .grids import Grid, Nodes, build, lay_out, transform_size
 from .plan import Rights, Stage, plan
 
@@ -169,7 +169,7 @@ def _resolved_chances(stages: Sequence[Stage], solutions: Iterable[_Solution]) -
             return chances
     cause = "an exercise boundary lies on a peak of the density that the largest grids do not resolve"
     message = f"{cause}, so probabilities of exercise may be off by {min(error, 1):.1g}. The price is not affected"
-    warnings.warn(message, ModelWarning, stacklevel=2)
+    warn(message, ModelWarning)
     return chances
 
 
