@@ -13,7 +13,7 @@ from .engine import LevyEngine
 
 
 class LevySwaptionEngine(LevyEngine):
-    """Prices a ``ql.Swaption`` on an Ibor or overnight swap: a European by Fourier integrals, a Bermudan by induction.
+    """Prices a ``ql.Swaption`` or ``ql.NonstandardSwaption``: a European by Fourier integrals, any other by induction.
 
     It has the methods of ``LevyEngine``. Exercise delivers the coupons that start on or after its date. If the first of
     them fixes earlier, that rate is set on the exercise date, as in QuantLib's engines, and a ``ModelWarning`` says so.

@@ -66,6 +66,11 @@ class Swaps:
         """The fixed rate at which each swap is worth nothing today."""
         return self.received / self.annuity
 
+    @property
+    def last_payment(self) -> float:
+        """When the last period ends, or the last known amount is paid."""
+        return float(max(self.periods.end.max(initial=0), self.flows.time.max(initial=0)))
+
     def terms(self, variant: str) -> Terms:
         """The swaps as sums of martingales. Which terms they have depends on the variant, but on no parameter."""
         if variant not in self._terms:
@@ -101,6 +106,10 @@ class Swaptions(Options):
     @property
     def last_expiry(self) -> float:
         return float(self.swaps.expiry.max(initial=0))
+
+    @property
+    def last_payment(self) -> float:
+        return self.swaps.last_payment
 
     def curve_inputs(self) -> Floats:
         notional = np.full(len(self.swaps), np.inf)
@@ -142,6 +151,10 @@ class ExerciseRights(Payoff):
     @property
     def last_expiry(self) -> float:
         return float(self.swaps.expiry.max(initial=0))
+
+    @property
+    def last_payment(self) -> float:
+        return self.swaps.last_payment
 
     def curve_inputs(self) -> Floats:
         return self.swaps.curve_inputs(self.notional)

@@ -22,7 +22,7 @@ MOST_ROWS = 128
 """Of one law: the work on its loadings grows with the square of its rows."""
 
 _CANCELLED = 2e-15  # the rounding that is left where one coupon's end cancels the next one's start
-_SIZES = (16, 48)  # swaps are priced in batches of up to so many terms, and then the rest
+_SIZES = (48,)  # swaps are priced in batches of up to so many terms, and then the rest
 
 
 class Floating(NamedTuple):

@@ -17,7 +17,7 @@ import QuantLib as ql
 from ...arrays import Floats
 from ...market.dates import from_serial, is_overnight, model_time, today
 from ...market.identity import index_terms
-from ...market.periods import Row, coupon_row, is_one_tenor, last_settled, on_curves, refusal, tenor_days
+from ...market.periods import Row, coupon_row, ibor_rows, is_one_tenor, last_settled, on_curves, refusal, tenor_days
 from ...market.swaption_swaps import DatedStubs, DatedSwaps
 from ...model import LevyForwardPriceModel, require_index, require_one_state
 from ...payoffs.swaps import AmericanRights, ExerciseRights, Swaptions
@@ -174,7 +174,7 @@ def _checked_rows(entries: Sequence[Entry], index: ql.IborIndex, model: LevyForw
     for coupon in (*leg.coupons[:1], *leg.coupons[1:][-1:]):
         checked_row(coupon, False, model, now)
     warn_of_par_forwards(leg.coupons[~is_one_tenor(leg.end - leg.start, tenor_days(leg.start, index.tenor()))])
-    return [coupon_row(coupon, False, now) for coupon in leg.coupons]
+    return ibor_rows(leg.coupons, leg.start, leg.end, leg.payment, now)
 
 
 def _require_plain_compounding(flow: ql.FloatingRateCoupon) -> None:
