@@ -14,6 +14,7 @@ from ..tables import cells
 from ..tables.grid import cap_grid, is_atm, offset_in, swaption_grid
 from ..tables.records import Duplicates, Loose, Record, key, shown_percent
 from .index_labels import IndexNames
+from .offsets import OFFSET_WORD
 from .settings import Settings
 from .surface import Surface, Vol
 
@@ -53,7 +54,7 @@ _PRODUCTS = {
 }
 _OTHER_PRODUCTS = r"\bcms\b|inflation|\bcpi\b|hicp|\byoy\b|digital|mid.?curve|forward.start\w*|bond option|bermudan"
 _FREQUENCIES = {"monthly": 1, "quarterly": 3, "semi.?annual": 6}
-_RELATIVE_STRIKES = r"(?<!utc )(?<!gmt )(?<!spot )offset|relative|moneyness|atmf? ?(\+|±)|atmf?-[\d.,]+ ?(bp|%)"
+_RELATIVE_STRIKES = rf"{OFFSET_WORD}|relative|moneyness|atmf? ?(\+|±)|atmf?-[\d.,]+ ?(bp|%)"
 _ATM_WITHIN = 3.0  # an ATM vol this many times below or above its whole smile is not a vol
 
 
