@@ -18,7 +18,9 @@ from ..dynamics.frame import Frame
 from ..payoffs.base import Numbers, Payoff
 from ..payoffs.caplets import Caplets
 from ..payoffs.payments import Payments
+from ..payoffs.swap_rates import SwapRates
 from ..payoffs.swaps import AmericanRights, ExerciseRights, Swaptions
+from . import swap_rates
 from .differences import differences
 from .fourier import kernel
 from .fourier.caplets import value_caplets
@@ -43,6 +45,7 @@ _METHODS: dict[type[Payoff], _Method] = {
     Payments: _Method(_value_payments, 0.0, has_gradient=True),
     Caplets: _Method(value_caplets, kernel.TOLERANCE, has_gradient=True),
     Swaptions: _Method(value_swaptions, kernel.TOLERANCE, has_gradient=True),
+    SwapRates: _Method(swap_rates.value_swap_rates, swap_rates.TOLERANCE, has_gradient=False),
     ExerciseRights: _Method(bermudans.value_rights, bermudans.TOLERANCE, has_gradient=False),
     AmericanRights: _Method(americans.value_american, bermudans.TOLERANCE, has_gradient=False),
 }

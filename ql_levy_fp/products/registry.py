@@ -9,11 +9,13 @@ from ..errors import InputError
 from .base import Needs, Product
 from .bonds.product import CallableBondProduct
 from .caps.product import CapProduct
+from .cms.product import CmsProduct
 from .swaptions.product import SwaptionProduct
 
 Products = Sequence[type[Product[Any]]]
 
 PRODUCTS: list[type[Product[Any]]] = [
+    CmsProduct,
     CapProduct,
     SwaptionProduct,
     CallableBondProduct,

@@ -78,7 +78,7 @@ def _indexes(instrument: Any) -> dict[str, ql.IborIndex]:
     coupons = (ql.as_floating_rate_coupon(flow) for flow in reversed(leg) if not has_stub_index(flow))
     now = today()
     indexes = (coupon.index() for coupon in coupons if coupon is not None and coupon.fixingDate() >= now)
-    return {name: ql.as_iborindex(index) for name, index in {index.name(): index for index in indexes}.items()}
+    return {name: ql.as_iborindex(index) or index for name, index in {index.name(): index for index in indexes}.items()}
 
 
 def _next_payments(positions: Positions, until: ql.Date) -> tuple[Ints, Floats, Floats]:

@@ -1,0 +1,152 @@
+"""Find the cap and the floor of a coupon, which QuantLib's Python wrapper hides once it is in a leg.
+
+The coupon is lent a pricer under which its rate shows them, and then gets its own back. For a CMS coupon that is a
+``ql.LinearTsrPricer`` with no convexity, which is Bachelier's formula. Its bounds on the rate switch off all calls or
+all puts, so each strike follows from one price. A coupon that has fixed is asked what it would pay at extreme fixings.
+
+QuantLib 1.40 cannot give a pricer back. There, a coupon that has one is taken only if it pays its plain rate under it.
+"""
+
+from __future__ import annotations
+
+import contextlib
+import math
+from collections.abc import Iterator
+
+import QuantLib as ql
+import scipy
+
+from ...errors import PricingError
+from ...market.dates import is_overnight, today
+from ...market.history import fixings, set_fixings
+from ...market.periods import refusal
+from ..capped_coupons.strikes import Strikes
+from ..surfaces import constant
+
+_DEVIATION = 10.0  # of the made-up rate, so that every strike is near the money
+_EXTREME = 64.0  # a strike beyond 6,400% counts as none
+_NOISE = 1e-12
+_NO_BOUND = 1e3
+
+
+def flat_vols(vol: ql.QuoteHandle, day_counter: ql.DayCounter) -> ql.SwaptionVolatilityStructure:
+    """One normal vol for all swaptions."""
+    return ql.ConstantSwaptionVolatility(0, ql.NullCalendar(), ql.Following, vol, day_counter, ql.Normal)
+
+
+def bachelier_pricer(vols: ql.SwaptionVolatilityStructure, calls: bool, puts: bool) -> ql.CmsCouponPricer:
+    """A pricer of ``F + call(F) − put(F) + put(floor) − call(cap)``, in which the calls or the puts may be left out.
+
+    The pricer keeps the day counter of its first vols for the durations of bonds. Under 1/1 these are all equal, so
+    its convexity term is exactly zero.
+    """
+    settings = ql.LinearTsrPricerSettings()
+    settings.withRateBound(-_NO_BOUND if puts else _NO_BOUND, _NO_BOUND if calls else -_NO_BOUND)
+    handle = ql.RelinkableSwaptionVolatilityStructureHandle(flat_vols(constant(0.0), ql.OneDayCounter()))
+    pricer = ql.LinearTsrPricer(handle, constant(0.0), ql.YieldTermStructureHandle(), settings)
+    handle.linkTo(vols)
+    return pricer
+
+
+def can_lend_pricer(coupon: ql.FloatingRateCoupon) -> bool:
+    """Whether the coupon can be put back as it is, after it has had another pricer."""
+    return hasattr(coupon, "pricer") or not has_pricer(coupon)
+
+
+def has_pricer(coupon: ql.FloatingRateCoupon) -> bool:
+    """Whether a pricer is set."""
+    if hasattr(coupon, "pricer"):
+        return coupon.pricer() is not None
+    try:
+        coupon.rate()
+    except RuntimeError as error:
+        return "pricer not set" not in str(error)
+    return True
+
+
+@contextlib.contextmanager
+def pricer_restored(coupon: ql.FloatingRateCoupon) -> Iterator[None]:
+    """A block that may set the coupon's pricer, given ``can_lend_pricer``."""
+    own = coupon.pricer() if hasattr(coupon, "pricer") else None
+    try:
+        yield
+    finally:
+        coupon.setPricer(own)
+
+
+def hidden_by_pricer(coupon: ql.FloatingRateCoupon) -> PricingError:
+    """The error for a coupon whose bounds this QuantLib cannot show."""
+    return refusal(
+        coupon,
+        f"does not pay its plain rate, and QuantLib {ql.__version__} cannot show a cap or a floor without losing the "
+        "coupon's pricer. Build the leg without a pricer, or upgrade QuantLib",
+    )
+
+
+class BoundsReader:
+    """Reads the bounds of CMS coupons, on the index's rate."""
+
+    def __init__(self) -> None:
+        wide, usual = (flat_vols(constant(vol), ql.OneDayCounter()) for vol in (_DEVIATION, 0.01))
+        self._forward = bachelier_pricer(wide, calls=False, puts=False)
+        self._calls = bachelier_pricer(wide, calls=True, puts=False)
+        self._puts = bachelier_pricer(wide, calls=False, puts=True)
+        self._both = bachelier_pricer(usual, calls=True, puts=True)
+
+    def of(self, coupon: ql.FloatingRateCoupon, index: ql.SwapIndex) -> Strikes:
+        """The floor and the cap of an unpaid coupon, which is left as it was."""
+        if not can_lend_pricer(coupon):
+            with contextlib.suppress(RuntimeError):
+                if abs(coupon.adjustedFixing() - coupon.convexityAdjustment() - coupon.indexFixing()) <= _NOISE:
+                    return Strikes()
+            raise hidden_by_pricer(coupon)
+        with pricer_restored(coupon):
+            found = self._unfixed(coupon, index) if coupon.fixingDate() > today() else self._fixed(coupon, index)
+        return Strikes(*(None if strike is None else _as_written(coupon, strike) for strike in found))
+
+    def _unfixed(self, coupon: ql.FloatingRateCoupon, index: ql.SwapIndex) -> Strikes:
+        forward, at_money = _rate(coupon, self._forward), _DEVIATION / math.sqrt(2 * math.pi)
+        floor = _strike(ql.Option.Put, forward, _rate(coupon, self._puts) - forward + at_money)
+        cap = _strike(ql.Option.Call, forward, forward + at_money - _rate(coupon, self._calls))
+        put = 0.0 if floor is None else ql.bachelierBlackFormula(ql.Option.Put, floor, forward, 0.01)
+        call = 0.0 if cap is None else ql.bachelierBlackFormula(ql.Option.Call, cap, forward, 0.01)
+        misses = [_rate(coupon, self._both) - (forward + put - call)]
+        if not is_overnight(index.iborIndex()):  # whose forecast QuantLib makes from a coupon for each day
+            misses.append(forward - coupon.indexFixing())
+        if not all(abs(miss) <= _NOISE / min(abs(coupon.gearing()), 1) for miss in misses):
+            raise refusal(coupon, f"does not pay a capped or floored fixing of {index.name()}")
+        return Strikes(floor, cap)
+
+    def _fixed(self, coupon: ql.FloatingRateCoupon, index: ql.SwapIndex) -> Strikes:
+        known, found = fixings(index), []
+        try:
+            for extreme in -_EXTREME, _EXTREME:
+                index.addFixing(coupon.fixingDate(), extreme, True)
+                rate = _rate(coupon, self._both)
+                found.append(rate if abs(rate - extreme) > 1e-6 else None)
+        finally:
+            set_fixings(index, known)
+        return Strikes(*found)
+
+
+def _rate(coupon: ql.FloatingRateCoupon, pricer: ql.CmsCouponPricer) -> float:
+    coupon.setPricer(pricer)
+    return coupon.adjustedFixing()
+
+
+def _strike(kind: int, forward: float, price: float) -> float | None:
+    """The strike at which an option has this price; ``None`` if it is worthless. The caller confirms it."""
+
+    def excess(strike: float) -> float:
+        return ql.bachelierBlackFormula(kind, strike, forward, _DEVIATION) - price
+
+    if not excess(-_EXTREME) * excess(_EXTREME) < 0:
+        return None
+    return scipy.optimize.brentq(excess, -_EXTREME, _EXTREME, xtol=1e-16)
+
+
+def _as_written(coupon: ql.FloatingRateCoupon, strike: float) -> float:
+    """A strike without the noise of its search, if the coupon's own cap or floor is then a round number."""
+    gearing, spread = coupon.gearing(), coupon.spread()
+    written = (round(gearing * strike + spread, 10) - spread) / gearing
+    return written if abs(written - strike) < 1e-13 else strike
