@@ -81,7 +81,7 @@ class CmsProduct(Product[CmsTerms]):
     """Instruments with CMS coupons, with their dates resolved. Their other cash flows are part of their value."""
 
     instrument_type = ql.Instrument
-    names = ("swap or bond with CMS coupons",)
+    names = (*CapProduct.names, "swap or bond with CMS coupons")
     terms = staticmethod(CmsTerms.of)
 
     def __init__(self, instruments: Sequence[Any], model: LevyForwardPriceModel, curves_move: bool = False) -> None:
