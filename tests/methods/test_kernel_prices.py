@@ -186,6 +186,26 @@ def test_a_boundary_on_the_peak_of_a_law_whose_transform_hardly_decays(time, off
     assert abs(prices.time_value[0] - expected) <= prices.error[0] < 1e-12
 
 
+def test_jumps_of_nearly_one_size_whose_transform_dies_and_revives():
+    """The reference takes out the chance of no jump, and integrates the rest along a vertical line."""
+    rng, rate, z = np.random.default_rng(0), 2000.0, -30 + 2.5j * np.arange(0.5, 8000)
+    for _ in range(120):
+        order, tolerance, share = -rng.uniform(4, 20), 10 ** rng.uniform(-13, -6), rng.choice([0.5, 0.999])
+        jumps = -math.log(tolerance) * rng.uniform(0.5, 1.6)
+        intensity = jumps / (math.gamma(-order) * rate**order)
+        driver = lfp.TemperedStable(intensity * share, intensity * (1 - share), rate, rate, order)
+        strike, cumulant = np.exp(rng.normal(0, 2, 2) * math.sqrt(driver.variance)), driver.cumulant(np.array(1.0))
+        x = np.log(strike) + cumulant
+        integrand = np.exp(-np.outer(x, z)) * (np.exp(driver.cumulant(z)) - np.exp(driver.drift * z - jumps))
+        put = strike * (integrand / (z * (z - 1))).real.sum(axis=1) * 2.5 / np.pi
+        put += math.exp(-jumps) * np.maximum(strike - math.exp(driver.drift - cumulant), 0)
+        rounding = 1e-14 * np.maximum(abs(integrand[:, 0]), 1)
+        values = np.column_stack([-strike, np.ones(2)])
+        claims = fourier.Claims(state(driver, 1.0), np.array([[0.0, 1.0]]), np.zeros(2, int), values)
+        prices = fourier.price(claims, tolerance)
+        assert (abs(prices.time_value + np.maximum(strike - 1, 0) - put) <= prices.error + rounding).all()
+
+
 @pytest.mark.parametrize("tolerance", [1e-4, 1e-7, 1e-10])
 @pytest.mark.parametrize("seed", range(8))
 def test_a_loose_tolerance_is_met_and_reported(seed, tolerance):

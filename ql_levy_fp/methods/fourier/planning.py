@@ -30,7 +30,8 @@ from .plans import Plans
 # Sizes, in e-folds.
 _RESOLVED = 31.0  # how far below its least size doubles can resolve an integral
 _MOST_SHARED = 34.5  # beyond this least size, rounding on a shared contour would exceed a tolerance
-_WINDOW_GROWTH = 3.0  # from the least size to the ends of the window
+_MOST_INNER = 37.5  # the same limit for the size at a contour's base
+_WINDOW_GROWTH = 6.0  # from the least size to the ends of the window
 _EDGE_GROWTH = 8.0  # from the vertical to the outer edge; more costs more nodes than a narrower opening
 _GAUSSIAN_GROWTH = 40.0  # a size that grows by this much inside the strip is that of a nearly Gaussian law
 
@@ -40,6 +41,8 @@ _STRIP_INSET = 1e-11  # relative; a cumulant may be infinite at the very end of 
 _HEIGHTS = 4.0 ** np.arange(12)  # up the vertical, in units of one over the deviation
 _PROBES = np.concatenate([np.arange(0.0, 6, 0.4), np.arange(6.0, 14, 0.7), np.arange(14.0, 39, 2)])  # values of y
 _TAIL = _PROBES / 4  # allows for the sum of all that lies beyond a probe, where the decay is slow
+# Jumps of nearly one size revive a transform that has died. By count of probes, heights at which to look for that.
+_HIGHER = [np.sinh(np.append(_PROBES[count : count + 4], _PROBES[-1])) for count in range(len(_PROBES) + 1)]
 _CONE_SHARE = 0.9
 _NARROWING = 0.75
 _LEAST_VARIANCE = 1e-280
@@ -159,6 +162,7 @@ def _sides(integrals: Integrals, centre: Floats) -> tuple[Floats, Floats]:
     heights = _HEIGHTS / math.sqrt(max(law.variance.max(), _LEAST_VARIANCE))
     cumulants = law(min(max(centre.sum() / len(rows), law.low.max()), law.high.min()) + 1j * heights)
     dead = cumulants.real < cumulants.real[:, :1] - _RESOLVED
+    dead = np.logical_and.accumulate(dead[:, ::-1], axis=1)[:, ::-1]  # for good
     first = dead.argmax(axis=1)
     height = np.where(dead[rows, first], heights[first], np.inf)
     drift = cumulants.imag[rows, first] / heights[first]
@@ -192,7 +196,10 @@ def _plan_anew(plan: Plan, integrals: Integrals, centre: Floats, sides_of_all: F
         if not len(chosen):
             continue
         part, alone = integrals.select(chosen), len(sides) == 1
-        batch = _search(part, scan, scan.sizes.take(chosen, axis=1).max(axis=1), side, height[part.items].max(), alone)
+        greatest, highest = scan.sizes.take(chosen, axis=1).max(axis=1), height[part.items].max()
+        batch = _search(part, scan, greatest, side, highest, alone)
+        if batch is None and alone:  # the side was only a guess
+            batch = _search(part, scan, greatest, -side, highest, alone)
         if batch is None and alone:
             raise PricingError("no Fourier contour was found: check the driver's cumulant, strip, drift and cone")
         if batch is None:
@@ -260,7 +267,8 @@ class _Scan:
         """
         points = self.points
         for _ in range(20):
-            limit = greatest.min() + _WINDOW_GROWTH
+            least = float(greatest.min())
+            limit = least + min(_WINDOW_GROWTH, max(_MOST_INNER - least, _MOST_INNER - _MOST_SHARED))
             inside = (greatest <= limit).nonzero()[0].tolist()
             before, after = max(inside[0] - 1, 0), min(inside[-1] + 1, len(points) - 1)
             if len(inside) >= 3:
@@ -272,7 +280,7 @@ class _Scan:
             share = 0.0 if inner == outer else (limit - greatest[inner]) / (greatest[outer] - greatest[inner])
             return float(points[inner] + share * (points[outer] - points[inner]))
 
-        return crossing(inside[0], before), crossing(inside[-1], after), float(limit - _WINDOW_GROWTH)
+        return crossing(inside[0], before), crossing(inside[-1], after), least
 
 
 def _real_sizes(integrals: Integrals, points: Floats) -> Floats:
@@ -321,13 +329,15 @@ def _probed(integrals: Integrals, shape: Shape) -> Batch | None:
     count = min(int(_PROBES.searchsorted(math.asinh(shape.height / abs(width)))) + 3, len(_PROBES))
     tail = _TAIL[:count]
     points = hyperbola(base, width, np.array([[0], [opening / 2], [opening]]), _PROBES[:count])
+    higher = base + 1j * abs(width) * _HIGHER[count]
     with np.errstate(over="ignore", invalid="ignore"):
-        cumulants = integrals.law(points.ravel()).real.reshape(-1, 3, count)
+        cumulants = integrals.law(np.concatenate([points.ravel(), higher])).real
+    cumulants, on_higher = cumulants[:, : 3 * count].reshape(-1, 3, count), cumulants[:, 3 * count :]
 
     # On the vertical, a transform is no larger than at its real point.
     vertical = cumulants[:, 0]
     inner = float((vertical[row, 0] - integrals.x * base + integrals.level).max())
-    if not inner <= _MOST_SHARED + _WINDOW_GROWTH + 1e-6:
+    if not inner <= _MOST_INNER + 1e-6:  # a window may end exactly on the limit
         return None
     inner = max(inner, 0.0) + 1
 
@@ -336,7 +346,7 @@ def _probed(integrals: Integrals, shape: Shape) -> Batch | None:
     dead = vertical + (inner + tail) <= vertical[:, :1]
     end = count + 1 - dead[:, ::-1].argmin(axis=1)
     latest = int(end.max())
-    if latest >= count and count < len(_PROBES):
+    if count < len(_PROBES) and (latest >= count or not (on_higher - vertical[:, :1] <= -inner).all()):
         return _probed(integrals, shape._replace(height=math.inf))
     bent = np.where((np.arange(count) <= end[:, None])[:, None], cumulants[:, 1:], -np.inf)
     sizes = integrals.sizes(points[1:].real.ravel(), bent.reshape(len(bent), -1))
