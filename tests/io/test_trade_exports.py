@@ -75,6 +75,11 @@ def test_a_desk_s_export(tmp_path, market):
         (CAP, {"type": "Cap/Floor", "Cap/Floor": "Cap", "end": None, "Expiry": "2022-09-19", "Settlement": "Cash"}),
         (CAP, {"start": None, "Expiry": "1Y", "end": None, "Tenor": "5Y", "Frequency": "6M", "Day Count": "Act/360"}),
         (CAP, {"Tenor": "6M", "Expiry": "2022-03-17"}),
+        (
+            CAP,
+            {"type": "Cap (cash settled, semi-annual)", "Coupon": "0", "Notice": "n/a", "Amortisation": "Bullet"},
+        ),
+        (SWAPTION, {"type": "Payer (cash)", "Settlement": "CCP", "Style": "European (annual)"}),
         (CAP | {"type": "floor"}, {"strike": None, "Cap Strike": "", "Floor Strike": "1%"}),
     ],
 )
@@ -101,6 +106,7 @@ def test_spellings_and_columns_that_change_nothing(read, market, plain, changes)
         (SWAPTION | {"Tenor": "10Y"}, "the tenor is not the time from"),
         (SWAPTION | {"start": "2017-09-19", "Expiry": "2Y"}, "is after the swap's start"),
         (SWAPTION | {"start": "2017-09-19", "strike": "ATM", "Trade Date": "2016-01-04"}, "give the rate"),
+        (SWAPTION | {"start": "2019-09-19", "Expiry": "1Y", "Style": "Bermudan"}, "too long a notice"),
         (SWAPTION | {"strike": "ATM+25"}, "has no unit"),
         (SWAPTION | {"Calendar": "UK"}, "might change the price"),
         (SWAPTION | {"Exercise Fee": "1000"}, "might change the price"),
@@ -109,10 +115,33 @@ def test_spellings_and_columns_that_change_nothing(read, market, plain, changes)
         (CAP | {"Frequency": "Quarterly"}, "is not the index's tenor"),
         (CAP | {"Expiry": "2019-09-19"}, "not in the last period"),
         (CAP | {"In Arrears": "Yes"}, "might change the price"),
+        (CAP | {"Product": "Cap (digital)"}, "is not a product that a trade file can hold"),
+        (CAP | {"type": "Cap [knock-out]"}, "is not a product that a trade file can hold"),
+        (CAP | {"Product": "Cap (in arrears)"}, "fixed in arrears"),
+        (CAP | {"Product": "Cap (CMS)"}, "is called cms, but has no cms_tenor"),
+        (CAP | {"Product": "Cap (amortising)"}, "is called amortising, but has no amortisation"),
+        (SWAPTION | {"Product": "Swaption (cash)"}, "cash settlement is priced only"),
+        (SWAPTION | {"Style": "European (cash settled)", "Settlement": "Physical"}, "cash settlement is priced only"),
+        (SWAPTION | {"Style": "Bermudan (quarterly)"}, "is called quarterly, but its periods are 1Y"),
+        (CAP | {"start": None, "end": None, "Expiry": "5Y", "Tenor": "6M"}, "either a cap that ends on the expiry, or"),
     ],
 )
 def test_a_term_that_cannot_be_honoured_stops_its_trade(read, terms, cause):
     assert cause in read(terms).defect
+
+
+@pytest.mark.parametrize(
+    ("changes", "end", "note"),
+    [
+        ({"Expiry": "2022-09-19"}, "5Y", "took the expiry for the cap's end, and the tenor for its index's"),
+        ({"Expiry": "5Y"}, "5Y", "took the expiry for the cap's end"),
+        ({}, "6M", "took the tenor 6M for the whole length of the cap"),
+    ],
+)
+def test_a_cap_whose_tenor_is_its_index_s(read, market, changes, end, note):
+    with pytest.warns(lfp.MarketWarning, match=note):
+        cap = read(CAP | {"end": None, "Tenor": "6M"} | changes).instrument
+    assert bachelier(cap, market) == bachelier(read(CAP | {"end": end}).instrument, market)
 
 
 def test_terms_that_change_the_price_are_honoured(read, market):

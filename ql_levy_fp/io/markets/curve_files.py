@@ -4,13 +4,18 @@ import math
 import re
 from collections.abc import Collection
 from dataclasses import replace
+from functools import cache, partial
+from typing import NamedTuple
 
 import QuantLib as ql
 
+from ...errors import InputError, PricingError
 from ...market.curves import DiscountNode
 from ...market.dates import DAYS_PER_YEAR, is_overnight, months
+from ...market.index_record import IndexRecord
 from ...market.indexes import KnownIndexes
 from ...market.rate_helpers import CurveInstrument
+from ...market.swap_indexes import swap_index
 from ..tables import cells
 from ..tables.records import (
     Columns,
@@ -23,7 +28,7 @@ from ..tables.records import (
     shown_percent,
 )
 from ..tables.sheet import Sheet
-from .index_labels import IndexNames
+from .index_labels import IndexNames, split_cms
 from .settings import FileSettings, Settings
 
 RATE_LIMITS = (-0.1, 0.5)
@@ -136,31 +141,52 @@ def read_nodes(settings: Settings) -> list[DiscountNode]:
     return nodes
 
 
-def read_fixings(settings: Settings) -> tuple[dict[str, dict[ql.Date, float]], dict[str, dict[ql.Date, str]]]:
-    """Fixings by index and date, up to the market's date; and likewise the file and line of each."""
-    sheet = settings.open("fixings")
-    fixings: dict[str, dict[ql.Date, float]] = {}
-    sources: dict[str, dict[ql.Date, str]] = {}
-    calendars: dict[str, ql.Calendar] = {}
+class Fixings(NamedTuple):
+    """By index and date: the rates, and the file and line of each. ``indexes`` has the swap rates too."""
+
+    rates: dict[str, dict[ql.Date, float]]
+    sources: dict[str, dict[ql.Date, str]]
+    indexes: dict[str, IndexRecord]
+
+
+def read_fixings(settings: Settings, curves: Collection[str]) -> Fixings:
+    """Those up to the market's date."""
+    sheet, fixings = settings.open("fixings"), Fixings({}, {}, {})
+    names = IndexNames(settings.indexes, settings.indexes[settings.discount].currency, curves)
+    index_of = cache(partial(_fixed_index, names, settings.discount))
     left_out: dict[str, list[int]] = {}
     duplicates = Duplicates()
     for record in _records(sheet, _FIXING_COLUMNS, settings, settings.files["fixings"]):
-        name, date = record.parse("index", settings.indexes.parse), record.date("date")
-        if name not in calendars:
-            calendars[name] = settings.indexes[name].prototype.fixingCalendar()
+        index, date = record.parse("index", index_of), record.date("date")
+        name = index.name
         duplicates.check(record, f"{name} {date.ISO()}")
         if date > settings.date:
             left_out.setdefault("after the market's date", []).append(record.line)
-        elif not calendars[name].isBusinessDay(date):
+        elif not index.prototype.fixingCalendar().isBusinessDay(date):
             left_out.setdefault("on days when the index does not fix", []).append(record.line)
         else:
-            fixings.setdefault(name, {})[date] = _rate(record, settings.files["fixings"])
-            sources.setdefault(name, {})[date] = record.source
+            fixings.indexes[name] = index
+            fixings.rates.setdefault(name, {})[date] = _rate(record, settings.files["fixings"])
+            fixings.sources.setdefault(name, {})[date] = record.source
     if sheet:
         for reason, lines in left_out.items():
             sheet.assume(f"left out fixings {reason}, on {listing('line', lines)}")
     _report(sheet)
-    return fixings, sources
+    return fixings
+
+
+def _fixed_index(names: IndexNames, discount: str, text: str) -> IndexRecord:
+    """An index, or a swap rate such as ``EURIBOR6M CMS 10Y``."""
+    if not (named := split_cms(text)):
+        return names.known[names.known.parse(text)]
+    if len(tenors := named[1]) != 1:
+        raise InputError(f"{cells.shown(text)} needs the tenor of its swap, as in EURIBOR6M CMS 10Y")
+    floating = names.known[names.under_cms(named[0], tenors[0], discount)].index()
+    try:
+        rate = swap_index(floating, tenors[0], ql.YieldTermStructureHandle())
+    except PricingError as error:
+        raise InputError(str(error)) from None
+    return IndexRecord(lambda _: rate)
 
 
 def _records(

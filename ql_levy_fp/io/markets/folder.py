@@ -10,7 +10,7 @@ from ...market.curves import INTERPOLATIONS, build_curves
 from ...market.history import entering_market
 from ...market.plausibility import rate_level, rate_scale
 from ..atomic import write_text
-from .curve_files import read_fixings, read_futures, read_nodes, read_quotes
+from .curve_files import Fixings, read_fixings, read_futures, read_nodes, read_quotes
 from .market import Market
 from .quote_checks import check_fixings, check_vols
 from .settings import Settings, read_settings
@@ -83,9 +83,9 @@ def _load(path: str | os.PathLike[str], interpolation: str, with_fixings: bool) 
     for name, source in [(node.curve, node.source) for node in nodes] + [(i.curve, i.source) for i in instruments]:
         sources.setdefault(name, source)
     _check_curves(settings, sources)
-    fixings, fixing_sources = read_fixings(settings) if with_fixings else ({}, {})
     names = list(sources)
-    with entering_market(settings.date, fixings, settings.indexes):
+    fixings = read_fixings(settings, names) if with_fixings else Fixings({}, {}, {})
+    with entering_market(settings.date, fixings.rates, fixings.indexes):
         curves = build_curves(instruments, nodes, settings.discount, interpolation, settings.indexes)
         scale = rate_scale(rate_level(curve.index for curve in curves.values()))
         caps, caplets = (read_caps(settings, name, names, scale) for name in ("caps", "caplets"))
@@ -94,7 +94,7 @@ def _load(path: str | os.PathLike[str], interpolation: str, with_fixings: bool) 
             warnings.warn(f"{path} has no caps.csv or caps.xlsx, so nothing to calibrate to", MarketWarning, 3)
         market = Market(settings.date, curves, settings.discount, caps, caplets, swaptions, settings.indexes)
         check_vols(market, caps, caplets, swaptions)
-        check_fixings(market, fixings, fixing_sources)
+        check_fixings(market, fixings.rates, fixings.sources)
         return market
 
 

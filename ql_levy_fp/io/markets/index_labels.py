@@ -20,6 +20,13 @@ _TAG = re.compile(r"(?:v|vs\.?|versus|e) ?(1|3|6|12) ?[ms]?|(1|3|6|12)(?:s|m[el]
 _BARE = re.compile(rf"\b(?:vs|versus|on|against|index|caps?)\W{{1,3}}{_TENOR}|{_TENOR} (?:vs )?(?:caps?|index|tenor)\b")
 _NOT_NAMES = re.compile(rf"\b(?:long|short)(?:er)?[ -]term\b|\bterm (?=structure|vol)|\b{_TENOR} ?(?:to|-) ?\d+ ?y\w*")
 _UNKNOWN = re.compile(r"\b(?:[a-z]{1,4}ibor|bsby|tiie|ameribor|averaged? sofr|sofr averag\w+)(?![a-z])")
+_CMS = re.compile(r"(.*?)[ _-]*(?:(\d+ ?y)[ _-]*)?cms[ _-]*(\d+ ?y)?", re.IGNORECASE)
+
+
+def split_cms(text: str) -> tuple[str, list[ql.Period]] | None:
+    """What stands before a swap rate's name, as in ``EURIBOR6M CMS 10Y`` or ``EUR 10Y CMS``, and its tenors."""
+    named = _CMS.fullmatch(text)
+    return named and (named[1], [cells.parse_tenor(tenor) for tenor in named.group(2, 3) if tenor])
 
 
 class IndexRule(NamedTuple):
@@ -60,6 +67,14 @@ class IndexNames:
         """The index in a column of indexes, where ``3M`` is enough."""
         tenor = re.fullmatch(_TENOR, cells.fold(text))
         return (self._of_tenor(int(tenor[1])) if tenor else self.tag(text)) or self.known.parse(text)
+
+    def under_cms(self, text: str, tenor: ql.Period, discount: str) -> str:
+        """The floating index of a CMS. If ``text`` is empty or the currency, it is that of the market's swaptions."""
+        if text.upper() not in ("", self.currency):
+            return self.known.parse(text)
+        if (name := self.known.swaption_index(tenor, self.curves, discount)[0]) is None:
+            raise InputError("write the index of the swap's floating leg before CMS, as in EURIBOR6M CMS 10Y")
+        return name
 
     def in_words(self, text: str) -> list[IndexRule | str]:
         """The indexes that a folded line names, other than for discounting. One that is unknown is given as text."""

@@ -263,6 +263,11 @@ def as_version_1_read(market: Market) -> Market:
     return twin
 
 
+def discount_index(market: Market) -> str:
+    """The name of the index whose curve discounts."""
+    return market._discount
+
+
 def last_pillar(market: Market, index: str) -> ql.Date:
     """The date beyond which an index's curve is extrapolated."""
     return market._curves[market._curve_of[index]].last_date

@@ -37,7 +37,8 @@ _FORMS = {
 _ENDS = re.compile(r" ?($|[(),;|]|(vol|normal|lognormal|black|swaption|skew|strike|payer|receiver))")
 _ASIDE = re.compile(r"\b(see|cf|change[sd]?|moves?|bump\w*|shock\w*|stress\w*)\b[^;,]*$")
 _OTHER_WORDS = {
-    r"\b(otm|itm|(out.of|in).the.money)\b|\batmf? ?(\+|±)[\d.,/ -]*|(?<![\d.,])(?!50)\d\d? ?%?([ -]?delta|d (payer|rec))"
+    r"\b(otm|itm|(out.of|in).the.money)\b|\batmf? ?(\+|±)[\d.,/ -]*"
+    r"|(?<![\d.,])(?!50)\d\d? ?%?([ -]?delta|d (payer|rec))"
     rf"|(strike|atmf?)\W{{1,3}}(of )?[\d.,]+ ?{_UNIT}(?![ -]shift)": (None, True),
     r"\batmf?\b(?! ?=| is )|at.the.money": (0.0, True),
     r"(?<![\w/])[+-] ?[\d.,]+ ?(bp|basis)\w*|\bk ?= ?[-+\d.][^,;]*": (None, False),

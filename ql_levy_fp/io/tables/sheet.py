@@ -7,7 +7,7 @@ import math
 import os
 import re
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import islice
@@ -25,6 +25,7 @@ MAX_CELLS = 3_000_000
 
 _SPREADSHEETS = (".xls", ".xlsx", ".xlsm", ".xlsb", ".ods", ".fods", ".numbers", ".gnumeric", ".tsv")
 _CLOCK_STEP = 2.0  # seconds; some file systems keep times no finer
+_LEAST_HEADINGS = 4
 _DELIMITERS = "\t;|,"
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -95,8 +96,17 @@ class Sheet:
         return {cell for row in self.rows for cell in row.cells if not isinstance(cell, cells.Exact)}
 
 
-def read_sheet(path: str | os.PathLike[str], sheet: str | None = None, *, date_order: str | None = None) -> Sheet:
-    """Read a table. The content decides whether it is a workbook, whatever the file is called."""
+def read_sheet(
+    path: str | os.PathLike[str],
+    sheet: str | None = None,
+    *,
+    date_order: str | None = None,
+    is_heading: Callable[[str], object] | None = None,
+) -> Sheet:
+    """Read a table. The content decides whether it is a workbook, whatever the file is called.
+
+    Give ``is_heading`` where cells may hold lists: the delimiter is then the one that divides the header.
+    """
     result = Sheet(Path(path), [], date_order)
     data, name = read_bytes(result.path), result.path.name
     if data.startswith(b"PK\x03\x04"):
@@ -109,7 +119,7 @@ def read_sheet(path: str | os.PathLike[str], sheet: str | None = None, *, date_o
         text, guessed = decode(data, name)
         if guessed:
             result.assume("not Unicode, so read as Windows-1252")
-        lines = _split(text, result)
+        lines = _split(text, result, is_heading)
     for line, texts in lines:
         if len(texts) > MAX_COLUMNS and any(texts[MAX_COLUMNS:]):
             raise result.error(line, f"more than the limit of {MAX_COLUMNS:,} columns")
@@ -178,13 +188,13 @@ def holds_a_row(text: str) -> bool:
     )
 
 
-def _split(text: str, sheet: Sheet) -> Iterator[tuple[int, list[str]]]:
+def _split(text: str, sheet: Sheet, is_heading: Callable[[str], object] | None) -> Iterator[tuple[int, list[str]]]:
     if text.count("\n") > MAX_ROWS:
         raise InputError(f"{sheet.path.name}: more than the limit of {MAX_ROWS:,} rows")
     if declared := re.match(r'"?sep=([\t;|,])"?[,;\t]*(?=\n)', text, re.IGNORECASE):
         delimiter, text = declared[1], text[declared.end() :]
     else:
-        delimiter = max(_DELIMITERS, key=lambda delimiter: _evidence(text[:50_000], delimiter))
+        delimiter = max(_DELIMITERS, key=lambda delimiter: _evidence(text[:50_000], delimiter, is_heading))
     if text.count(delimiter) > MAX_CELLS:
         raise InputError(f"{sheet.path.name}: more than the limit of {MAX_CELLS:,} cells")
     reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
@@ -199,8 +209,9 @@ def _split(text: str, sheet: Sheet) -> Iterator[tuple[int, list[str]]]:
         raise sheet.error(line, f"not readable as CSV; is a quotation mark left open? ({error})") from None
 
 
-def _evidence(text: str, delimiter: str) -> tuple[int, int]:
-    """How many clean values, and then how many cells, a delimiter cuts from the first lines."""
-    rows = islice(filter(any, csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)), 60)
-    parts = [cell for row in rows if len(row) > 1 for cell in row]
-    return sum(cells.is_value(cells.clean(cell)) for cell in parts), len(parts)
+def _evidence(text: str, delimiter: str, is_heading: Callable[[str], object] | None) -> tuple[bool, int, int]:
+    """Whether a delimiter cuts a header from the first lines; how many clean values it cuts; and how many cells."""
+    lines = islice(filter(any, csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)), 60)
+    rows = [list(map(cells.clean, row)) for row in lines if len(row) > 1]
+    has_header = is_heading and any(len(list(filter(is_heading, row))) >= _LEAST_HEADINGS for row in rows)
+    return bool(has_header), sum(cells.is_value(cell) for row in rows for cell in row), sum(map(len, rows))

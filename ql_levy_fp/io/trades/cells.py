@@ -1,18 +1,21 @@
 """The size, dates and conventions of one trade, from the cells of its row."""
 
 import re
+from collections.abc import Mapping
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import QuantLib as ql
 
 from ...errors import InputError
-from ...market.dates import is_overnight, model_time, months, today
+from ...market.dates import model_time, months, period_label, today
 from ..markets.index_sections import INDEX_PARSERS
 from ..tables import cells
 from ..tables.records import Record
+from ..tables.sheet import Sheet
 from .columns import WORDS
-from .instruments import Terms, When
+from .instruments import When
 
 _SIGNS = {"€": "EUR", "$": "D", "£": "GBP", "¥": "JPY"}  # each is the end of its currency's code
 _MULTIPLES = {"k": 1e3, "m": 1e6, "mm": 1e6, "mn": 1e6, "mio": 1e6, "bn": 1e9}
@@ -22,31 +25,27 @@ _THOUSANDS = re.compile(r"-?[1-9]\d{1,2}([.,])000")
 _LARGEST_NOTIONAL = 1e15
 
 
+def parse_amount(sheet: Sheet, line: int, currency: str, text: str) -> float:
+    """An amount such as ``10,000,000``, ``500k`` or ``EUR 10m``."""
+    parts = _AMOUNT.fullmatch(text)
+    before, figure, multiple, after = parts.groups() if parts else (None, text, None, None)
+    for sign in filter(None, (before, after)):
+        if not currency.endswith(_SIGNS.get(sign, sign.upper())):
+            raise InputError(f"{cells.shown(text)} is not an amount in {currency}, the currency of the index")
+    mark, thousands = sheet.decimal_mark, _THOUSANDS.fullmatch(figure)
+    if thousands and mark is None and not multiple and not isinstance(text, cells.Exact):
+        mark = "." if thousands[1] == "," else ","
+        sheet.assume(f"read {thousands[1]}000 in a notional as thousands", line)
+    number = cells.parse_number(text if figure == text else figure, mark, large=True)
+    value = number.figure * (_MULTIPLES[multiple.lower()] if multiple else 1.0)
+    if number.unit or not 0 < abs(value) < _LARGEST_NOTIONAL:
+        raise InputError(f"{cells.shown(text)} is not an amount such as 10000000 or 10m")
+    return value
+
+
 def read_size(record: Record, position: str | None, currency: str) -> tuple[float, float]:
     """The notional, and 1 if long or −1 if short. With no column for the position, the notional's sign says which."""
-
-    def amount(text: str) -> float:
-        parts = _AMOUNT.fullmatch(text)
-        before, figure, multiple, after = parts.groups() if parts else (None, text, None, None)
-        for sign in filter(None, (before, after)):
-            if not currency.endswith(_SIGNS.get(sign, sign.upper())):
-                raise InputError(f"{cells.shown(text)} is not an amount in {currency}, the currency of the index")
-        mark = record.sheet.decimal_mark
-        if (
-            mark is None
-            and not multiple
-            and not isinstance(text, cells.Exact)
-            and (thousands := _THOUSANDS.fullmatch(figure))
-        ):
-            mark = "." if thousands[1] == "," else ","
-            record.sheet.assume(f"read {thousands[1]}000 in a notional as thousands", record.line)
-        number = cells.parse_number(text if figure == text else figure, mark, large=True)
-        value = number.figure * (_MULTIPLES[multiple.lower()] if multiple else 1.0)
-        if number.unit or not 0 < abs(value) < _LARGEST_NOTIONAL:
-            raise InputError(f"{cells.shown(text)} is not an amount such as 10000000 or 10m")
-        return value
-
-    notional = record.parse("notional", amount)
+    notional = record.parse("notional", partial(parse_amount, record.sheet, record.line, currency))
     if position is None:
         for name in record.fields.keys() & WORDS.keys():
             if WORDS[name][0] == "position" and not record.has(name):
@@ -57,26 +56,37 @@ def read_size(record: Record, position: str | None, currency: str) -> tuple[floa
     return notional, 1.0 if position == "long" else -1.0
 
 
-def read_terms(record: Record, index: ql.IborIndex, notional: float, start: When, prefix: str = "") -> Terms:
-    """``prefix`` is that of the columns which come before ``frequency`` and ``day_count``, as the fixed leg's do."""
-
-    def given(name: str, parser: str) -> Any:
-        column = next(filter(record.has, (prefix + name, name)), None)
-        return column and record.parse(column, INDEX_PARSERS[parser])
-
+def read_span(record: Record, start: When) -> tuple[When, When]:
+    """The start as it is, and the end or the tenor."""
     if not isinstance(start, ql.Date) and is_seasoned(record):
         record.sheet.assume("counted the start or expiry from today, not from the earlier trade date,", record.line)
-    end = read_when(record, "tenor" if not record.has("end") and "tenor" in record.fields else "end")
-    return Terms(index, notional, start, end, given("frequency", "fixed_tenor"), given("day_count", "fixed_day_count"))
+    return start, read_when(record, "tenor" if not record.has("end") and "tenor" in record.fields else "end")
 
 
-def checked_span(record: Record, index: ql.IborIndex, start: ql.Date, end: ql.Date) -> tuple[float, float]:
-    """The start and the end in years. A tenor beside an end must be the trade's length, or the index's own tenor."""
+def read_convention(record: Record, name: str) -> Any:
+    """The ``frequency`` or the ``day_count``, which may be headed as the fixed leg's; ``None`` if it is not given."""
+    column = next(filter(record.has, (f"fixed_{name}", name)), None)
+    return column and record.parse(column, INDEX_PARSERS["fixed_tenor" if name == "frequency" else "day_count"])
+
+
+def check_frequency(words: Mapping[str, str], period: ql.Period) -> None:
+    """Refuse a word such as that of ``Bermudan (quarterly)``, unless it is the trade's own period."""
+    if "frequency" in words and months(INDEX_PARSERS["fixed_tenor"](words["frequency"])) != months(period):
+        raise InputError(f"the trade is called {words['frequency']}, but its periods are {period_label(period)}")
+
+
+def checked_span(
+    record: Record, start: ql.Date, end: ql.Date, period: ql.Period, skips_first: bool = False
+) -> tuple[float, float]:
+    """The start and the end in years. A tenor beside an end must be the trade's length, or that of one ``period``.
+
+    If the trade ``skips_first``, its first period is left out when it starts at spot.
+    """
     if record.has("end") and record.has("tenor"):
         tenor = record.tenor("tenor", None)
-        from_spot = record.fields.get("start", "").lower() == "spot" and not is_overnight(index)
-        length = 12 * (end - start) / 365.25 + from_spot * months(index.tenor())  # its first period is left out
-        if months(tenor) != months(index.tenor()) and abs(months(tenor) - length) > 0.5:
+        is_short = skips_first and record.fields.get("start", "").lower() == "spot"
+        length = 12 * (end - start) / 365.25 + is_short * months(period)
+        if months(tenor) != months(period) and abs(months(tenor) - length) > 0.5:
             raise InputError(f"the tenor is not the time from {start.ISO()} to the end, {end.ISO()}; mend one of them")
     return model_time(start), model_time(end)
 
@@ -93,6 +103,12 @@ def renamed(record: Record, old: str, new: str) -> Record:
     """The record with one cell moved under another name."""
     moved = record.having(**{new: record.fields[old], old: ""})
     return replace(moved, headings={**record.headings, new: record.headings[old]})
+
+
+def read_date(record: Record, name: str, start: ql.Date) -> ql.Date:
+    """A date, or a tenor from ``start``."""
+    when = read_when(record, name)
+    return when if isinstance(when, ql.Date) else start + when
 
 
 def read_when(record: Record, name: str) -> When:

@@ -45,7 +45,41 @@ TERMS: Columns = {
     "settlement_method": (),
     "status": ("trade status", "deal status", "state"),
     "trade_date": ("deal date",),
+    "amortisation": ("amortization", "amortising", "amortizing", "amortisation type", "amortization type", "amort"),
+    "amortisation_frequency": ("amortization frequency", "amort frequency", "amort freq"),
+    "notional_schedule": ("notionals", "nominal schedule", "notional profile", "notional steps"),
+    "cms_tenor": ("cms term", "cms maturity", "cms swap tenor", "swap rate tenor", "swap index tenor"),
+    "issue_date": ("issue", "issued", "dated date"),
+    "coupon": ("coupon rate", "cpn"),
+    "redemption": ("redemption price",),
+    "first_call": ("first call date", "call date", "non call", "non call period"),
+    "call_price": (),
+    "call_frequency": ("call freq",),
+    "call_schedule": ("call dates",),
+    "first_put": ("first put date", "put date"),
+    "put_price": (),
+    "put_frequency": ("put freq",),
+    "put_schedule": ("put dates",),
+    "notice": ("notice period", "notice days", "call notice", "call notice days"),
+    "credit_spread": ("oas",),
+    "settlement_days": ("settle days", "settlement lag"),
 }
+_BOND_TERMS = (
+    *("issue_date", "coupon", "redemption", "notice", "credit_spread", "settlement_days"),
+    *("first_call", "call_price", "call_frequency", "call_schedule"),
+    *("first_put", "put_price", "put_frequency", "put_schedule"),
+)
+_CAPS, _SWAPTIONS = ("cap", "floor", "collar"), ("payer", "receiver")
+_TAKEN_BY: Mapping[str, tuple[str, ...]] = {
+    **dict.fromkeys(("index", "index_tenor", "strike", "expiry"), _CAPS + _SWAPTIONS),
+    **dict.fromkeys(("amortisation", "amortisation_frequency", "notional_schedule"), _CAPS + _SWAPTIONS),
+    **dict.fromkeys(("fixed_day_count", "fixed_frequency"), (*_SWAPTIONS, "bond")),
+    **dict.fromkeys(_BOND_TERMS, ("bond",)),
+    "floor_strike": ("collar",),
+    "cms_tenor": _CAPS,
+}
+"""The types of trade that can have a value in each column, where not all can."""
+
 WORDS: Mapping[str, tuple[str, tuple[str, ...]]] = {
     "type": ("type", ("trade type", "kind", Loose("deal type"))),
     "product": ("type", ("product type", "instrument", "instrument type")),
@@ -82,16 +116,40 @@ _MEANINGS: Mapping[str, Columns] = {
         "collar": (),
         "payer": ("payers", "pay"),
         "receiver": ("receivers", "receive", "rec", "rcv"),
+        "bond": ("bonds",),
     },
     "position": {"long": ("buy", "bought", "l", "b"), "short": ("sell", "sold", "s")},
     "exercise": {"european": ("euro", "e"), "bermudan": ("bermuda", "berm")},
     "product": {"swaption": ("swaptions", "swpn", "swptn"), "capfloor": ()},
+    "settlement": {"cash": (), "physical": ("physically",)},
+    "frequency": {"annual": (), "semiannual": (), "quarterly": (), "monthly": ()},
+    "timing": {"arrears": ()},
+    "rate": {"cms": ()},
+    "notional": {"amortising": ("amortizing", "accreting")},
+    "call": {"callable": ()},
+    "put": {"puttable": ("putable",)},
+    "coupon": {"zero": ()},
 }
+_IMPLIED: Mapping[str, tuple[str, ...]] = {
+    "cms": ("cms_tenor",),
+    "amortising": ("amortisation", "notional_schedule"),
+    "callable": ("first_call", "call_schedule"),
+    "puttable": ("first_put", "put_schedule"),
+}
+"""Words that promise a value in one of some columns."""
+
+_OTHER_PRODUCTS = re.compile(
+    r"digital|binary|barrier|knock|k[io]$|american|asian|averag|ratchet|sticky|flexi|chooser|quanto|range|corridor"
+    r"|spread|straddle|strangle|inflation|cpi|yoy|mid.?curve|float|frn|step|sink|convertible|perpetual|whole|geared"
+    r"|leverag|contingent|cancel|extend|lookback|lockout|irr$|yield"
+)
+"""Any other word in brackets is taken for a remark."""
+
 _PAY_RECEIVE = {"p": "pay", "r": "receive"}  # in any other column, P may be a put
-_FILLERS = ("ir", "interest", "rate", "option", "vanilla", "otc", "fixed")
+_FILLERS = ("ir", "interest", "rate", "option", "vanilla", "otc", "fixed", "in", "settled", "settlement", "coupon")
 
 _REMARKS = re.compile(
-    r"(note|comment|remark|description|id|ref|reference|name|number|no|ticket|uti|usi|isin|book|portfolio|folder|desk"
+    r"(note|comment|remark|description|id|ref|reference|name|number|no|ticket|uti|usi|isin|cusip|issuer|book|portfolio|folder|desk"
     r"|trader|sales|strategy|counterparty|cpty|client|customer|broker|entity|account|user|owner|region|source|system"
     r"|version|created|updated|modified|booked|timestamp|netting|rating|premium|fee|mtm|npv|pv|pnl|price|market|fair"
     r"|present|valuation|delta|gamma|vega|theta|dv|vol|volatility)s?"
@@ -100,7 +158,9 @@ _QUALIFIERS = re.compile(
     r"trade|deal|legal|internal|external|our|their|date|time|ccy|currency|amount|value|base|local|upfront|last|by|code"
     r"|set|paid|net|total|implied|mark|to|booking|trading|payment|eur|usd|gbp"
 )
-_NOTHING = r"[0.,]+ ?(%|bps?|d|days?|bd)?|no?|none|false|n/?a"
+_NOTHING = r"[0.,]+ ?(%|bps?|d|days?|bd)?|no?|none|false|n/?a|bullet"
+_ARREARS = "(in)?arrears"
+_ROLL = r"businessday(convention|adjustment)|bdc|roll"
 
 
 def _matching(pattern: str) -> Callable[[str, ql.IborIndex], object]:
@@ -109,33 +169,44 @@ def _matching(pattern: str) -> Callable[[str, ql.IborIndex], object]:
 
 _CONVENTIONS: Mapping[str, Callable[[str, ql.IborIndex], object]] = {
     r"(float(ing)?|index)?(spread|margin)|pay(ment)?(lag|delay)|lookback|lockout|exercisefee": _matching(_NOTHING),
-    r"amorti[sz](ing|ation)|barrier(type|level)?|digital": _matching(rf"{_NOTHING}|bullet"),
+    r"barrier(type|level)?|digital": _matching(_NOTHING),
     r"gearing|leverage|multiplier|quantity": _matching(r"1([.,]0*)?|100([.,]0*)? ?%"),
-    r"(in)?arrears": lambda text, index: re.fullmatch("y|yes|true" if is_overnight(index) else _NOTHING, text.lower()),
+    _ARREARS: lambda text, index: re.fullmatch("y|yes|true" if is_overnight(index) else _NOTHING, text.lower()),
     r"fixing(days|lag)": lambda text, index: text.lower().removesuffix("d") == str(spot_days(index)),
     r"(holiday|payment)?calendar": lambda text, index: INDEX_PARSERS["calendar"](text) == index.fixingCalendar(),
-    r"businessday(convention|adjustment)|bdc|roll": lambda text, index: (
-        INDEX_PARSERS["roll"](text) == floating_roll(index)
-    ),
+    _ROLL: lambda text, index: INDEX_PARSERS["roll"](text) == floating_roll(index),
     r"float(ing)?(leg)?daycount": lambda text, index: INDEX_PARSERS["day_count"](text) == index.dayCounter(),
 }
 """By heading: whether a cell says what we assume anyway."""
 
+_OWN_CONVENTIONS = {
+    "cms": {_ARREARS: _matching(_NOTHING)},
+    "bond": {
+        _ROLL: _matching("f|following"),
+        "coupontype": _matching("fixed|zero( coupon)?"),
+        "(call|put)pricetype": _matching("clean"),
+        "sinkable|makewhole|exdiv(idend)?days|excoupondays": _matching(_NOTHING),
+    },
+}
+
 
 def read_words(record: Record) -> dict[str, str]:
-    """The type, position, exercise and product that a row's words give, as ``Swaption, Pay`` or ``long cap`` do."""
+    """The terms that a row's words give, as ``Swaption, Pay`` or ``long CMS cap`` do."""
     terms: dict[str, str] = {}
     for column in filter(record.has, WORDS):
-        text, home = record.parse(column, str), WORDS[column][0]
+        text, usual = record.parse(column, str), WORDS[column][0]
         text = _PAY_RECEIVE.get(text.lower(), text) if column == "pay_receive" else text
         spaced = re.sub(r"caps?\W*floors?", "capfloor", _spaced(text)).replace("swaption", " swaption")
+        spaced = re.sub(r"semi\W*", "semi", spaced)
         words, asides = re.findall(r"[^\W_]+", spaced), " ".join(re.findall(r"[(\[].*?[)\]]", spaced))
         for word in words or [text]:
             # A single letter means something only in its own column: S is a sale, but not under Type.
-            meanings = {home: _MEANINGS[home]} if len(word) == 1 else _MEANINGS
+            meanings = {usual: _MEANINGS[usual]} if len(word) == 1 else _MEANINGS
             found = [(term, value) for term, values in meanings.items() if (value := lookup(word, values))]
             if not found and (len(words) == 1 or not (word in _FILLERS or word in asides)):
-                raise InputError(f"{column}: {cells.shown(text)} is not one of {', '.join(_MEANINGS[home])}")
+                raise InputError(f"{column}: {cells.shown(text)} is not one of {', '.join(_MEANINGS[usual])}")
+            if not found and _OTHER_PRODUCTS.match(word):
+                raise InputError(f"{column}: {cells.shown(text)} is not a product that a trade file can hold")
             if not found and word not in _FILLERS:
                 record.sheet.assume(f"passed over {cells.shown(word)}, in brackets,", record.line)
             for term, value in found:
@@ -143,9 +214,29 @@ def read_words(record: Record) -> dict[str, str]:
                     raise InputError(f"the trade is both {terms[term]} and {value}; mend its {column}")
     if "type" not in terms:
         raise InputError(f"the type must say which of {', '.join(_MEANINGS['type'])} the trade is")
-    if terms.get("product") == ("capfloor" if terms["type"] in ("payer", "receiver") else "swaption"):
+    if "product" in terms and terms["type"] not in (_CAPS if terms["product"] == "capfloor" else _SWAPTIONS):
         raise InputError(f"a {terms['product']} cannot be a {terms['type']}")
     return terms
+
+
+def check_terms(record: Record, words: Mapping[str, str], index: ql.IborIndex) -> None:
+    """Refuse a value that this type of trade has no use for, and a word that the other cells do not bear out."""
+    kind = words["type"]
+    for column, kinds in _TAKEN_BY.items():
+        if kind not in kinds and (record.is_quoted(column) if "strike" in column else is_given(record, column)):
+            raise InputError(f"{column} is for {'s, '.join(kinds)}s; a {kind} has no use for it")
+    for word in words.values():
+        if word in _IMPLIED and not any(is_given(record, column) for column in _IMPLIED[word]):
+            raise InputError(f"the trade is called {word}, but has no {' or '.join(_IMPLIED[word])}")
+    if "timing" in words and (not is_overnight(index) or kind == "bond" or is_given(record, "cms_tenor")):
+        raise InputError("a trade file cannot hold a rate that is fixed in arrears; build the trade in QuantLib")
+    if "coupon" in words and kind != "bond":
+        raise InputError(f"a {kind} on a zero coupon cannot be held in a trade file")
+
+
+def is_given(record: Record, name: str) -> bool:
+    """Whether a cell says more than that there is no such thing, as ``0``, ``No`` or ``n/a`` do."""
+    return record.has(name) and not re.fullmatch(_NOTHING, record.fields[name].lower())
 
 
 def names_a_type(text: str) -> bool:
@@ -167,9 +258,13 @@ def is_remark(heading: str, position: int) -> bool:
     )
 
 
-def check_other_column(heading: str, position: int, text: str, index: ql.IborIndex) -> None:
-    """Refuse a value in a column that is not read, unless it says what we assume anyway."""
-    agrees = next((test for pattern, test in _CONVENTIONS.items() if re.fullmatch(pattern, key(heading))), None)
+def check_other_column(heading: str, position: int, text: str, index: ql.IborIndex, family: str) -> None:
+    """Refuse a value in a column that is not read, unless it says what we assume anyway.
+
+    ``family`` is ``cms``, or else the type of the trade.
+    """
+    tests = {**_CONVENTIONS, **_OWN_CONVENTIONS.get(family, {})}
+    agrees = next((test for pattern, test in tests.items() if re.fullmatch(pattern, key(heading))), None)
     with suppress(InputError):
         if agrees and agrees(text, index):
             return

@@ -1,6 +1,9 @@
 """QuantLib instruments from the few terms of a trade file, on the conventions of the quoted caps and swaptions."""
 
+from bisect import bisect_right
+from collections.abc import Callable
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Any
 
 import QuantLib as ql
@@ -26,7 +29,8 @@ class Terms:
     """A trade without its strikes. ``period`` and ``day_counter`` are a cap's own, or a swaption's fixed leg's."""
 
     index: ql.IborIndex
-    notional: float
+    notionals: Callable[[ql.Schedule], list[float]]
+    """Gives that of each period of a cap, or of a swaption's fixed leg."""
     start: When
     """A date, or a period from today's trade date."""
     end: When
@@ -35,21 +39,22 @@ class Terms:
     day_counter: ql.DayCounter | None = None
 
 
-def cap_leg(terms: Terms) -> tuple[ql.CashFlow, ...]:
-    """The coupons of a cap, a floor or a collar. Periods roll forward, so a stub comes last.
+def cap_leg(terms: Terms, swap_index: ql.SwapIndex | None = None) -> tuple[ql.CashFlow, ...]:
+    """The coupons of a cap, a floor or a collar, on the index or on a swap rate. A stub comes last.
 
-    As in the quotes, an Ibor trade from spot leaves out its first period, which fixes today.
+    As in the quotes, a trade from spot leaves out its first period if that fixes today.
     """
-    index, overnight, is_tenor = terms.index, is_overnight(terms.index), isinstance(terms.start, ql.Period)
+    index, is_tenor = terms.index, isinstance(terms.start, ql.Period)
+    overnight = is_overnight(index) and swap_index is None
     period, roll = in_weeks(terms.period or caplet_period(index)), floating_roll(index)
-    if not overnight and period_label(period) != period_label(caplet_period(index)):
+    if not (overnight or swap_index) and period_label(period) != period_label(caplet_period(index)):
         raise InputError(f"the frequency, {period_label(period)}, is not the index's tenor; mend one of them")
     first = spot_date(index) + whole_periods(terms.start, period) if is_tenor else terms.start
     dates = schedule(
         first, _end(first, terms.end, period), period, index.fixingCalendar(), roll, ql.DateGeneration.Forward
     )
-    build = ql.OvernightLeg if overnight else ql.IborLeg
-    leg = build([terms.notional], dates, index, terms.day_counter or index.dayCounter(), roll)
+    build = ql.CmsLeg if swap_index else ql.OvernightLeg if overnight else ql.IborLeg
+    leg = build(terms.notionals(dates), dates, swap_index or index, terms.day_counter or index.dayCounter(), roll)
     if is_tenor and not terms.start.length() and not overnight and not (leg := leg[1:]):
         raise InputError("from spot the first period is left out, and there is no other; give the start as a date")
     return leg
@@ -90,20 +95,31 @@ class Underlying:
         self._fixed = schedule(start, last, usual.fixed_tenor, usual.calendar, usual.fixed_roll, backward)
         period = usual.fixed_tenor if is_overnight(index) else index.tenor()
         self._floating = schedule(start, last, period, usual.calendar, floating_roll(index), backward)
-        self._exercise = self._exercise_dates(expiry)
+        self._notionals, self.fixed_period = terms.notionals(self._fixed), usual.fixed_tenor
+        self.exercise_dates = self._exercise_dates(expiry)
 
     def swap(self, strike: float, payer: bool = True) -> Any:
-        index, usual = self._terms.index, self._usual
-        side = ql.Swap.Payer if payer else ql.Swap.Receiver
-        fixed = (side, self._terms.notional, self._fixed, strike, usual.fixed_day_counter)
+        """Its fixed leg is the first. A floating period has the notional of the fixed one that holds its middle."""
+        index, usual, notionals = self._terms.index, self._usual, self._notionals
+        side, is_level = ql.Swap.Payer if payer else ql.Swap.Receiver, len(set(notionals)) == 1
+        fixed = (side, notionals[0] if is_level else notionals, self._fixed, strike, usual.fixed_day_counter)
         if is_overnight(index):
             return ql.OvernightIndexedSwap(*fixed, index, 0.0, 0, usual.fixed_roll, usual.calendar)
-        return ql.VanillaSwap(*fixed, self._floating, index, 0.0, index.dayCounter())
+        if is_level:
+            return ql.VanillaSwap(*fixed, self._floating, index, 0.0, index.dayCounter())
+        middles = [start + (end - start) // 2 for start, end in pairwise(self._floating)]
+        amounts = [notionals[bisect_right(self._fixed.dates()[1:-1], middle)] for middle in middles]
+        fixed_leg = (self._fixed, [strike] * len(notionals), usual.fixed_day_counter)
+        floating_leg = (self._floating, index, [1.0] * len(amounts), [0.0] * len(amounts), index.dayCounter())
+        return ql.NonstandardSwap(side, notionals, amounts, *fixed_leg, *floating_leg)
 
-    def swaption(self, strike: float, payer: bool, bermudan: bool) -> ql.Swaption:
+    def swaption(self, strike: float, payer: bool, bermudan: bool) -> Any:
         """A Bermudan can be exercised before every fixed period, with the same notice."""
-        exercise = ql.BermudanExercise(self._exercise) if bermudan else ql.EuropeanExercise(self._exercise[0])
-        return ql.Swaption(self.swap(strike, payer), exercise)
+        dates, swap = self.exercise_dates, self.swap(strike, payer)
+        if bermudan and any(date <= start for date, start in zip(dates[1:], self._fixed, strict=False)):
+            raise InputError("the expiry is a whole period before the start, which is too long a notice for a bermudan")
+        exercise = ql.BermudanExercise(dates) if bermudan else ql.EuropeanExercise(dates[0])
+        return (ql.NonstandardSwaption if isinstance(swap, ql.NonstandardSwap) else ql.Swaption)(swap, exercise)
 
     def _exercise_dates(self, first: ql.Date | None) -> list[ql.Date]:
         calendar, starts = self._usual.calendar, self._fixed.dates()[:-1]
