@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import QuantLib as ql
 
-from ..arrays import SERIALS, Floats, Ints, pair_keys
+from ..arrays import SERIALS, Bools, Floats, Ints, pair_keys
 from ..dynamics.frame import Periods
 from ..payoffs.caplets import annuity
 from ..payoffs.swaps import Swaps
@@ -37,8 +37,8 @@ class Leg(NamedTuple):
     margin: Floats
     coupons: Any  # an array of QuantLib's objects
 
-    def select(self, chosen: Any) -> Leg:
-        return Leg(*(array[chosen] for array in self)) if len(self.start) else self
+    def select(self, chosen: Bools) -> Leg:
+        return self if np.count_nonzero(chosen) == len(chosen) else Leg._make([array[chosen] for array in self])
 
 
 def cash_leg(rows: Sequence[tuple[int, int, int, float]]) -> Leg:
@@ -98,9 +98,10 @@ class SwapDates:
         """The swap from a date on. A period that has begun is cut short, to start then."""
         fixed, exchanges = (leg.select(leg.end > date) for leg in (self.fixed, self.exchanges))
         if len(fixed.start) and fixed.start[0] < date:
-            fixed.start[0], fixed.weight[0] = date, fixed.coupons[0].nominal() * _accrual_from(date, fixed.coupons[0])
+            weight = fixed.coupons[0].nominal() * _accrual_from(date, fixed.coupons[0])
+            fixed = fixed._replace(start=np.maximum(fixed.start, date), weight=np.append(weight, fixed.weight[1:]))
         stub = self.floating.select((self.floating.start < date) & (date < self.floating.end))
-        stub.start[:] = date
+        stub = stub._replace(start=np.maximum(stub.start, date))
         return SwapDates(fixed, self.floating.select(self.floating.start >= date), exchanges, stub=stub)
 
     def at_one_rate(self) -> SwapDates:
