@@ -26,14 +26,18 @@ def value_american(rights: AmericanRights, model: FactorModel, request: Request)
     """Price the rights. Chances of exercise are those of the Bermudan on all the dates."""
 
     def bermudan(level: int) -> Valuation:
-        swaps = rights.swaps.select(np.flatnonzero(rights.levels <= level))
-        own = request._replace(chances=request.chances and level == 2)
-        return value_rights(ExerciseRights(swaps, rights.strike, rights.side, rights.notional), model, own)
+        rows = np.flatnonzero(rights.levels <= level)
+        opposed = None if rights.opposed is None else rights.opposed[rows]
+        sample = ExerciseRights(rights.swaps.select(rows), rights.strike, rights.side, rights.notional, opposed)
+        return value_rights(sample, model, request._replace(chances=request.chances and level == 2))
 
     coarse, middle, fine = map(bermudan, range(3))
-    gain = np.maximum(fine.value - middle.value, 0) * (1 - 1 / rights.step)  # the maximum removes only their errors
+    gain = (fine.value - middle.value) * (1 - 1 / rights.step)
+    if rights.opposed is None:
+        gain = np.maximum(gain, 0)  # more dates cannot cost the holder, so this removes only the grids' errors
     rough = middle.value + (middle.value - coarse.value) * (1 - 1 / (2 * rights.step))
-    error = abs(fine.value + gain - rough) + gain / 2 + 2 * fine.error + middle.error
+    error = abs(fine.value + gain - rough) + abs(gain) / 2 + 2 * fine.error + middle.error
     if error[0] > max(_DOUBTFUL * rights.notional, 4 * request.tolerance[0]):
-        warn(f"an American swaption has an error of up to {error[0] / rights.notional * 1e4:.2g} bp of notional")
+        limit = f"{error[0] / rights.notional * 1e4:.2g} bp of notional"
+        warn(f"an option that can be exercised on any day has an error of up to {limit}")
     return replace(fine, time_value=fine.time_value + gain, error=error)
