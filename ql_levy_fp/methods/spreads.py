@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import functools
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 from ..dynamics.base import Dynamics
@@ -25,6 +25,9 @@ _CONVEXITY_TOLERANCE = 0.25  # years², for each of the prices in a second diffe
 _DOUBTFUL_CONVEXITY = 2.0  # years², or this share of the convexity:
 _DOUBTFUL_SHARE = 0.02
 
+Spreads = tuple[float, float, float]
+"""A spread moved down, as it is, and moved up."""
+
 
 class Price(NamedTuple):
     """A dirty price per 100 of notional, and an estimate of its error."""
@@ -40,6 +43,7 @@ class SpreadPricer:
     bond: CallableBond
     dynamics: Dynamics
     frame: Frame
+    _latest: dict[Spreads, list[Price]] = field(default_factory=dict, init=False, repr=False)
 
     def price(self, spread: float, loosest: float = math.inf) -> Price:
         """The price at a spread. The error allowed per unit of notional is the usual one, or ``loosest`` if less."""
@@ -70,16 +74,24 @@ class SpreadPricer:
             near, step = far, 4 * step
         return float(brentq(excess, near, far, xtol=accuracy))
 
-    def duration(self, spreads: tuple[float, float, float], bump: float) -> float:
-        """The relative fall in the dirty price per unit of ``bump``, from the spreads below, at and above today's."""
-        down, now, up = (self.price(spread, _CONVEXITY_TOLERANCE * bump**2).dirty for spread in spreads)
+    def duration(self, spreads: Spreads, bump: float) -> float:
+        """The relative fall in the dirty price per unit of ``bump``."""
+        down, now, up = (price.dirty for price in self._prices(spreads, bump))
         return (down - up) / (2 * bump * now)
 
-    def convexity(self, spreads: tuple[float, float, float], bump: float) -> float:
-        """The second difference of the dirty price, relative to that price, from the same three spreads."""
-        down, now, up = (self.price(spread, _CONVEXITY_TOLERANCE * bump**2) for spread in spreads)
+    def convexity(self, spreads: Spreads, bump: float) -> float:
+        """The second difference of the dirty price, relative to that price."""
+        down, now, up = self._prices(spreads, bump)
         convexity = (down.dirty - 2 * now.dirty + up.dirty) / (bump**2 * now.dirty)
         error = (down.error + 2 * now.error + up.error) / (bump**2 * now.dirty)
         if error > max(_DOUBTFUL_CONVEXITY, _DOUBTFUL_SHARE * abs(convexity)):
             warn(f"a convexity of {convexity:.4g} may be off by {error:.2g}; use a bump larger than {bump:g}")
         return convexity
+
+    def _prices(self, spreads: Spreads, bump: float) -> list[Price]:
+        """Duration and convexity share these. A sample of dates is not extrapolated, as its error cancels."""
+        if spreads not in self._latest:
+            pricer = replace(self, bond=replace(self.bond, nesting=None))
+            self._latest.clear()
+            self._latest[spreads] = [pricer.price(spread, _CONVEXITY_TOLERANCE * bump**2) for spread in spreads]
+        return self._latest[spreads]

@@ -16,7 +16,7 @@ import numpy as np
 
 from ..arrays import Bools, Floats, Ints
 from .base import Payoff
-from .swaps import ExerciseRights, Swaps, Swaptions
+from .swaps import AmericanRights, ExerciseRights, Swaps, Swaptions
 from .terms import Flows
 
 
@@ -25,6 +25,13 @@ class Cash(NamedTuple):
 
     time: Floats
     value: Floats
+
+
+class Nesting(NamedTuple):
+    """How a bond's rows sample a longer list of calls and puts. See ``AmericanRights``."""
+
+    levels: Ints
+    step: float  # the mean number of listed dates from one row to the next
 
 
 class Option(NamedTuple):
@@ -49,6 +56,7 @@ class CallableBond:
     first_lost: Ints  # by row: the first of the payments that exercise cancels
     settlement: Cash  # one unit on the settlement date
     curve_start: float  # the time as of which values are given
+    nesting: Nesting | None = None
 
     def present_values(self, cash: Cash, spread: float) -> Floats:
         """The values of payments at a continuously compounded credit spread."""
@@ -75,5 +83,8 @@ class CallableBond:
         side = -1.0 if self.is_call.all() else 1.0
         if count == 1:
             return Option(Swaptions(swaps, np.zeros(1, np.int64), np.zeros(1), side, self.notional), side)
-        is_game = self.is_call.any() and not self.is_call.all()
-        return Option(ExerciseRights(swaps, 0.0, side, self.notional, self.is_call if is_game else None), side)
+        opposed = self.is_call if self.is_call.any() and not self.is_call.all() else None
+        if self.nesting is None:
+            return Option(ExerciseRights(swaps, 0.0, side, self.notional, opposed), side)
+        levels, step = self.nesting
+        return Option(AmericanRights(swaps, 0.0, side, self.notional, opposed, levels=levels, step=step), side)

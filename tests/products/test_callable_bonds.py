@@ -7,6 +7,7 @@ from scipy import signal, stats
 
 import ql_levy_fp as lfp
 from ql_levy_fp.model import frame_of
+from ql_levy_fp.products.bonds import sample
 
 from ..support.bonds import (
     BASIS,
@@ -177,7 +178,7 @@ def test_each_right_helps_its_owner(seed):
 def test_rights_that_cannot_matter_do_not():
     desk = Desk(skewed())
     callable_ = desk.engine.npv(fixed(calls(INNER)))
-    assert desk.engine.npv(fixed(calls(INNER) + puts(INNER, 1.0))) == pytest.approx(callable_, abs=ERROR)
+    assert desk.engine.npv(fixed(calls(INNER) + puts(INNER, 10.0))) == pytest.approx(callable_, abs=ERROR)
     assert desk.engine.npv(fixed(calls(INNER, 103.0) + calls(INNER) + calls([DATES[0], DATES[-1]]))) == callable_
     forced = desk.engine.results(fixed(calls(DATES[4:-1]) + puts(DATES[4:5], 100.0)))
     assert forced.npv == pytest.approx(desk.engine.npv(fixed([], schedule=coupon_schedule(2))), abs=ERROR)
@@ -232,6 +233,46 @@ def test_a_call_in_an_ex_coupon_period_pays_the_interest_that_has_accrued():
     with_ex = fixed(rights, ex=(ql.Period("7D"), ql.NullCalendar(), ql.Unadjusted, False))
     assert desk.engine.npv(with_ex) == pytest.approx(desk.engine.npv(fixed(rights)), abs=1e-6)
     assert desk.engine.results(with_ex).exercises["dirty_price"][0] == pytest.approx(100 + 4.5 * 177 / 360)
+
+
+def test_todays_coupon_follows_quantlibs_setting():
+    desk, bond = Desk(), fixed([], days=0)
+    move_to(DATES[3])
+    without = desk.engine.results(bond)
+    try:
+        ql.Settings.instance().includeTodaysCashFlows = True
+        found, tree = desk.engine.results(bond), desk.set_tree(bond, 20).cleanPrice()
+    finally:
+        ql.Settings.instance().includeTodaysCashFlows = None
+    assert found.npv == pytest.approx(without.npv + 0.0225 * FACE)
+    assert found.clean_price == pytest.approx(tree, abs=1e-6)
+
+
+DAILY = list(ql.TARGET().businessDayList(DATES[4] - 100, DATES[4] + 110))
+CONTINUOUS_CALLS = {
+    "clean": calls(DAILY),
+    "dirty puts": puts(DAILY, 102.0, ql.BondPrice.Dirty),
+    "one cheap day": calls(DAILY, 101.0) + calls(DAILY[37:38], 100.0),
+    "game": calls(DAILY) + puts(DATES[3:6]),
+}
+
+
+@pytest.mark.parametrize("case", CONTINUOUS_CALLS)
+def test_a_sample_of_daily_dates_gives_the_price_on_all_of_them(case, monkeypatch):
+    desk, bond = Desk(skewed()), fixed(CONTINUOUS_CALLS[case])
+    exact = desk.engine.results(bond)
+    monkeypatch.setattr(sample, "_MOST_EXERCISES", 20)
+    found = desk.engine.results(bond)
+    assert len(found.exercises) < 30 < len(DAILY) <= len(exact.exercises)
+    assert abs(found.npv - exact.npv) < min(found.error_estimate, 0.03 * BP)
+    assert sum(found.exercises["probability"]) == pytest.approx(sum(exact.exercises["probability"]), abs=0.01)
+    assert found.oas(found.clean_price) == pytest.approx(0, abs=1e-9)
+
+
+@pytest.mark.parametrize("price", [1.0, FACE])
+def test_a_price_that_is_not_per_hundred_is_doubted(price):
+    with pytest.warns(lfp.MarketWarning, match="call on 2025-01-11 has a clean price of .*par is 100"):
+        Desk().engine.npv(fixed(calls(INNER, price)))
 
 
 def test_prices_do_not_depend_on_the_day_that_the_curve_starts():

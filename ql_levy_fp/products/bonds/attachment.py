@@ -15,6 +15,7 @@ import QuantLib as ql
 
 from ...errors import PricingError
 from ...market.dates import DAYS_PER_YEAR
+from ...methods.spreads import Spreads
 from ...model import LevyForwardPriceModel
 from ..bridge import Attached, Bridge, set_engine
 from ..contract import checked_spread
@@ -52,7 +53,7 @@ class _Convention(NamedTuple):
         compounded = spreaded.compoundFactor(self.curve.referenceDate(), self.maturity)
         return math.log(compounded * self.curve.discount(self.maturity)) / self._years
 
-    def around(self, quoted: float, bump: float) -> tuple[float, float, float]:
+    def around(self, quoted: float, bump: float) -> Spreads:
         """The continuous spreads of a quoted one, moved down, kept and moved up."""
         return self.continuous(quoted - checked_bump(bump)), self.continuous(quoted), self.continuous(quoted + bump)
 
@@ -90,23 +91,29 @@ class _AttachedBond(Attached):
         return ql.Bond.bondYield(self, *given)
 
     def OAS(self: Any, *given: Any, **named: Any) -> float:
-        return (_oas if self._bridge else ql.CallableBond.OAS)(self, *given, **named)
+        return self._answer(_oas, ql.CallableBond.OAS, given, named)
 
     def cleanPriceOAS(self: Any, *given: Any, **named: Any) -> float:
-        return (_clean_price_oas if self._bridge else ql.CallableBond.cleanPriceOAS)(self, *given, **named)
+        return self._answer(_clean_price_oas, ql.CallableBond.cleanPriceOAS, given, named)
 
     def effectiveDuration(self: Any, *given: Any, **named: Any) -> float:
-        return (_duration if self._bridge else ql.CallableBond.effectiveDuration)(self, *given, **named)
+        return self._answer(_duration, ql.CallableBond.effectiveDuration, given, named)
 
     def effectiveConvexity(self: Any, *given: Any, **named: Any) -> float:
-        return (_convexity if self._bridge else ql.CallableBond.effectiveConvexity)(self, *given, **named)
+        return self._answer(_convexity, ql.CallableBond.effectiveConvexity, given, named)
+
+    def _answer(self, ours: Callable[..., float], stock: Callable[..., float], given: Any, named: Any) -> float:
+        if self._bridge is None:
+            return stock(self, *given, **named)
+        return ours(self, self._bridge.result(), *given, **named)
 
 
-# These four have the arguments of QuantLib's methods. The solver's settings are accepted, and not needed.
+# After the results, these four have the arguments of QuantLib's methods. The solver's settings are not needed.
 
 
 def _oas(
-    bond: Any,
+    bond: ql.CallableBond,
+    results: CallableBondResults,
     cleanPrice: float,
     engineTS: ql.YieldTermStructureHandle,
     dc: ql.DayCounter,
@@ -117,12 +124,13 @@ def _oas(
     maxIterations: int | None = None,
     guess: float | None = None,
 ) -> float:
-    spread = _results(bond, settlementDate).oas(cleanPrice)
-    return _Convention(bond.maturityDate(), engineTS, dc, compounding, freq).quoted(spread)
+    _require_own_settlement(bond, settlementDate)
+    return _Convention(bond.maturityDate(), engineTS, dc, compounding, freq).quoted(results.oas(cleanPrice))
 
 
 def _clean_price_oas(
-    bond: Any,
+    bond: ql.CallableBond,
+    results: CallableBondResults,
     oas: float,
     engineTS: ql.YieldTermStructureHandle,
     dayCounter: ql.DayCounter,
@@ -131,11 +139,13 @@ def _clean_price_oas(
     settlementDate: ql.Date | None = None,
 ) -> float:
     convention = _Convention(bond.maturityDate(), engineTS, dayCounter, compounding, frequency)
-    return _results(bond, settlementDate).clean_price_at(convention.continuous(oas))
+    _require_own_settlement(bond, settlementDate)
+    return results.clean_price_at(convention.continuous(oas))
 
 
 def _duration(
-    bond: Any,
+    bond: ql.CallableBond,
+    results: CallableBondResults,
     oas: float,
     engineTS: ql.YieldTermStructureHandle,
     dayCounter: ql.DayCounter,
@@ -144,11 +154,12 @@ def _duration(
     bump: float = BUMP,
 ) -> float:
     convention = _Convention(bond.maturityDate(), engineTS, dayCounter, compounding, frequency)
-    return pricer_of(_results(bond)).duration(convention.around(oas, bump), bump)
+    return pricer_of(results).duration(convention.around(oas, bump), bump)
 
 
 def _convexity(
-    bond: Any,
+    bond: ql.CallableBond,
+    results: CallableBondResults,
     oas: float,
     engineTS: ql.YieldTermStructureHandle,
     dayCounter: ql.DayCounter,
@@ -157,13 +168,12 @@ def _convexity(
     bump: float = BUMP,
 ) -> float:
     convention = _Convention(bond.maturityDate(), engineTS, dayCounter, compounding, frequency)
-    return pricer_of(_results(bond)).convexity(convention.around(oas, bump), bump)
+    return pricer_of(results).convexity(convention.around(oas, bump), bump)
 
 
-def _results(bond: Any, settlement: ql.Date | None = None) -> CallableBondResults:
+def _require_own_settlement(bond: ql.CallableBond, settlement: ql.Date | None) -> None:
     if settlement is not None and settlement not in (ql.Date(), own := bond.settlementDate()):
         raise PricingError(
             f"settlement on {settlement.ISO()} is not priced, but only on the bond's own date, {own.ISO()}; change its "
             "settlement days, or the evaluation date"
         )
-    return bond._bridge.result()

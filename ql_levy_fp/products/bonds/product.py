@@ -24,6 +24,7 @@ from ..coupon_kinds import require_horizon
 from ..holdings import Holding, Priced, totals
 from .attachment import attach_bond
 from .results import CallableBondResults
+from .sample import Sample, sample_of
 from .terms import BondTerms, Exercise, Remaining
 
 _COLUMNS = ("notice_date", "date", "kind", "dirty_price", "probability")
@@ -46,6 +47,7 @@ class CallableBondProduct(Product[BondTerms]):
 
     def __init__(self, instruments: Sequence[Any], model: LevyForwardPriceModel, curves_move: bool = False) -> None:
         self._bonds: dict[int, tuple[BondTerms, Remaining]] = {}  # by owner, of those that are not yet redeemed
+        self._samples: dict[int, Sample] = {}
         super().__init__(instruments, model)
 
     def resolve(self, owner: int, terms: BondTerms) -> None:
@@ -55,12 +57,12 @@ class CallableBondProduct(Product[BondTerms]):
             last = terms.payments[-1].date  # which a holiday may have moved past the horizon
             require_horizon(self.model, last - CALENDAR_SLACK, last, today().serialNumber())
         if left.first_payment < len(terms.payments):
-            self._bonds[owner] = terms, left
+            self._bonds[owner], self._samples[owner] = (terms, left), sample_of(left.exercises)
 
     def read(self) -> list[Holding[Any]]:
         holdings = list[Holding[Any]]()
-        for owner, (terms, left) in self._bonds.items():
-            bond, spread = on_curves(_on_curve, terms, left, self.model.discount_curve), terms.spread()
+        for owner, (terms, _) in self._bonds.items():
+            bond, spread = self._on_curve(owner, self._samples[owner]), terms.spread()
             # Payments leave the price before they are made, so theta has them from `detached_payments`.
             straight = Payments(np.array([np.inf]), np.array([bond.straight_value(spread)]), terms.notional)
             holdings.append(_Straight(straight, np.array([owner]), np.ones(1), bond, spread))
@@ -68,10 +70,13 @@ class CallableBondProduct(Product[BondTerms]):
                 holdings.append(Holding(option.payoff, np.array([owner]), np.array([option.amount])))
         return holdings
 
+    def _on_curve(self, owner: int, sample: Sample) -> CallableBond:
+        return on_curves(_on_curve, *self._bonds[owner], sample, self.model.discount_curve)
+
     def detached_payments(self) -> Floats:
         values = np.zeros(self.count)
         for owner, (terms, left) in self._bonds.items():
-            bond = on_curves(_on_curve, terms, left, self.model.discount_curve)
+            bond = self._on_curve(owner, Sample([]))
             detached = terms.remaining().first_payment - left.first_payment
             values[owner] = bond.present_values(bond.payments, terms.spread())[:detached].sum()
         return values
@@ -80,7 +85,7 @@ class CallableBondProduct(Product[BondTerms]):
         held = values + self.detached_payments()
         best = held.copy()
         for owner, (terms, left) in self._bonds.items():
-            bond, alive = on_curves(_on_curve, terms, left, self.model.discount_curve), set(terms.remaining().exercises)
+            bond, alive = self._on_curve(owner, Sample(left.exercises)), set(terms.remaining().exercises)
             payments, proceeds = (bond.present_values(cash, terms.spread()) for cash in (bond.payments, bond.proceeds))
             for row, exercise in reversed(list(enumerate(left.exercises))):
                 if exercise not in alive:
@@ -106,11 +111,11 @@ class CallableBondProduct(Product[BondTerms]):
         return {coupon.rate() for coupon in coupons if coupon}
 
     def results(self, terms: BondTerms, priced: Sequence[Priced[Any]]) -> CallableBondResults:
-        left = terms.remaining()
-        chances = priced[1].valuation.exercise[0].tolist() if left.exercises else []  # `attach` asks for none
+        left, exercises = terms.remaining(), self._samples[0].exercises if priced else []
+        chances = priced[1].valuation.exercise[0].tolist() if exercises else []  # `attach` asks for none
         rows = [
             (from_serial(row.decision), from_serial(row.date), row.kind, 100 * row.amount / terms.notional, chance)
-            for row, chance in itertools.zip_longest(left.exercises, chances)
+            for row, chance in itertools.zip_longest(exercises, chances)
         ]
         npv, error = (float(total[0]) for total in totals(priced, 1))
         dirty, straight, accrued, pricer = 0.0, 0.0, 0.0, None
@@ -146,10 +151,10 @@ class CallableBondProduct(Product[BondTerms]):
         attach_bond(instrument_of(instrument), terms, model, results)
 
 
-def _on_curve(terms: BondTerms, left: Remaining, curve: ql.YieldTermStructureHandle) -> CallableBond:
+def _on_curve(terms: BondTerms, left: Remaining, sample: Sample, curve: ql.YieldTermStructureHandle) -> CallableBond:
     """What is left of a bond, on the curve as it is now. A date that has passed is not discounted."""
     origin, start = today(), last_settled(curve)
-    now, payments, exercises = origin.serialNumber(), terms.payments[left.first_payment :], left.exercises
+    now, payments, exercises = origin.serialNumber(), terms.payments[left.first_payment :], sample.exercises
     dates = {left.settlement, *(payment.date for payment in payments), *(row.date for row in exercises)}
     discount = {date: curve.discount(origin + (max(date, start) - now)) for date in dates}
 
@@ -168,6 +173,7 @@ def _on_curve(terms: BondTerms, left: Remaining, curve: ql.YieldTermStructureHan
         first_lost=np.array([max(row.first_lost - left.first_payment, 0) for row in exercises], np.int64),
         settlement=Cash(times([left.settlement]), np.array([discount[left.settlement]])),
         curve_start=(start - now) / DAYS_PER_YEAR,
+        nesting=sample.nesting,
     )
 
 

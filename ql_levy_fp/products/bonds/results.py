@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 
 from ...checks import finite
 from ...errors import InputError, PricingError
-from ...methods.spreads import SpreadPricer
+from ...methods.spreads import SpreadPricer, Spreads
 from ...table import Table
 from ..contract import checked_spread
 from ..results import Results
@@ -38,7 +38,8 @@ class CallableBondResults(Results):
     settlement_date : datetime.date
     exercises : Table
         A row for each call and put that is left. ``dirty_price`` is what it pays. ``probability`` is the chance that
-        it ends the bond, under the forward measure of the redemption date.
+        it ends the bond, under the forward measure of the redemption date. Of more than 400 on nearly consecutive
+        days a sample is priced and listed, and each stands for those since the one before.
     """
 
     clean_price: float
@@ -135,7 +136,7 @@ class CallableBondResults(Results):
         """
         return pricer_of(self).convexity(self._around(spread, bump), bump)
 
-    def _around(self, spread: float | None, bump: float) -> tuple[float, float, float]:
+    def _around(self, spread: float | None, bump: float) -> Spreads:
         middle = self.credit_spread if spread is None else checked_spread("spread", spread)
         return middle - checked_bump(bump), middle, middle + bump
 

@@ -15,10 +15,13 @@ from typing import Any, NamedTuple
 
 import QuantLib as ql
 
-from ...errors import InputError, PricingError
+from ...errors import InputError, MarketWarning, PricingError
 from ...market.dates import from_serial, today
+from ...warn import warn
 from ..contract import checked_spread, instrument_of, term_of
 from ..swaptions.terms import first_exercise
+
+_LEAST_PRICE, _GREATEST_PRICE = 2.0, 1000.0  # beyond these, a call or put price looks like a fraction or an amount
 
 
 class Payment(NamedTuple):
@@ -37,6 +40,7 @@ class Exercise(NamedTuple):
     is_call: bool
     amount: float  # paid on ``date``, with accrued interest
     first_lost: int  # the position of the first payment that it cancels
+    clean_price: float  # per 100 of notional
 
     @property
     def kind(self) -> str:
@@ -93,15 +97,10 @@ class BondTerms:
         """As of the evaluation date. A right whose notice date has passed is taken not to have been used."""
         settlement = max(self.calendar.advance(today(), self.settlement_days, ql.Days), self.issue_date)
         serial, alive_from = settlement.serialNumber(), first_exercise()
-        paid = serial - (settlement == today() and _includes_todays_payments())
+        paid = serial - bool(settlement == today() and ql.Settings.instance().includeTodaysCashFlows)
         gone = sum(payment.date <= paid or payment.ex_date <= serial < payment.date for payment in self.payments)
         exercises = [row for row in self.exercises if row.date > serial and row.decision >= alive_from]
         return Remaining(serial, gone, exercises, ql.CashFlows.accruedAmount(self.leg, False, settlement))
-
-
-def _includes_todays_payments() -> bool:
-    """Whether ``includeTodaysCashFlows`` is set, which the wrapper can write but not read."""
-    return ql.CashFlows.nextCashFlowDate([ql.SimpleCashFlow(1.0, today())], False, today()) == today()
 
 
 def _payment(flow: ql.CashFlow, coupon: ql.Coupon | None) -> Payment:
@@ -123,20 +122,29 @@ def _exercises(
         if not (price.isValid() and 0 <= price.amount() < math.inf):
             raise InputError(f"the {'call' if is_call else 'put'} on {when.ISO()} has no valid price")
         first_lost = min(bisect_right(dates, date), len(dates) - 1)
-        amount = price.amount() * notional / 100
-        if price.type() == ql.BondPrice.Clean and (coupon := coupons[first_lost]):
-            # In an ex-coupon period QuantLib's accrued interest is less the coupon, which exercise cancels.
-            amount += coupon.accruedAmount(when) + payments[first_lost].amount * (payments[first_lost].ex_date <= date)
+        accrued = _accrued(coupons[first_lost], payments[first_lost], when)
+        amount = price.amount() * notional / 100 + accrued * (price.type() == ql.BondPrice.Clean)
         if date > redemption.date or (date == redemption.date and math.isclose(amount, redemption.amount)):
             continue
-        row = Exercise(date if notice is None else (when - notice).serialNumber(), date, is_call, amount, first_lost)
+        decision = date if notice is None else (when - notice).serialNumber()
+        row = Exercise(decision, date, is_call, amount, first_lost, 100 * (amount - accrued) / notional)
         if (other := best.get((date, is_call))) is None or (amount < other.amount) == is_call:
             best[date, is_call] = row
     exercises = sorted(best.values())
     for first, second in itertools.pairwise(exercises):
         if first.decision == second.decision:
             _require_compatible(first, second)
+    if odd := next((row for row in exercises if not _LEAST_PRICE < row.clean_price < _GREATEST_PRICE), None):
+        price = f"the {odd.kind} on {from_serial(odd.date)} has a clean price of {odd.clean_price:.6g}"
+        warn(f"{price}; prices are per 100 of face amount, so par is 100", MarketWarning)
     return exercises
+
+
+def _accrued(coupon: ql.Coupon | None, payment: Payment, date: ql.Date) -> float:
+    """The interest that exercise pays. QuantLib's is negative in an ex-coupon period, but this coupon is cancelled."""
+    if coupon is None:
+        return 0.0
+    return coupon.accruedAmount(date) + (payment.amount if payment.ex_date <= date.serialNumber() else 0.0)
 
 
 def _require_compatible(first: Exercise, second: Exercise) -> None:
