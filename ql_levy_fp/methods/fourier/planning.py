@@ -62,7 +62,6 @@ class Shape(NamedTuple):
     low: float  # the window
     high: float
     opening: float
-    height: float  # by which every transform is expected to have died on the vertical
 
 
 class Batch(NamedTuple):
@@ -71,6 +70,7 @@ class Batch(NamedTuple):
     integrals: Integrals
     shape: Shape
     contour: Contour
+    height: float  # by which every transform has died on the vertical
 
 
 @dataclass
@@ -92,6 +92,7 @@ class _Stored:
 
     count: int  # of integrals
     shapes: list[tuple[Ints, Shape]]  # with the items of each
+    heights: list[float]  # by shape, as last measured
     negligible: list[Ints]
     nodes: int
     reuses: int = 0
@@ -117,6 +118,7 @@ def plan_contours(integrals: Integrals, centre: Floats, plans: Plans | None = No
     stored = None if plans is None else plans.last
     if stored is not None and (plan := _reused(stored, integrals, centre)) is not None:
         stored.reuses += 1
+        stored.heights = [batch.height for batch in plan.batches]
         return plan
     plan = Plan()
     if len(integrals.x):
@@ -124,7 +126,8 @@ def plan_contours(integrals: Integrals, centre: Floats, plans: Plans | None = No
         _plan_anew(plan, used, centre, *_sides(used, centre[used.rows]))
     if plans is not None:
         shapes = [(batch.integrals.items, batch.shape) for batch in plan.batches]
-        plans.last = _Stored(len(integrals.x), shapes, [items for items, _ in plan.negligible], plan.nodes)
+        heights, negligible = [batch.height for batch in plan.batches], [items for items, _ in plan.negligible]
+        plans.last = _Stored(len(integrals.x), shapes, heights, negligible, plan.nodes)
     return plan
 
 
@@ -141,12 +144,12 @@ def _reused(stored: _Stored, integrals: Integrals, centre: Floats) -> Plan | Non
         if not scan.least.max() < 0:
             return None
         plan.negligible.append((items, scan.points[scan.best()]))
-    for items, (side, low, high, opening, height) in stored.shapes:
+    for (items, (side, low, high, opening)), height in zip(stored.shapes, stored.heights, strict=True):
         part = integrals.select(items)
         inset = _STRIP_INSET * max(abs(low), abs(high), high - low)
         low, high = max(low, part.law.low.max() + inset), min(high, part.law.high.min() - inset)
-        shape = Shape(side, low, high, min(opening, _CONE_SHARE * part.law.cone), height)
-        if low >= high or (batch := _probed(part, shape)) is None:
+        shape = Shape(side, low, high, min(opening, _CONE_SHARE * part.law.cone))
+        if low >= high or (batch := _probed(part, shape, height)) is None:
             return None
         plan.batches.append(batch)
     return plan if plan.nodes <= _MOST_LENGTHENING * stored.nodes else None
@@ -312,21 +315,22 @@ def _search(integrals: Integrals, scan: _Scan, greatest: Floats, side: int, heig
     if greatest[-1 if side > 0 else 0] > least + _GAUSSIAN_GROWTH:
         opening = min(opening, math.pi / 4)  # exp(z²) grows along any wider ray
     for _ in range(40 if alone else 8):
-        if (batch := _probed(integrals, Shape(side, low, high, opening, height))) is not None:
+        if (batch := _probed(integrals, Shape(side, low, high, opening), height)) is not None:
             return batch
         opening *= _NARROWING
     return None
 
 
-def _probed(integrals: Integrals, shape: Shape) -> Batch | None:
+def _probed(integrals: Integrals, shape: Shape, height: float) -> Batch | None:
     """The batch on this shape, with the step and the length that its sizes call for; or ``None`` if they are too large.
 
-    Comparisons are written so that a size that is not a number fails them.
+    Probes stop just above ``height``, if the transforms have indeed died there. Comparisons are written so that a size
+    that is not a number fails them.
     """
     row, opening = integrals.row, shape.opening
     base = shape.low if shape.side > 0 else shape.high
     width = shape.side * (shape.high - shape.low)
-    count = min(int(_PROBES.searchsorted(math.asinh(shape.height / abs(width)))) + 3, len(_PROBES))
+    count = min(int(_PROBES.searchsorted(math.asinh(height / abs(width)))) + 3, len(_PROBES))
     tail = _TAIL[:count]
     points = hyperbola(base, width, np.array([[0], [opening / 2], [opening]]), _PROBES[:count])
     higher = base + 1j * abs(width) * _HIGHER[count]
@@ -347,7 +351,7 @@ def _probed(integrals: Integrals, shape: Shape) -> Batch | None:
     end = count + 1 - dead[:, ::-1].argmin(axis=1)
     latest = int(end.max())
     if count < len(_PROBES) and (latest >= count or not (on_higher - vertical[:, :1] <= -inner).all()):
-        return _probed(integrals, shape._replace(height=math.inf))
+        return _probed(integrals, shape, math.inf)
     bent = np.where((np.arange(count) <= end[:, None])[:, None], cumulants[:, 1:], -np.inf)
     sizes = integrals.sizes(points[1:].real.ravel(), bent.reshape(len(bent), -1))
     on_contour, on_outer_edge = sizes[:count] + tail[:, None], sizes[count:]
@@ -362,4 +366,4 @@ def _probed(integrals: Integrals, shape: Shape) -> Batch | None:
     ends = np.where(end < count, _PROBES.take(end, mode="clip"), np.inf)
     contour = Contour(base, width, opening, step, int(length / step) + 1, ends, first_dead == count)
     height = abs(width) * math.sinh(_PROBES[latest - 1]) if latest < count else math.inf
-    return Batch(integrals, shape._replace(height=height), contour)
+    return Batch(integrals, shape, contour, height)

@@ -73,7 +73,7 @@ def tails(
     gradient = None if d_cumulants is None else np.zeros((len(x), d_cumulants.shape[-1]))
     for items, point in plan.negligible:
         shares[items] = sign[items] * (loadings[row[items]] - point[:, None]) > 0
-    for batch, _, contour in plan.batches:
+    for batch, _, contour, _ in plan.batches:
         items, poles, rule = batch.items, loadings[batch.rows], contour.rule()
         by_side_and_row = contour.residue_shares(poles).reshape(-1, len(ones))
         shares[items] = by_side_and_row.take(upper[items] * len(poles) + batch.row, axis=0)
@@ -134,7 +134,7 @@ def density(law: Law, loading: Floats, row: Ints, x: Floats, tolerance: float = 
     plan = plan_contours(Integrals.of(law, row, x, log_amplitude - np.log(tolerance)), loading)
     deviation = np.sqrt(law.variance[row])
     values, error = np.zeros(len(x)), tolerance / deviation
-    for batch, _, contour in plan.batches:
+    for batch, _, contour, _ in plan.batches:
         items = batch.items
         unit = np.exp(log_amplitude[items] - batch.level)
         rule = contour.rule()
