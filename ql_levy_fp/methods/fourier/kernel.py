@@ -63,7 +63,7 @@ def price(claims: Claims, tolerance: float | Floats = TOLERANCE, plans: Plans | 
     tolerance
         The absolute error allowed, for all claims or for each. It may be as small as a claim is far out of the money.
     plans
-        A store that the caller keeps between evaluations of like claims, which saves most of the planning. Prices then
+        A store that the caller keeps between evaluations of like claims, which saves part of the planning. Prices then
         depend on its history, within their tolerance.
 
     Returns
@@ -75,6 +75,19 @@ def price(claims: Claims, tolerance: float | Floats = TOLERANCE, plans: Plans | 
     ------
     PricingError
         If a loading fails the moment condition, or an integral fails because its driver is wrongly described.
+
+    Examples
+    --------
+    Under a Brownian driver, ``(M(1) − 1)⁺`` is Black's call at the money.
+
+    >>> from ql_levy_fp.dynamics.factor_model import FactorModel
+    >>> from ql_levy_fp.dynamics.frame import Frame
+    >>> from ql_levy_fp.methods.fourier.kernel import Claims, price
+    >>> model = FactorModel(lfp.hull_white(0.0, 0.2), Frame(np.arange(3.0), {}))
+    >>> law = model.state.law(np.zeros(1), np.ones(1), np.ones(1), 1e-13)
+    >>> prices = price(Claims(law, np.array([[0.0, 1.0]]), np.array([0]), np.array([[-1.0, 1.0]])))
+    >>> print(f"{prices.time_value[0]:.10f} {ql.blackFormula(ql.Option.Call, 1.0, 1.0, 0.2):.10f}")
+    0.0796556746 0.0796556746
     """
     row = claims.row
     ones, tolerance = np.ones(claims.values.shape[1]), np.full(len(row), tolerance, float)
@@ -92,8 +105,8 @@ def price(claims: Claims, tolerance: float | Floats = TOLERANCE, plans: Plans | 
     by_term, error = np.zeros(values.shape), np.zeros(len(row))
     gradient = None if measures.d_cumulants is None else np.zeros((len(row), measures.d_cumulants.shape[-1]))
     for first in range(0, len(x), _MOST_BOUNDARIES):
-        part, store = slice(first, first + _MOST_BOUNDARIES), None if plans is None else plans.at(("from", first))
-        owner = claim[part]
+        part = slice(first, first + _MOST_BOUNDARIES)
+        owner, store = claim[part], None if plans is None else plans.at(("boundaries", first))
         found = tails(measures, row[owner], x[part], upper[part], values.take(owner, axis=0), tolerance[owner], store)
         _add(by_term, owner, sign[part, None] * found.values)
         _add(error, owner, found.error)

@@ -98,9 +98,9 @@ def tails(
             )
 
     by_term = values * shares + sign * sums
-    gross = abs(by_term) @ ones
     rounding = _ROUNDING * (4 + abs(log_unit) + abs(cumulants).max(axis=1)[row])  # it grows with the exponents
-    error += rounding * (moduli + gross) + cumulant_error[row] * gross
+    error += rounding * (moduli + abs(by_term) @ ones)
+    error += cumulant_error[row] * (abs(sums) @ ones)  # it is a relative error in each amplitude
     if gradient is not None and d_cumulants is not None:
         gradient -= RowProduct(row, len(law))(sums, d_cumulants)
         gradient *= sign
