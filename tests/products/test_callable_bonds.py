@@ -248,7 +248,7 @@ def test_todays_coupon_follows_quantlibs_setting():
     assert found.clean_price == pytest.approx(tree, abs=1e-6)
 
 
-DAILY = list(ql.TARGET().businessDayList(DATES[4] - 60, DATES[4] + 55))
+DAILY = list(ql.TARGET().businessDayList(DATES[4] - 100, DATES[4] + 110))
 CONTINUOUS_CALLS = {
     "clean": calls(DAILY),
     "dirty puts": puts(DAILY, 102.0, ql.BondPrice.Dirty),
@@ -263,7 +263,7 @@ def test_a_sample_of_daily_dates_gives_the_price_on_all_of_them(case, monkeypatc
     exact = desk.engine.results(bond)
     monkeypatch.setattr(sample, "_MOST_EXERCISES", 20)
     found = desk.engine.results(bond)
-    assert len(found.exercises) < 32 < len(DAILY) <= len(exact.exercises)
+    assert len(found.exercises) < 30 < len(DAILY) <= len(exact.exercises)
     assert abs(found.npv - exact.npv) < min(found.error_estimate, 0.03 * BP)
     assert sum(found.exercises["probability"]) == pytest.approx(sum(exact.exercises["probability"]), abs=0.01)
     assert found.oas(found.clean_price) == pytest.approx(0, abs=1e-9)
