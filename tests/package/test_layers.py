@@ -1,4 +1,6 @@
-"""Imports point down the layers, and the numerical core does not know QuantLib."""
+"""Imports point down the layers and form no loop, and the numerical core does not know QuantLib."""
+
+import graphlib
 
 from ..support.source import TREES, imports
 
@@ -41,6 +43,12 @@ def test_every_folder_has_a_layer():
 def test_imports_point_down():
     edges = [(module, used) for module, (own, _) in IMPORTS.items() for used in sorted(own)]
     assert [f"{module} imports {used}" for module, used in edges if depth(used) < depth(module)] == []
+
+
+def test_there_is_no_loop():
+    """Imports inside functions and for type checkers count too. A loop raises an error that lists it."""
+    order = graphlib.TopologicalSorter({module: own for module, (own, _) in IMPORTS.items()}).static_order()
+    assert set(order) == TREES.keys()
 
 
 def test_the_core_imports_no_quantlib():
