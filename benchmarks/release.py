@@ -108,7 +108,8 @@ def fit_row(group, number, trees):
     code += f"print(json.dumps(r.fit(r.GROUPS[{group!r}][{number}])))"
     (_, rmse_then, then), (quotes, rmse_now, now) = (run_on(tree, code) for tree in trees)
     sabr = sabr_seconds(case) if group in ("eur", "sofr") else None
-    print(f"{case.market}, {case.label}: {then:.2f} s, now {now:.2f} s", file=sys.stderr)
+    progress = f"{rmse_then:.2f} bp in {then:.2f} s, now {rmse_now:.2f} bp in {now:.2f} s"
+    print(f"{case.market}, {case.label}: {progress}", file=sys.stderr)
     return group, case.market, case.label, quotes, rmse_then, rmse_now, then, now, then / now, sabr
 
 
