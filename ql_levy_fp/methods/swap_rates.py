@@ -133,6 +133,8 @@ def expected_rates(payoff: SwapRates, model: FactorModel, tolerance: Floats) -> 
         at_centre = fixings.rates(np.arange(len(allowed)), expectations.centre)[place]
         mean[rows] = np.clip(at_centre, floor, cap) + np.bincount(owner, changes, len(rows))
         error[rows] = np.bincount(owner, errors, len(rows)) + _LAW_TOLERANCE
+    if not (error <= 1e3 * tolerance + 1e-8 * abs(mean)).all():
+        raise PricingError("the integral over a swap rate failed: check the driver's cumulant, strip, drift and cone")
     return mean, error
 
 

@@ -36,7 +36,7 @@ _DOUBLINGS = 2.0 ** np.arange(1, 50)  # in standard deviations from the mean
 _QUARTERINGS = 4.0 ** -np.arange(20)  # in standard deviations from the drift
 _PANEL_SHARE = 1 / 16  # of the tolerance
 _TAIL_SHARE = 1e-3  # of the tolerance, for each tail that is left out and for each probability
-_LARGEST_GROWTH = 20.0  # e-folds of the function, beyond which the measure changes
+_FAR = 20.0  # the log of the far measure's density, where the far tail begins
 _DEAD = -12.0  # the log of a characteristic function that leaves no detail for the panels' own check to miss
 _MOST_ROUNDS = 30
 _MOST_PANELS = 1024  # at once, which bounds the memory
@@ -88,13 +88,13 @@ class Expectations:
 
         The change is infinite, and positive, if the span reaches a tail in which ``g`` has no mean.
         """
-        (least, _), (greatest, beyond_reach) = self._limit(-1), self._limit(1)
-        infinite = np.isinf(spans.end) & beyond_reach[spans.row] & ~self._finite[spans.row]
+        (least, _), (greatest, endless) = self._limit(-1), self._limit(1)
+        infinite = np.isinf(spans.end) & endless[spans.row] & ~self._finite[spans.row]
         ends = np.where(np.isfinite(spans.end), spans.end, spans.start)
         last_end = self.centre.copy()
         np.maximum.at(last_end, spans.row, ends)
-        with np.errstate(divide="ignore"):
-            far = np.maximum(self.centre + _LARGEST_GROWTH / self._growth, last_end)
+        with np.errstate(divide="ignore"):  # the measure changes only where the new one is much the heavier
+            far = np.maximum((_FAR + np.maximum(self._shift, self._growth * self.centre)) / self._growth, last_end)
         stop = np.minimum(greatest, np.where(self._finite, far, last_end))
 
         low, high = least[spans.row], stop[spans.row]
