@@ -19,13 +19,16 @@ from ..dynamics.factor_model import FactorModel
 from ..payoffs.base import out_of_the_money
 from ..payoffs.swap_rates import SwapRates
 from ..payoffs.swaps import Swaptions
-from .swap_rates import TOLERANCE, expected_rates, fixings_of
+from .fourier.expectation import VALUE
+from .request import Request
+from .swap_fixings import fixings_of
+from .swap_rates import TOLERANCE, expected_rates
 from .value import value
 
 
 def adjustments(payoff: SwapRates, model: FactorModel) -> Floats:
     """By row, the convexity adjustment of the bounded rate. It is infinite where that rate has no mean."""
-    mean, _ = expected_rates(payoff, model, np.full(len(payoff), TOLERANCE))
+    mean = expected_rates(payoff, model, Request(np.full(len(payoff), TOLERANCE), False, None, False))[:, VALUE]
     bounds = _time_values(payoff, payoff.floor, model) - _time_values(payoff, payoff.cap, model)
     return mean - np.clip(payoff.forward, payoff.floor, payoff.cap) - bounds
 

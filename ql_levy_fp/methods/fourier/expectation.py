@@ -15,6 +15,9 @@ summed by Gauss-Legendre panels, on probabilities from ``tails``:
 
 Where ``g`` grows as ``exp(r x)`` and that moment is barely finite, ``g′`` would overflow before the integrand dies. So
 the far tail is taken under the measure whose loading is higher by ``r``, in which the function is bounded.
+
+The gradient differentiates these sums: the probabilities, the slopes, and the ends of each interval, which move so that
+``g`` keeps its value there. It holds only where the law is ``smooth``.
 """
 
 from __future__ import annotations
@@ -25,32 +28,32 @@ import numpy as np
 from numpy.polynomial import legendre
 
 from ...arrays import Bools, Floats, Ints
-from ...dynamics.law import Law
 from ...errors import PricingError
-from .measures import measures_of
-from .tails import tails
+from .distributions import DOUBLINGS, Distributions
 
 _NODES, _WEIGHTS = legendre.leggauss(16)
 _LAST_COEFFICIENTS = (legendre.legvander(_NODES, 15) * (np.arange(16) + 0.5))[:, -2:]
-_DOUBLINGS = 2.0 ** np.arange(1, 50)  # in standard deviations from the mean
-_QUARTERINGS = 4.0 ** -np.arange(20)  # in standard deviations from the drift
 _PANEL_SHARE = 1 / 16  # of the tolerance
-_TAIL_SHARE = 1e-3  # of the tolerance, for each tail that is left out and for each probability
+_TAIL_SHARE = 1e-3  # of the tolerance, for each tail that is left out and for the probabilities of each panel
 _FAR = 20.0  # the log of the far measure's density, where the far tail begins
-_DEAD = -12.0  # the log of a characteristic function that leaves no detail for the panels' own check to miss
 _MOST_ROUNDS = 30
-_MOST_PANELS = 1024  # at once, which bounds the memory
-_TRACE = 1e-150  # stands in for a weight of zero
+_MOST_PANELS = 512  # at once, which bounds the memory
+
+VALUE, ERROR, GRADIENT = 0, 1, slice(2, None)
+"""The columns of a table of integrals."""
 
 
 class Functions(Protocol):
-    """One smooth function of the state for each row of a law. Points have shape (len(row), any)."""
+    """One smooth function of the state for each row of a law. Points have shape (len(row), any).
 
-    growth: Floats
-    """By row, the ``r`` of ``exp(r x)`` at which the function grows to the right, or zero."""
+    By point, ``h(x) = g(x) · exp(shift − damping · x)``, where the two numbers are given by row.
+    """
 
     def at(self, row: Ints, x: Floats, damping: Floats, shift: Floats) -> tuple[Floats, Floats]:
-        """The values and the slopes of ``g(x) · exp(shift − damping · x)``."""
+        """The values and the slopes of ``h``."""
+
+    def gradient(self, row: Ints, x: Floats, damping: Floats, shift: Floats, weights: Floats, slopes: bool) -> Floats:
+        """By row and parameter, the derivative of a weighted sum of those values, or of those slopes."""
 
     def log_slope_bound(self, row: Ints, x: Floats) -> Floats:
         """A bound on ``log |g′|`` that has no dips."""
@@ -68,152 +71,145 @@ class Spans(NamedTuple):
 
 
 class Expectations:
-    """Of ``functions``, under the measure of one ``loading`` for each row of a law, to a ``tolerance`` by row."""
+    """Of ``functions``, to a ``tolerance`` by row. To the right, each grows at most as its row's far measure allows."""
 
-    def __init__(self, law: Law, loading: Floats, functions: Functions, tolerance: Floats) -> None:
-        self._law, self._loading, self._functions, self._tolerance = law, loading, functions, tolerance
-        self._rows, self._deviation = np.arange(len(law)), np.sqrt(law.variance)
-        self._finite = loading + functions.growth < law.high
-        self._growth = np.where(self._finite, functions.growth, 0.0)
-        both = np.append(self._rows, self._rows)  # the second half has the measures of the far tails
-        self._measures = measures_of(law.select(both), np.append(loading, loading + self._growth)[:, None])
-        self._cumulant, far_cumulant = self._measures.cumulants.reshape(2, -1)
-        self._shift = far_cumulant - self._cumulant
-        step = 0.1 / self._deviation
-        self.centre: Floats = law((loading + 1j * step)[:, None])[:, 0].imag / step
-        """By row, about the mean of the state."""
+    def __init__(self, laws: Distributions, functions: Functions, tolerance: Floats) -> None:
+        self._laws, self._functions, self._tolerance = laws, functions, tolerance
 
-    def changes(self, spans: Spans) -> tuple[Floats, Floats]:
-        """By span, ``E[g(clip(X))] − g(clip(centre))`` with the state clipped to it, and the error.
+    def changes(self, spans: Spans) -> Floats:
+        """A table by span of ``E[g(X)] − g(centre)``, where both states are clipped to the span.
 
-        The change is infinite, and positive, if the span reaches a tail in which ``g`` has no mean.
+        The value is infinite, and positive, if the span has a tail in which ``g`` has no mean. The gradient is that of
+        ``E[g(X)]`` alone, and takes each finite end to be where ``g`` has a given value.
         """
-        (least, _), (greatest, endless) = self._limit(-1), self._limit(1)
-        infinite = np.isinf(spans.end) & endless[spans.row] & ~self._finite[spans.row]
-        ends = np.where(np.isfinite(spans.end), spans.end, spans.start)
-        last_end = self.centre.copy()
-        np.maximum.at(last_end, spans.row, ends)
+        laws, row, endless = self._laws, spans.row, np.isinf(spans.end)
+        least, greatest = self._limit(-1), self._limit(1)
+        last_end = laws.centre.copy()
+        np.maximum.at(last_end, row, np.where(endless, spans.start, spans.end))
         with np.errstate(divide="ignore"):  # the measure changes only where the new one is much the heavier
-            far = np.maximum((_FAR + np.maximum(self._shift, self._growth * self.centre)) / self._growth, last_end)
-        stop = np.minimum(greatest, np.where(self._finite, far, last_end))
+            far = np.maximum((_FAR + np.maximum(laws.shift, laws.growth * laws.centre)) / laws.growth, last_end)
+        low, high = least[row], np.minimum(greatest, np.where(laws.finite, far, last_end))[row]
 
-        low, high = least[spans.row], stop[spans.row]
-        clipped = Spans(spans.row, np.clip(spans.start, low, high), np.clip(spans.end, low, high))
-        change, error = self._near(clipped.select(~infinite), len(infinite), ~infinite)
-        reaching = np.isinf(spans.end) & ((far < greatest) & self._finite)[spans.row]
-        if reaching.any():
-            rows, place = np.unique(spans.row[reaching], return_inverse=True)
-            far_change, far_error = self._far(Spans(rows, far[rows], greatest[rows]))
-            change[reaching] += far_change[place]
-            error[reaching] += far_error[place]
-        change[infinite] = np.inf
-        return change, error + 2 * _TAIL_SHARE * self._tolerance[spans.row]
+        table = self._near(Spans(row, np.clip(spans.start, low, high), np.clip(spans.end, low, high)))
+        table[:, ERROR] += 2 * _TAIL_SHARE * self._tolerance[row]
+        if (goes_far := endless & ((far < greatest) & laws.finite)[row]).any():
+            rows, place = np.unique(row[goes_far], return_inverse=True)
+            table[goes_far] += self._far(Spans(rows, far[rows], greatest[rows]))[place]
+        if laws.parameters:
+            table[:, GRADIENT] += self._gradient_at_ends(spans, low, high)
+        table[endless & np.isinf(greatest)[row], VALUE] = np.inf
+        return table
 
-    def _limit(self, side: int) -> tuple[Floats, Bools]:
-        """By row, the point beyond which the integral on one side is negligible, and whether there is none."""
-        law, loading, deviation = self._law, self._loading[:, None], self._deviation[:, None]
-        x = self.centre[:, None] + side * deviation * _DOUBLINGS
-        room = np.minimum(law.high - self._loading if side > 0 else self._loading - law.low, 64 / self._deviation)
-        shares = np.append(2.0 ** -np.arange(1, 12, 0.5), 1 - 4.0 ** -np.arange(1, 18))
-        tilt = side * room[:, None] * shares
-        with np.errstate(over="ignore", invalid="ignore"):
-            cumulants = law(loading + tilt) - self._cumulant[:, None]
-        log_tail = np.fmin.reduce(cumulants[:, None] - tilt[:, None] * x[..., None], axis=2)
-        size = log_tail + self._functions.log_slope_bound(self._rows, x) + np.log(deviation * _DOUBLINGS)
-        matters = size > np.log(_TAIL_SHARE * self._tolerance)[:, None]
-        count = (matters * np.arange(1, len(_DOUBLINGS) + 1)).max(axis=1)
-        endless = count == len(_DOUBLINGS)
-        if (endless & (self._finite | (side < 0))).any():
+    def _limit(self, side: int) -> Floats:
+        """By row, the point beyond which the integral on one side is negligible. It is infinite if that diverges."""
+        laws, x = self._laws, self._laws.outward(side)
+        size = laws.log_tails[side] + self._functions.log_slope_bound(laws.rows, x)
+        matters = size + np.log(laws.deviation[:, None] * DOUBLINGS) > np.log(_TAIL_SHARE * self._tolerance)[:, None]
+        diverges = ~laws.finite & (side > 0)
+        if (matters[:, -1] & ~diverges).any():
             raise PricingError("a tail of the model is too heavy for this payoff to be integrated")
-        if side > 0:
-            endless |= ~self._finite & np.isfinite(size[:, -1])
-        return np.where(endless, side * np.inf, x[self._rows, np.minimum(count, len(_DOUBLINGS) - 1)]), endless
+        count = (matters[:, :-1] * np.arange(1, len(DOUBLINGS))).max(axis=1)
+        return np.where(diverges, np.inf, x[laws.rows, count])
 
     def _cuts(self) -> Floats:
         """By row, where the first panels meet. Entries that are not needed repeat the centre."""
-        centre, deviation, drift = self.centre[:, None], self._deviation[:, None], self._law.drift[:, None]
-        widths = deviation * _QUARTERINGS
-        detail = self._law(self._loading[:, None] + 4j / widths).real - self._cumulant[:, None] > _DEAD
-        slope = self._functions.log_slope_bound(self._rows, centre)
-        detail &= slope + np.log(widths) > np.log(self._tolerance)[:, None]
-        detail = np.logical_and.accumulate(detail, axis=1) & (abs(drift - centre) < 8 * deviation)
-        near = [np.where(detail, drift + side * widths / 4, centre) for side in (-1, 1)]
-        outward = [centre + side * deviation * _DOUBLINGS for side in (-1, 1)]
-        return np.hstack([centre, np.where(detail[:, :1], drift, centre), *near, *outward])
+        laws, centre, drift = self._laws, self._laws.centre[:, None], self._laws.law.drift[:, None]
+        area = self._functions.log_slope_bound(laws.rows, centre) + np.log(laws.widths)
+        matters = (area > np.log(self._tolerance)[:, None]) | (laws.smooth[:, None] & (laws.parameters > 0))
+        detail = laws.has_detail & matters & (laws.widths < 4 * laws.deviation[:, None])
+        inward = [np.where(detail, drift + side * laws.widths / 4, centre) for side in (-1, 1)]
+        peak = np.where(detail.any(axis=1)[:, None], drift, centre)
+        return np.hstack([centre, peak, *inward, laws.outward(-1), laws.outward(1)])
 
-    def _near(self, spans: Spans, count: int, chosen: Bools) -> tuple[Floats, Floats]:
-        """The changes over finite spans, as the ``chosen`` of ``count``. Spans that overlap share their panels."""
-        cuts, found = self._cuts(), np.zeros((2, count))
-        row = np.concatenate([spans.row, spans.row, np.repeat(self._rows, cuts.shape[1])])
-        points, place = np.unique(
-            row + 1j * np.concatenate([spans.start, spans.end, cuts.ravel()]), return_inverse=True
-        )
+    def _near(self, spans: Spans) -> Floats:
+        """The table of finite spans. Those that overlap share their panels."""
+        cuts = self._cuts()
+        row = np.concatenate([spans.row, spans.row, np.repeat(self._laws.rows, cuts.shape[1])])
+        x = np.concatenate([spans.start, spans.end, cuts.ravel()])
+        points, place = np.unique(row + 1j * x, return_inverse=True)
         first, last = place[: 2 * len(spans.row)].reshape(2, -1)
         covering = np.cumsum(np.bincount(first, minlength=len(points)) - np.bincount(last, minlength=len(points)))
         needed = np.flatnonzero(covering)
         panels = Spans(points.real[needed].astype(np.int64), points.imag[needed], points.imag[needed + 1])
-        by_panel = np.zeros((2, len(points)))
-        by_panel[:, needed] = self._integrals(panels, far=False)
-        if len(first):
-            sums = np.add.reduceat(by_panel, np.column_stack([first, last]).ravel(), axis=1)[:, ::2]
-            found[:, chosen] = sums * (last > first)
-        return found[0], found[1]
+        by_panel = self._table(len(points))
+        by_panel[needed] = self._integrals(panels, far=False)
+        if not len(first):
+            return self._table(0)
+        return np.add.reduceat(by_panel, np.column_stack([first, last]).ravel())[::2] * (last > first)[:, None]
 
-    def _far(self, spans: Spans) -> tuple[Floats, Floats]:
-        """``E[g(X) − g(a); X > a]`` for spans that start at ``a``, and end where the integral does.
+    def _far(self, spans: Spans) -> Floats:
+        """The table of ``E[g(X) − g(a); X > a]``, for spans that start at ``a`` and end where the integral does.
 
         With ``h = g · dQ/dQ′`` it is ``h(a) Q′(X > a) − g(a) Q(X > a) + ∫ h′(x) Q′(X > x) dx``.
         """
-        row, start, (change, error) = spans.row, spans.start[:, None], np.zeros((2, len(spans.row)))
-        for far, sign in (True, 1), (False, -1):
-            weight, _ = self._at(row, start, far)
-            tail, tail_error = self._tails(row, start, np.ones(len(row), bool), weight, far)
-            change, error = change + sign * tail[:, 0], error + tail_error
-        centre = self.centre[row, None]
-        cuts = np.minimum(centre + (start - centre) * np.append(1, _DOUBLINGS), spans.end[:, None])
-        cuts[:, 0] = spans.start
+        row, start, centre = spans.row, spans.start[:, None], self._laws.centre[spans.row, None]
+        cuts = np.hstack([start, np.minimum(centre + (start - centre) * DOUBLINGS, spans.end[:, None])])
         owner, step = np.nonzero(np.diff(cuts) > 0)
-        parts, errors = self._integrals(Spans(row[owner], cuts[owner, step], cuts[owner, step + 1]), far=True)
-        return change + np.bincount(owner, parts, len(row)), error + np.bincount(owner, errors, len(row))
+        table, _ = self._sums(row, start, np.ones(start.shape), far=True, slopes=False)
+        np.add.at(table, owner, self._integrals(Spans(row[owner], cuts[owner, step], cuts[owner, step + 1]), far=True))
+        table[:, GRADIENT] += table[:, VALUE, None] * self._laws.d_shift[row]
+        return table + self._sums(row, start, -np.ones(start.shape), far=False, slopes=False)[0]
 
-    def _integrals(self, panels: Spans, far: bool) -> tuple[Floats, Floats]:
-        """The integrals over panels that each lie on one side of the centre, and their errors."""
-        owner = np.arange(count := len(panels.row))
-        total, error = np.zeros((2, count))
+    def _gradient_at_ends(self, spans: Spans, low: Floats, high: Floats) -> Floats:
+        """By span, the part of the gradient that comes from ``g`` at the centre, and from the move of each end."""
+        laws, functions, centre = self._laws, self._functions, self._laws.centre[spans.row]
+        inside, none = (spans.start <= centre) & (centre < spans.end), np.zeros(len(centre))
+        gradient = functions.gradient(
+            spans.row, centre[:, None], none, none, inside[:, None].astype(float), slopes=False
+        )
+        for sign, end in (1, spans.start), (-1, spans.end):
+            chosen = (low <= end) & (end <= high)
+            row, x, upper = spans.row[chosen], end[chosen, None], (end > centre)[chosen]
+            sizes, _ = functions.at(row, x, none[chosen], none[chosen])
+            tail = laws.terms(row, x, upper, 1 + abs(sizes), False, self._tolerance[row]).probabilities
+            weights = np.where(upper, sign, -sign)[:, None] * tail
+            gradient[chosen] += functions.gradient(row, x, none[chosen], none[chosen], weights, slopes=False)
+        return gradient
+
+    def _integrals(self, panels: Spans, far: bool) -> Floats:
+        """The table of panels that each lie on one side of the centre."""
+        total, owner = self._table(len(panels.row)), np.arange(len(panels.row))
         for rounds_left in reversed(range(_MOST_ROUNDS)):
             if not len(owner):
                 break
             parts = (panels.select(slice(at, at + _MOST_PANELS)) for at in range(0, len(owner), _MOST_PANELS))
-            value, roughness, noise = np.hstack([self._rule(part, far) for part in parts])
-            allowed = np.maximum(_PANEL_SHARE * self._tolerance[panels.row], 32 * noise)
+            table, terms = map(np.vstack, zip(*(self._rule(part, far) for part in parts), strict=True))
+            roughness = 2 * abs(terms @ _LAST_COEFFICIENTS).sum(axis=1)
+            allowed = np.maximum(_PANEL_SHARE * self._tolerance[panels.row], 32 * table[:, ERROR])
             done = (roughness <= allowed) | (rounds_left == 0)
-            total += np.bincount(owner[done], value[done], count)
-            error += np.bincount(owner[done], (roughness + noise)[done], count)
+            table[:, ERROR] += roughness
+            np.add.at(total, owner[done], table[done])
             row, start, end = panels.select(~done)
             middle, owner = (start + end) / 2, np.tile(owner[~done], 2)
             panels = Spans(np.tile(row, 2), np.append(start, middle), np.append(middle, end))
-        return total, error
+        return total
 
-    def _rule(self, panels: Spans, far: bool) -> Floats:
-        """By panel: its integral, the size of its last Legendre coefficients, and the error of its probabilities."""
-        half = (panels.end - panels.start)[:, None] / 2
-        x, upper = panels.start[:, None] + half * (_NODES + 1), panels.start >= self.centre[panels.row]
-        _, slope = self._at(panels.row, x, far)
-        terms, noise = self._tails(panels.row, x, upper, slope * half * _WEIGHTS, far)
-        roughness = 2 * abs(terms @ _LAST_COEFFICIENTS).sum(axis=1)
-        return np.array([np.where(upper, 1, -1) * terms.sum(axis=1), roughness, noise])
+    def _rule(self, panels: Spans, far: bool) -> tuple[Floats, Floats]:
+        half, upper = (panels.end - panels.start)[:, None] / 2, panels.start >= self._laws.centre[panels.row]
+        weights = np.where(upper, 1, -1)[:, None] * half * _WEIGHTS
+        return self._sums(panels.row, panels.start[:, None] + half * (_NODES + 1), weights, far, True, upper)
 
-    def _at(self, row: Ints, x: Floats, far: bool) -> tuple[Floats, Floats]:
+    def _sums(
+        self, row: Ints, x: Floats, weights: Floats, far: bool, slopes: bool, upper: Bools | None = None
+    ) -> tuple[Floats, Floats]:
+        """The table of weighted sums of a tail's probability times the value or the slope of ``h``, and their terms."""
+        laws, upper = self._laws, np.ones(len(row), bool) if upper is None else upper
+        where = row, x, far * laws.growth[row], far * laws.shift[row]
         with np.errstate(over="ignore", invalid="ignore"):
-            values, slopes = self._functions.at(row, x, far * self._growth[row], far * self._shift[row])
-        if not (np.isfinite(values).all() and np.isfinite(slopes).all()):
+            values, slope = self._functions.at(*where)
+        if not (np.isfinite(values).all() and np.isfinite(slope).all()):
             raise PricingError("a tail of the model is so heavy that the value of this payoff overflows")
-        return values, slopes
+        tolerance = _TAIL_SHARE * self._tolerance[row]
+        found = laws.terms(row, x, upper, weights * (slope if slopes else values), far, tolerance)
+        table = np.column_stack([found.values.sum(axis=1), found.error, found.gradient])
+        if laws.parameters:
+            tail = found.probabilities
+            if far and slopes:  # h flattens out, but its gradient does not, and needs probabilities as fine as h would
+                tail = laws.terms(
+                    row, x, upper, weights * values * laws.growth[row, None], far, tolerance
+                ).probabilities
+            table[:, GRADIENT] += self._functions.gradient(*where, weights * tail, slopes)
+        return table, found.values
 
-    def _tails(self, row: Ints, x: Floats, upper: Bools, weights: Floats, far: bool) -> tuple[Floats, Floats]:
-        """Weights times the probabilities beyond points of shape (len(row), any), and the error of each row's sum."""
-        width, tolerance = x.shape[1], _TAIL_SHARE / x.shape[1] * self._tolerance[row]
-        measure, upper, tolerance = (np.repeat(part, width) for part in (row + far * len(self._rows), upper, tolerance))
-        weights = np.where(abs(weights) > _TRACE, weights, _TRACE).reshape(-1, 1)
-        found = tails(self._measures, measure, x.ravel(), upper, weights, tolerance)
-        return found.values.reshape(x.shape), found.error.reshape(x.shape).sum(axis=1)
+    def _table(self, count: int) -> Floats:
+        return np.zeros((count, 2 + self._laws.parameters))
