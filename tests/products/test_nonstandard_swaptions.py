@@ -185,6 +185,17 @@ def test_settlement_is_read_without_disturbing_the_swaption():
     assert cash.NPV() == own
 
 
+def test_one_that_was_attached_after_its_expiry_does_not_revive_unread():
+    model, index = two_curve_model(nig())
+    swaption = bermudan(nonstandard(index), ql.Settlement.Cash, ql.Settlement.ParYieldCurve)
+    move_to(TODAY + 2000)
+    lfp.LevyEngine(model).attach(swaption)
+    assert swaption.NPV() == 0
+    move_to(TODAY)
+    with pytest.raises(lfp.PricingError, match="attach it again"):
+        swaption.NPV()
+
+
 def test_refusals_name_their_cause():
     model, index = two_curve_model(nig(), "6Y")
     plain = nonstandard(index)

@@ -40,6 +40,7 @@ class SwaptionTerms:
     fees: dict[int, Fee]  # by exercise date
     hidden_fees: list[int]  # the dates on which the exercise holds a fee that the user has not given
     broken_period: str | None
+    unread: bool  # whether it had expired, so that QuantLib's engine could not be asked for its settlement
 
     @classmethod
     def of(cls, item: Any) -> SwaptionTerms:
@@ -71,6 +72,7 @@ class SwaptionTerms:
             fees={date: fee for date, fee in fees.items() if fee.amount},
             hidden_fees=list(held) if given is None else [],
             broken_period=term_of(item, "broken_period"),
+            unread=not standard and swaption.isExpired(),
         )
 
     @property
@@ -102,6 +104,8 @@ class SwaptionTerms:
 
     def entries(self, dates: Sequence[int]) -> list[Entry]:
         """Each of these exercise dates that gains anything, with what it delivers."""
+        if dates and self.unread:
+            raise PricingError("this ql.NonstandardSwaption had expired when it was attached; attach it again")
         if hidden := sorted(set(dates).intersection(self.hidden_fees)):
             raise PricingError(
                 f"the ql.RebatedExercise has a rebate or a fee on {from_serial(hidden[0])}. Give the amounts, as in "
