@@ -277,3 +277,25 @@ def test_an_american_has_risk_and_theta_counts_its_stubs():
     move_to(TODAY + 406)
     (row,) = lfp.Risk(ending, model).theta()
     assert row["exercise"] == pytest.approx(engine.npv(ending), abs=0.2)
+
+
+def test_an_americans_derivatives_in_the_parameters_are_close_to_bumping():
+    engine, index, _ = hull_white()
+    contract, model = american(plain(index, years=2), TODAY + 365, TODAY + 765, broken_period="stub"), engine.model
+    dynamics, price = model.dynamics, engine.npv(contract)
+    row = max(lfp.Risk(contract, model).parameters(), key=lambda row: abs(row["per_percent"]))
+    model.update(dynamics.with_parameters({row["parameter"]: 1.001 * row["value"]}))
+    assert row["per_percent"] == pytest.approx(10 * (engine.npv(contract) - price), rel=0.01)
+
+
+@pytest.mark.parametrize("tails", [(90, 120), (25, 25)])
+def test_grids_sized_on_a_rough_law_give_the_same_price(tails, monkeypatch):
+    driver = lfp.NormalInverseGaussian.from_tails(5e-5, *tails)
+    model, index = two_curve_model(
+        lfp.piecewise(driver=driver, knots=[1], loadings=[1.0], spread=0.1, mean_reversion=0.06), "8Y"
+    )
+    swaption = bermudan(plain(index), [TODAY + 30 * month for month in range(1, 58)])
+    contract, engine = lfp.Contract(swaption, broken_period="stub"), lfp.LevyEngine(model)
+    rough = engine.results(contract)
+    monkeypatch.setattr("ql_levy_fp.methods.induction.bermudans._MANY_DATES", 1000)
+    assert 0 < abs(engine.npv(contract) - rough.npv) < rough.error_estimate < 0.01

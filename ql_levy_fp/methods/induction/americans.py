@@ -4,6 +4,8 @@ A Bermudan falls short of the American by an amount that is nearly proportional 
 prices at two steps give the price at a step of one day. Three nested sets of dates give that twice. The finer result is
 the price. Its error is estimated as its distance from the coarser one, plus half of what the extrapolation added: day
 counts and holidays make some days better than their neighbours, and a sample cannot show that.
+
+Derivatives in the parameters take a pricing for each, so they are those of the coarsest Bermudan.
 """
 
 from __future__ import annotations
@@ -15,6 +17,7 @@ import numpy as np
 from ...dynamics.factor_model import FactorModel
 from ...payoffs.swaps import AmericanRights, ExerciseRights
 from ...warn import warn
+from ..differences import differences
 from ..request import Request
 from ..valuation import Valuation
 from .bermudans import value_rights
@@ -24,14 +27,10 @@ _DOUBTFUL = 1e-4  # an error, per unit of notional, that earns a warning
 
 def value_american(rights: AmericanRights, model: FactorModel, request: Request) -> Valuation:
     """Price the rights. Chances of exercise are those of the Bermudan on all the dates."""
-
-    def bermudan(level: int) -> Valuation:
-        rows = np.flatnonzero(rights.levels <= level)
-        opposed = None if rights.opposed is None else rights.opposed[rows]
-        sample = ExerciseRights(rights.swaps.select(rows), rights.strike, rights.side, rights.notional, opposed)
-        return value_rights(sample, model, request._replace(chances=request.chances and level == 2))
-
-    coarse, middle, fine = map(bermudan, range(3))
+    samples = [_sample(rights, level) for level in range(3)]
+    plain = request._replace(gradient=False, chances=False)
+    coarse, middle = (value_rights(sample, model, plain) for sample in samples[:2])
+    fine = value_rights(samples[2], model, request._replace(gradient=False))
     gain = (fine.value - middle.value) * (1 - 1 / rights.step)
     if rights.opposed is None:
         gain = np.maximum(gain, 0)  # more dates cannot cost the holder, so this removes only the grids' errors
@@ -40,4 +39,13 @@ def value_american(rights: AmericanRights, model: FactorModel, request: Request)
     if error[0] > max(_DOUBTFUL * rights.notional, 4 * request.tolerance[0]):
         limit = f"{error[0] / rights.notional * 1e4:.2g} bp of notional"
         warn(f"an option that can be exercised on any day has an error of up to {limit}")
-    return replace(fine, time_value=fine.time_value + gain, error=error)
+    slopes = None
+    if request.gradient:
+        slopes = differences(lambda moved: value_rights(samples[0], moved, plain).time_value, model)
+    return replace(fine, time_value=fine.time_value + gain, error=error, gradient=slopes)
+
+
+def _sample(rights: AmericanRights, level: int) -> ExerciseRights:
+    rows = np.flatnonzero(rights.levels <= level)
+    opposed = None if rights.opposed is None else rights.opposed[rows]
+    return ExerciseRights(rights.swaps.select(rows), rights.strike, rights.side, rights.notional, opposed)

@@ -22,6 +22,7 @@ TOLERANCE = 1e-6
 
 _DOUBTFUL = 5e-6  # an error, per unit of notional, that earns a warning
 _LAW_TOLERANCE = 1e-11
+_MANY_DATES = 32
 
 
 def value_rights(rights: ExerciseRights, model: FactorModel, request: Request) -> Valuation:
@@ -55,12 +56,11 @@ def _after_today(rights: ExerciseRights, first: int, table: TermLoadings, model:
     if table.gains is not None:
         values *= 1 + table.gains[term]
 
-    # One law holds the state on each date, and then its change since the date before.
     times, first_rows = np.unique(rights.swaps.expiry[later], return_index=True)
     count = len(times)
     largest = np.where(first_rows[:, None] <= alive_terms(values, measure), loadings, 0).max(axis=1)
-    begin = np.concatenate([np.zeros(count + 1), times[:-1]])
-    both = model.state.law(begin, np.tile(times, 2), np.tile(largest, 2), _LAW_TOLERANCE)
-    states, steps = both.select(slice(count)), both.select(slice(count, None))
+    steps = model.state.law(np.append(0.0, times[:-1]), times, largest, _LAW_TOLERANCE)
+    # The price comes from the steps. The state's own law only sizes the grids, so with many dates a rough one will do.
+    states = model.state.law(np.zeros(count), times, largest, _LAW_TOLERANCE, rough=count > _MANY_DATES)
     opposed = None if rights.opposed is None else rights.opposed[later]
     return Rights(states, steps, loadings, values, measure, opposed, first_rows)

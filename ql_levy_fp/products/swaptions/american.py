@@ -18,7 +18,7 @@ import QuantLib as ql
 
 from ...errors import PricingError
 
-_MOST_DAILY = 270  # days in a window, which cost no more than three sets of them
+_MOST_DAILY = 150  # days in a window; the densest set would have about as many
 _END_DAYS = 10
 _FEWEST, _MOST = 32, 96  # steps between the dates of the coarsest set, but for rounding
 _STEP = 61  # the calendar days in such a step, within those limits
