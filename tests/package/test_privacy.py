@@ -33,9 +33,8 @@ def offences(module, tree):
     for node in ast.walk(tree):
         if isinstance(node, ast.ImportFrom) and source_of(module, node) is not None:
             yield from (f"{module}:{node.lineno} imports {name.name}" for name in node.names if is_private(name.name))
-        elif isinstance(node, ast.Attribute) and is_private(node.attr):
-            if not is_self(node.value) and node.attr not in own:
-                yield f"{module}:{node.lineno} uses {ast.unparse(node)}"
+        elif isinstance(node, ast.Attribute) and is_private(node.attr) and node.attr not in own:
+            yield f"{module}:{node.lineno} uses {ast.unparse(node)}"
 
 
 def test_no_module_uses_the_private_members_of_another():
