@@ -7,6 +7,7 @@ also holds where ``b − a`` vanishes or changes sign.
 
 If the period ends on another date than the payment, with a bond loading ``e(s)``, the forward growth is multiplied by
 the exponential of ``Σ ∫ θ(b) − θ(a) − θ(e + b − a) + θ(e) ds``. The rule controls that integral too.
+Where overnight rates have unequal weights, ``b − a`` and ``θ(e + b − a) − θ(e)`` are each a weighted sum over days.
 """
 
 from __future__ import annotations
@@ -79,17 +80,18 @@ class _Integral:
         points, weights = gauss(order)
         time = (panels.first[:, None] + panels.width[:, None] * points).ravel()
         row, periods = np.repeat(panels.row, order), self.periods
-        maturities, shares = np.array([periods.end[row], periods.start[row]]), np.outer([0, 1], periods.fraction[row])
-        both = self.factor.of(Claim(maturities, shares, periods.index), time)
-        self.factor.cumulant(time, both)  # checks the moment condition
-        bond, timing = both[0], np.zeros(len(time))
+        maturities, jumps = (table[row].T for table in periods.weights)
+        shares = np.outer(np.arange(len(jumps)) == 0, periods.fraction[row])
+        claims = self.factor.of(Claim(maturities, shares, periods.index), time)
+        self.factor.cumulant(time, claims)  # checks the moment condition
+        bond, scale, timing = claims[-1], (jumps * (claims - claims[-1])).sum(axis=0), np.zeros(len(time))
         if periods.mistimed.any():
             bond = self.factor.of(Claim(periods.payment[row], np.zeros(1)), time)
-            paid = both + (bond - both[0])
+            paid = np.array([bond, bond + scale])
             self.factor.cumulant(time, paid)
-            cumulants = self.piece.driver.cumulant(np.array([paid, both])).real
-            timing = np.diff(cumulants[0] - cumulants[1], axis=0)[0]
-        parts: tuple[Any, ...] = row, np.outer(panels.width, weights), bond, both[1] - both[0], timing
+            cumulants = self.piece.driver.cumulant(np.concatenate([paid, claims])).real
+            timing = cumulants[1] - cumulants[0] - (jumps * (cumulants[2:] - cumulants[-1])).sum(axis=0)
+        parts: tuple[Any, ...] = row, np.outer(panels.width, weights), bond, scale, timing
         return _Nodes(*(part.reshape(-1, order) for part in parts))
 
     def total(self, nodes: _Nodes, z: Complexes) -> Complexes:
@@ -146,10 +148,10 @@ def _coupon_law(factors: Sequence[FactorLoadings], periods: Periods, tolerance: 
     integrals, earliest = [], np.minimum(periods.start, periods.payment)
     for factor in factors:
         cuts = [factor.breaks(periods.index, max(start, 0.0)) for start in earliest.tolist()]
-        if periods.index is None:  # the coupon's loading starts to fall with its period, and bends at each grid date
+        if periods.index is None:  # the coupon's loading bends at each step of its weights, and at each grid date
             cuts = [
-                np.r_[own, start, factor.frame.grid[factor.frame.grid > start]]
-                for own, start in zip(cuts, periods.start, strict=True)
+                np.r_[own, steps, factor.frame.grid[factor.frame.grid > steps[0]]]
+                for own, steps in zip(cuts, periods.weights.times, strict=True)
             ]
         integrals += [_Integral(factor, piece, periods, cuts) for piece in factor.pieces]
     integrals = [integral for integral in integrals if len(integral.panels.row)]

@@ -25,7 +25,7 @@ from .frame import Coupons, Frame, Periods
 from .law import Law, Pieces
 from .loadings import FactorLoadings
 from .moment_condition import check_moments
-from .overnight import compounding_law
+from .overnight import compounding_law, remaining, weighted_drift
 from .state import state_nodes
 from .volatility import Volatility
 
@@ -76,6 +76,8 @@ class SeparableFactor(FactorLoadings):
 
         def by_term(bond: Callable[[Floats], Floats], spread: Callable[..., Floats]) -> Floats:
             at_end, at_start = bond(np.array([periods.end, start]))
+            if periods.excess is not None:
+                at_start = at_end + remaining(periods.weights, bond(periods.weights.times))[:, 0]
             if periods.index is None:
                 return np.stack([at_end, at_start], axis=1)
             of_spread = spread(self._variant, periods.index, self.frame.tenors[periods.index], start)
@@ -91,24 +93,31 @@ class SeparableFactor(FactorLoadings):
 
     def coupons(self, periods: Periods, tolerance: float, gradient: bool, rough: bool) -> Coupons:
         """See ``FactorModel.coupons``."""
+        inputs = self._table, self.volatility, self.frame
 
         def paid_on(payment: Floats, loadings: Floats, d_loadings: Floats | None) -> Coupons:
             if periods.index is None:
-                dates = np.maximum(periods.start, 0), periods.end, payment
-                law = compounding_law(self._table, self.volatility, self.frame, *dates, tolerance, rough)
+                law = compounding_law(*inputs, periods.weights, payment, tolerance, rough and periods.excess is None)
             else:
                 largest = loadings.max(axis=1, initial=0)
                 law = self.law(np.zeros(len(periods)), periods.expiry, largest, tolerance, rough)
             return Coupons(law, loadings, periods.term_values(self._variant), d_loadings)
 
         loadings, d_loadings = self.coupon_loadings(periods, gradient)
-        on_time = paid_on(periods.end, loadings, d_loadings)
-        if not periods.mistimed.any():
-            return on_time
+        if periods.excess is not None:
+            drift, d_drift = weighted_drift(*inputs, periods.weights, tolerance, gradient)
+            drift, d_drift = _beside_bond(drift), None if d_drift is None else _beside_bond(d_drift)
+        else:
+            on_time = paid_on(periods.end, loadings, d_loadings)
+            if not periods.mistimed.any():
+                return on_time
+            drift, d_drift = on_time.law(loadings), None
+            if d_loadings is not None:
+                d_drift = on_time.law.gradient(loadings, d_loadings)
         loadings = _moved_to(self.bond_loadings(periods.payment), loadings)
         if d_loadings is not None:
             d_loadings = _moved_to(self.bond_gradient(periods.payment), d_loadings)
-        return _with_timing_gains(paid_on(periods.payment, loadings, d_loadings), on_time, periods)
+        return _with_timing_gains(paid_on(periods.payment, loadings, d_loadings), drift, d_drift, periods)
 
 
 def _moved_to(payment: Floats, terms: Floats) -> Floats:
@@ -116,17 +125,19 @@ def _moved_to(payment: Floats, terms: Floats) -> Floats:
     return terms + (payment - terms[:, 0])[:, None]
 
 
-def _with_timing_gains(paid: Coupons, on_time: Coupons, periods: Periods) -> Coupons:
-    """``paid`` with its gains. It holds the terms of ``on_time``, with loadings moved by ``p − u``."""
+def _beside_bond(drift: Floats) -> Floats:
+    return np.stack([0 * drift, drift], axis=1)
+
+
+def _with_timing_gains(paid: Coupons, drift: Floats, d_drift: Floats | None, periods: Periods) -> Coupons:
+    """``paid`` with its gains. ``drift`` holds the compensators of its terms, before they were moved by ``p − u``."""
     _require_moments(paid, periods)
     mistimed = periods.mistimed[:, None]
-    exponent = _from_bond(paid.law(paid.loadings) - on_time.law(on_time.loadings)) * mistimed
+    exponent = _from_bond(paid.law(paid.loadings) - drift) * mistimed
     paid = paid._replace(gains=paid.values * np.expm1(exponent))
-    if paid.d_loadings is None or on_time.d_loadings is None:
+    if paid.d_loadings is None or d_drift is None:
         return paid
-    slopes = paid.law.gradient(paid.loadings, paid.d_loadings) - on_time.law.gradient(
-        on_time.loadings, on_time.d_loadings
-    )
+    slopes = paid.law.gradient(paid.loadings, paid.d_loadings) - d_drift
     return paid._replace(d_gains=(paid.values * np.exp(exponent) * mistimed)[..., None] * _from_bond(slopes))
 
 

@@ -29,6 +29,7 @@ class DailyWeights(NamedTuple):
 
     by_day: Floats  # for each calendar day that is observed
     stretch: float  # ``c``, which the weights already hold
+    accrual: float  # ``Σ dᵢ``
 
 
 def observation_terms(flow: ql.FloatingRateCoupon) -> tuple[int, int, bool]:
@@ -53,4 +54,4 @@ def daily_weights(coupon: Any) -> DailyWeights:
     rate = np.minimum(np.arange(len(paid)), len(quoted) - 1)
     stretch = 1 + paid @ (quoted[rate] - paid) / paid.sum() ** 2
     days = np.diff([date.serialNumber() for date in dates])
-    return DailyWeights(np.repeat(stretch * np.bincount(rate, paid) / quoted, days), float(stretch))
+    return DailyWeights(np.repeat(stretch * np.bincount(rate, paid) / quoted, days), stretch, paid.sum())

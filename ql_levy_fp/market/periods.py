@@ -30,6 +30,7 @@ from ..errors import LevyError, PricingError
 from . import plausibility
 from .dates import DAYS_PER_YEAR, advance, from_serial, index_name, is_overnight, model_time, months, today
 from .history import own_fixings
+from .observation import daily_weights
 
 CALENDAR_SLACK = 7
 """Days by which holidays can move a date of a schedule."""
@@ -42,14 +43,14 @@ Result = TypeVar("Result")
 
 
 class Row(NamedTuple):
-    """A coupon's dates, as serial numbers. An overnight coupon starts and ends with its compounding."""
+    """A coupon's dates, as serial numbers. An overnight coupon starts and ends with the days that it observes."""
 
     fixing: int  # the last
     start: int
     end: int
     payment: int
     paid: float  # the year fraction
-    notice: int  # business days from an Ibor fixing to the start, or IN_ARREARS
+    notice: int  # business days from an Ibor fixing to the start, or IN_ARREARS; overnight, the lookback and lockout
 
 
 def coupon_row(coupon: ql.FloatingRateCoupon, overnight: bool, now: int) -> Row:
@@ -60,7 +61,7 @@ def coupon_row(coupon: ql.FloatingRateCoupon, overnight: bool, now: int) -> Row:
     if end <= start or paid <= 0:
         raise refusal(coupon, "has an empty accrual period")
     if overnight:
-        start, end = _compounding_span(coupon, start, end, now)
+        start, end, notice = _observed_span(coupon, start, end, now)
     else:
         notice = IN_ARREARS if coupon.isInArrears() else coupon.fixingDays()
     if fixing > max(payment + overnight * CALENDAR_SLACK, now):
@@ -144,7 +145,18 @@ class DatedCoupons:
         starts, ends = _dates(self.start[first]), _dates(self.end[first])
         self.accrual = np.array(list(map(index.dayCounter().yearFraction, starts, ends)))[span]
         if self.overnight and _compounds_over_paid_fraction():
-            self.accrual = self.paid
+            self.accrual = self.paid.copy()
+        self._excess = self._weigh_days() if self.overnight and self._notice.any() else None
+
+    def _weigh_days(self) -> Floats:
+        """``Periods.excess`` for coupons with a lookback or a lockout, whose accruals are set to go with it."""
+        excess = np.zeros((len(self.paid), int((self.end - self.start).max())))
+        for row in np.flatnonzero(self._notice).tolist():
+            weights = daily_weights(ql.as_overnight_indexed_coupon(self.coupons[row]))
+            excess[row, : len(weights.by_day)] = weights.by_day - 1
+            accrual = self.paid[row] if _compounds_over_paid_fraction() else weights.accrual
+            self.accrual[row] = weights.stretch * accrual
+        return excess
 
     def _find_rate_periods(self, over_accrual: bool) -> None:
         """Move the coupons that are not regular from their accrual periods to those of their rates."""
@@ -198,6 +210,7 @@ class DatedCoupons:
             discount * self.paid[rows] / accrual,
             self.fraction[rows],
             (payment - now) / DAYS_PER_YEAR,
+            None if self._excess is None else self._excess[rows],
         )
 
     def _judge_fixings(self, rates: Floats) -> None:
@@ -282,28 +295,33 @@ def _dates(serials: Ints) -> list[ql.Date]:
     return list(map(date_of, serials.tolist()))
 
 
-def _compounding_span(flow: ql.FloatingRateCoupon, start: int, end: int, now: int) -> tuple[int, int]:
-    """The dates between which a plain overnight coupon compounds. Any other overnight coupon is refused."""
+def _observed_span(flow: ql.FloatingRateCoupon, start: int, end: int, now: int) -> tuple[int, int, int]:
+    """The dates between which an overnight coupon's rates run, and its days of lookback and lockout together."""
     coupon = ql.as_overnight_indexed_coupon(flow)
     if coupon is None:
         raise refusal(flow, "is on an overnight index, but is not a plain ql.OvernightIndexedCoupon")
-    dates = coupon.interestDates()
+    lookback, lockout = coupon.fixingDays(), coupon.lockoutDays()
+    dates = coupon.valueDates() if lookback or lockout else coupon.interestDates()
     first, last = dates[0].serialNumber(), dates[-1].serialNumber()
+    if lookback:
+        calendar = coupon.index().fixingCalendar()
+        start, end = (calendar.advance(date_of(date), -lookback, ql.Days).serialNumber() for date in (start, end))
     daily_spread = hasattr(coupon, "compoundSpreadDaily") and coupon.compoundSpreadDaily() and coupon.spread()
     features = {
         "arithmetic averaging": coupon.averagingMethod() != ql.RateAveraging.Compound,
-        "an observation shift": coupon.applyObservationShift() and coupon.fixingDays(),
-        "a lookback": coupon.fixingDays(),
-        "a lockout": coupon.lockoutDays(),
+        "an index that fixes before its value date": (lookback or lockout) and coupon.index().fixingDays(),
         "a spread compounded daily": daily_spread,
         "a rate observed outside its accrual period": max(abs(first - start), abs(last - end)) > CALENDAR_SLACK,
     }
     for feature, present in features.items():
         if present:
-            raise refusal(flow, f"has {feature}; only overnight rates compounded plainly in arrears are priced")
+            raise refusal(flow, f"has {feature}; only overnight rates compounded in arrears are priced")
+    if lockout and coupon.fixingDate() != coupon.index().fixingCalendar().advance(dates[-1], -1 - lockout, ql.Days):
+        cause = "has a lockout and telescopic value dates, with which QuantLib repeats the wrong fixing"
+        raise refusal(flow, f"{cause}; build its leg without them")
     if first < now:
         _require_daily_dates(coupon, now)
-    return first, last
+    return first, dates[-1 - lockout].serialNumber(), lookback + lockout
 
 
 def _require_daily_dates(coupon: Any, now: int) -> None:

@@ -12,7 +12,7 @@ from ..arrays import Floats, Ints
 from ..dynamics.frame import Periods
 from .base import Numbers, Options, period_inputs
 
-_DATES = ("expiry", "start", "end", "accrual", "fraction", "payment")
+_DATES = ("expiry", "start", "end", "accrual", "fraction", "payment", "excess")
 
 
 def annuity(periods: Periods) -> Floats:

@@ -15,6 +15,7 @@ from ..arrays import Bools, Floats, Ints
 from ..dynamics.frame import Periods
 from .base import Numbers, Options, Payoff, period_inputs
 from .caplets import annuity
+from .early_fixings import with_early_fixings
 from .terms import Floating, Flows, Terms
 
 
@@ -74,7 +75,8 @@ class Swaps:
     def terms(self, variant: str) -> Terms:
         """The swaps as sums of martingales. Which terms they have depends on the variant, but on no parameter."""
         if variant not in self._terms:
-            self._terms[variant] = Terms(self.expiry, self.periods, self.floating, self.flows, variant)
+            flows = with_early_fixings(self.expiry, self.periods, self.floating, self.flows)
+            self._terms[variant] = Terms(self.expiry, self.periods, self.floating, flows, variant)
         return self._terms[variant]
 
     def curve_inputs(self, notional: Floats | float) -> Floats:

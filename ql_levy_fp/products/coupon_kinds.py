@@ -11,6 +11,7 @@ import QuantLib as ql
 from ..errors import PricingError
 from ..market.conventions import as_overnight
 from ..market.dates import DAYS_PER_YEAR, index_name, is_overnight, today
+from ..market.observation import observation_terms
 from ..market.periods import Row, coupon_row, date_of, has_stub_index, ibor_forward, refusal
 from ..model import LevyForwardPriceModel, frame_of, require_within_horizon
 from ..warn import warn
@@ -51,7 +52,8 @@ def plain_twin(coupon: ql.FloatingRateCoupon, index: ql.IborIndex) -> ql.Floatin
     dates = (coupon.date(), 1.0, coupon.accrualStartDate(), coupon.accrualEndDate())
     rest = (1.0, 0.0, coupon.referencePeriodStart(), coupon.referencePeriodEnd(), coupon.dayCounter())
     if is_overnight(index):
-        return ql.OvernightIndexedCoupon(*dates, as_overnight(index), *rest)
+        compounding = False, ql.RateAveraging.Compound, *observation_terms(coupon)
+        return ql.OvernightIndexedCoupon(*dates, as_overnight(index), *rest, *compounding)
     convention = (ql.Date(), coupon.fixingConvention()) if hasattr(coupon, "fixingConvention") else ()
     twin = ql.IborCoupon(*dates, coupon.fixingDays(), index, *rest, coupon.isInArrears(), *convention)
     twin.setPricer(ql.BlackIborCouponPricer())

@@ -73,9 +73,7 @@ def test_an_attached_cap_through_the_end_of_a_period():
 
 
 REFUSED = {
-    "a lookback": {"lookbackDays": 2},
-    "a lockout": {"lockoutDays": 2},
-    "an observation shift": {"lookbackDays": 2, "applyObservationShift": True},
+    "a lockout and telescopic": {"lockoutDays": 2, "telescopicValueDates": True},
     "arithmetic averaging": {"averagingMethod": ql.RateAveraging.Simple},
 }
 if hasattr(ql.OvernightIndexedCoupon, "compoundSpreadDaily"):
@@ -130,7 +128,7 @@ def test_capped_overnight_coupons_equal_their_replication(gearing, floors):
 @capped_coupons
 def test_refused_capped_overnight_coupons():
     desk = Desk()
-    for cause, terms in {"daily cap": {"dailyCapFloor": True}, "lockout": {"lockoutDays": 1}}.items():
+    for cause, terms in {"daily cap": {"dailyCapFloor": True}, "telescopic": {"telescopicValueDates": True}}.items():
         with pytest.raises(lfp.PricingError, match=cause):
             desk.engine.attach(overnight_leg(desk.estr, caps=[0.01], **terms))
     with pytest.raises(lfp.PricingError, match=r"not a plain ql\.OvernightIndexedCoupon"):

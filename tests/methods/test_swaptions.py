@@ -197,8 +197,6 @@ def test_refusals_name_their_cause():
         "no index EURIBOR3M": european(swap(ql.Euribor3M(model.discount_curve), "2Y", 5, 0.02)),
         "negative notional": european(swap(index, "2Y", 5, 0.02, notional=-1.0)),
         "averaging": european(swap(estr, "2Y", 2, 0.02, averaging=ql.RateAveraging.Simple)),
-        "lockout": european(swap(estr, "2Y", 2, 0.02, lockout=2)),
-        "lookback": european(swap(estr, "2Y", 2, 0.02, lookback=2)),
         "cannot be read": european(swap(ql.Euribor6M(), "2Y", 5, 0.02)),
         r"must be a ql\.Swaption": plain,
     }

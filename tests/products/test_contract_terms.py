@@ -71,7 +71,7 @@ def averaged(underlying):
     ("cause", "overnight", "terms", "change"),
     [
         ("does not pay its compounded rate", True, {}, averaged),
-        ("a lockout", True, {"lockout": 2}, None),
+        ("arithmetic averaging", True, {"averaging": ql.RateAveraging.Simple}, None),
         ("notional of nan", False, {"notional": np.nan}, None),
         ("notional of inf", True, {"notional": np.inf}, None),
     ],

@@ -58,6 +58,12 @@ def caplet_claims(coupons: Coupons, periods: Periods, period: Ints, strike: Floa
 def _batches(caplets: Caplets, rough: bool) -> Iterator[tuple[Ints, Periods, Ints]]:
     """The rows that have yet to fix, in sets that each get one law: the rows, their periods, and each one's period."""
     rows = np.flatnonzero(caplets.expiry > 0)
+    uneven = caplets.periods.uneven[caplets.period[rows]]  # those need far more time nodes, and have laws of their own
+    for alike in (rows[~uneven], rows[uneven]) if uneven.any() else (rows,):
+        yield from _by_expiry(caplets, alike, rough)
+
+
+def _by_expiry(caplets: Caplets, rows: Ints, rough: bool) -> Iterator[tuple[Ints, Periods, Ints]]:
     period = caplets.period[rows]  # sorted
     is_used = np.bincount(period, minlength=len(caplets.periods)) > 0
     used, place = np.flatnonzero(is_used), (np.cumsum(is_used) - 1)[period]

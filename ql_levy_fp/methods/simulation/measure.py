@@ -14,6 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...arrays import Floats
+from ...dynamics.frame import Weights
 from ...dynamics.loadings import Claim, FactorLoadings
 
 MEASURES = ("balanced", "spot", "terminal")
@@ -30,11 +31,14 @@ class Rates(NamedTuple):
     share: Floats
     expiry: Floats
     payment: Floats | None = None  # by default, the end
+    weights: Weights | None = None  # of overnight rates, if they are uneven
 
     def loadings(self, factor: FactorLoadings, time: Floats) -> Floats:
         """Those of one unit and of the growth, as paid, with shape (2, rates, times); zero from the expiry on."""
         bond = factor.of(Claim(self.end[:, None], np.zeros(1)), time)
         claim = factor.of(Claim(self.start[:, None], self.share[:, None], self.curve), time)
+        if self.weights is not None:
+            claim = bond + self.weights.total(lambda maturity: factor.of(Claim(maturity, np.zeros(1)), time))
         moved = 0.0 if self.payment is None else factor.of(Claim(self.payment[:, None], np.zeros(1)), time) - bond
         return (np.array([bond, claim]) + moved) * (time < self.expiry[:, None])
 

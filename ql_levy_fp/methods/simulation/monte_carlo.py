@@ -29,12 +29,15 @@ def simulated_caplets(
 
     terms = periods.terms(model.variant)
     payment = periods.payment if periods.mistimed.any() else None
-    rates = [Rates(periods.index, periods.start, periods.end, share, periods.expiry, payment) for _, share in terms]
+    weights, span = None if periods.excess is None else periods.weights, (periods.start, periods.end)
+    rates = [Rates(periods.index, *span, share, periods.expiry, payment, weights) for _, share in terms]
     scheme = Scheme(model.factors, np.unique(periods.expiry), rates, measure, default_tolerance(paths))
     maturities = np.concatenate([periods.end, *[periods.start] * len(terms)])[:, None]
     shares = np.concatenate([np.zeros(len(periods)), *(share for _, share in terms)])[:, None]
     until = np.tile(periods.expiry, len(terms) + 1)[:, None]
     loadings, compensator = scheme.held(Claim(maturities, shares, periods.index), until)
+    if weights is not None:
+        _weigh(scheme, periods, loadings, compensator)
     values = np.array([value for value, _ in terms])
     if payment is not None:
         loadings, compensator, gains = _paid_on(scheme, periods, loadings, compensator)
@@ -64,6 +67,17 @@ def simulated_caplets(
     found.error[live] = np.sqrt(np.maximum(squares / paths - mean**2, 0) / (paths - 1))
     total_error = np.sqrt(max(total_square / paths - float(weight @ mean) ** 2, 0.0) / (paths - 1))
     return found, float(total_error)
+
+
+def _weigh(scheme: Scheme, periods: Periods, loadings: Floats, compensator: Floats) -> None:
+    """Make the claims after the bonds those to uneven overnight growth, whose log is a sum over the days' logs."""
+
+    def held(maturity: Floats) -> Floats:
+        own, own_compensator = scheme.held(Claim(maturity, np.zeros(1)), periods.expiry[:, None])
+        return np.concatenate([own, own_compensator[None]])
+
+    count, growth = len(periods), periods.weights.total(held)
+    loadings[:, count:], compensator[count:] = loadings[:, :count] + growth[:-1], compensator[:count] + growth[-1]
 
 
 def _paid_on(scheme: Scheme, periods: Periods, loadings: Floats, compensator: Floats) -> tuple[Floats, Floats, Floats]:
