@@ -46,6 +46,14 @@ def discount_curve_of(index: ql.SwapIndex) -> ql.YieldTermStructureHandle:
     return index.discountingTermStructure() or index.forwardingTermStructure()
 
 
+def curves_of(index: ql.InterestRateIndex, curves: CurveNumbers) -> tuple[int, ...]:
+    """The numbers of the curves behind an index of any kind. A swap index has two."""
+    if (swap_rate := ql.as_swap_index(index)) is None:
+        return (curves.of(index),)
+    floating = swap_rate.iborIndex()
+    return curves.of(floating), curves.of(floating.clone(discount_curve_of(swap_rate)))
+
+
 def swap_index_key(index: ql.SwapIndex, curves: CurveNumbers) -> Hashable:
     """Equal for two swap indexes that have the same swaps on the same curves."""
     floating = index.iborIndex()
@@ -53,10 +61,9 @@ def swap_index_key(index: ql.SwapIndex, curves: CurveNumbers) -> Hashable:
         (index_terms(part), part.fixingCalendar().name(), part.dayCounter().name()) for part in (index, floating)
     )
     rolls = index.fixedLegConvention(), floating.businessDayConvention(), floating.endOfMonth()
-    own_curves = curves.of(floating), curves.of(floating.clone(discount_curve_of(index)))
     tomorrow = index.fixingCalendar().adjust(today() + 1)
     averaging = _forecast(index, tomorrow) if is_overnight(floating) else None  # nothing else shows it
-    return *conventions, str(index.fixedLegTenor()), rolls, own_curves, averaging
+    return *conventions, str(index.fixedLegTenor()), rolls, curves_of(index, curves), averaging
 
 
 def fixing_swap(index: ql.SwapIndex, fixing: ql.Date) -> SwapDates:

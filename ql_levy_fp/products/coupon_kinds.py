@@ -26,7 +26,8 @@ def ibor_index(coupon: ql.FloatingRateCoupon) -> ql.IborIndex:
     """The Ibor or overnight index of a coupon."""
     index = ql.as_iborindex(coupon.index())
     if index is None:
-        raise refusal(coupon, f"is on {coupon.index().name()}, which is neither an Ibor nor an overnight index")
+        remedy = "; LevyEngine prices CMS coupons" if ql.as_swap_index(coupon.index()) is not None else ""
+        raise refusal(coupon, f"is on {coupon.index().name()}, which is neither an Ibor nor an overnight index{remedy}")
     return index
 
 

@@ -13,6 +13,7 @@ from ..engines.book import Book, book_of, trades_of
 from ..market.dates import DAYS_PER_YEAR, today
 from ..market.identity import CurveNumbers
 from ..market.periods import CALENDAR_SLACK, has_stub_index, last_settled
+from ..market.swap_indexes import curves_of
 from ..model import LevyForwardPriceModel
 from ..products.registry import product_of
 from .positions import Positions
@@ -63,7 +64,7 @@ def _by_fixings(book: Book) -> list[tuple[list[int], list[ql.IborIndex]]]:
     for number, instrument in enumerate(book.instruments):
         own = _indexes(instrument)
         for numbers, known in groups:
-            if all(curves.of(index) == curves.of(known[name]) for name, index in own.items() if name in known):
+            if all(curves_of(own[name], curves) == curves_of(known[name], curves) for name in own.keys() & known):
                 numbers.append(number)
                 known |= own
                 break

@@ -11,6 +11,8 @@ import ql_levy_fp as lfp
 from tests.support.cms_cases import BP, CmsDesk, hull_white_desk, received
 from tests.support.engine_cases import NIG, NOTIONAL, TODAY, flat, floating, move_to, schedule, store_fixings
 
+pytestmark = pytest.mark.filterwarnings("ignore::ql_levy_fp.MarketWarning")
+
 CLOSE = 1e-6 * BP
 BOUNDS = [{}, {"caps": [0.013]}, {"caps": [0.08]}, {"floors": [0.01]}, {"caps": [0.02], "floors": [0.005]}]
 

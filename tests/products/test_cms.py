@@ -19,6 +19,8 @@ from tests.support.engine_cases import (
     store_fixings,
 )
 
+pytestmark = pytest.mark.filterwarnings("ignore::ql_levy_fp.MarketWarning")
+
 CLOSE = 1e-6 * BP
 LEGS = {
     "plain": {},
@@ -212,8 +214,12 @@ def test_the_users_pricer_is_kept_and_not_used(terms):
     assert desk.engine.npv(received(leg)) == without != theirs == desk.value(leg)
 
 
-def test_a_bound_in_percent_is_doubted():
+def test_a_bound_or_a_fixing_in_percent_is_doubted():
     desk = hull_white_desk()
+    seasoned = desk.cms_leg(start=TODAY - 30, length="1Y")
+    desk.index().addFixing(floating(seasoned)[0].fixingDate(), 1.2)
+    with pytest.warns(lfp.LevyWarning, match="CMS.*in percent"):
+        desk.engine.npv(received(seasoned))
     with pytest.warns(lfp.LevyWarning, match="CMS coupon"):
         desk.engine.npv(received(desk.cms_leg(length="1Y", caps=[3.0])))
 
@@ -268,3 +274,10 @@ def test_what_is_not_priced_is_named_and_spoils_no_other_trade():
     for cause, instrument in cases.items():
         with pytest.raises(lfp.PricingError, match=cause):
             desk.engine.npv(instrument)
+
+
+def test_several_factors_are_refused():
+    factor = lfp.Factor(lfp.Brownian(0.01), lambda t, maturity: 0.5 + 0 * t * maturity)
+    desk = CmsDesk(lfp.multi_factor([factor, factor]))
+    with pytest.raises(lfp.PricingError, match="CMS coupons are priced only in models with one state variable"):
+        desk.engine.npv(received(desk.cms_leg(length="1Y")))

@@ -147,7 +147,13 @@ def _set_discounting_engine(
     guarded.enableExtrapolation()  # the model's own reading has kept to the curve's range
     engine = (ql.DiscountingBondEngine if is_bond else ql.DiscountingSwapEngine)(ql.YieldTermStructureHandle(guarded))
     set_engine(instrument, engine, bridge, _AttachedBond if is_bond else Attached)
-    instrument._model_curve = curve
+    instrument._model_curve, instrument._cms_terms = curve, terms
+
+
+def terms_of(instrument: ql.Instrument) -> CmsTerms:
+    """An instrument's terms. If its pricers cannot be lent, those that were read when it was attached will serve."""
+    kept = None if hasattr(ql.FloatingRateCoupon, "pricer") else getattr(instrument, "_cms_terms", None)
+    return kept or CmsTerms.of(instrument)
 
 
 class _AttachedBond(Attached):

@@ -4,7 +4,7 @@ The coupon is lent a pricer under which its rate shows them, and then gets its o
 ``ql.LinearTsrPricer`` with no convexity, which is Bachelier's formula. Its bounds on the rate switch off all calls or
 all puts, so each strike follows from one price. A coupon that has fixed is asked what it would pay at extreme fixings.
 
-QuantLib 1.40 cannot give a pricer back. There, a coupon that has one is taken only if it pays its plain rate under it.
+QuantLib 1.40 cannot give a pricer back. There, a coupon that has one must pay its plain rate under it.
 """
 
 from __future__ import annotations
@@ -20,6 +20,7 @@ from ...errors import PricingError
 from ...market.dates import is_overnight, today
 from ...market.history import fixings, set_fixings
 from ...market.periods import refusal
+from ...warn import warn
 from ..capped_coupons.strikes import Strikes
 from ..surfaces import constant
 
@@ -96,10 +97,13 @@ class BoundsReader:
     def of(self, coupon: ql.FloatingRateCoupon, index: ql.SwapIndex) -> Strikes:
         """The floor and the cap of an unpaid coupon, which is left as it was."""
         if not can_lend_pricer(coupon):
-            with contextlib.suppress(RuntimeError):
-                if abs(coupon.adjustedFixing() - coupon.convexityAdjustment() - coupon.indexFixing()) <= _NOISE:
-                    return Strikes()
-            raise hidden_by_pricer(coupon)
+            if not _pays_plain_rate(coupon):
+                raise hidden_by_pricer(coupon)
+            warn(
+                f"QuantLib {ql.__version__} cannot show a cap or a floor on a CMS coupon that has a pricer, so one "
+                "that is worthless under that pricer is left out. Build the leg without a pricer, or upgrade QuantLib"
+            )
+            return Strikes()
         with pricer_restored(coupon):
             found = self._unfixed(coupon, index) if coupon.fixingDate() > today() else self._fixed(coupon, index)
         return Strikes(*(None if strike is None else _as_written(coupon, strike) for strike in found))
@@ -127,6 +131,13 @@ class BoundsReader:
         finally:
             set_fixings(index, known)
         return Strikes(*found)
+
+
+def _pays_plain_rate(coupon: ql.FloatingRateCoupon) -> bool:
+    try:
+        return abs(coupon.adjustedFixing() - coupon.convexityAdjustment() - coupon.indexFixing()) <= _NOISE
+    except RuntimeError:
+        return False
 
 
 def _rate(coupon: ql.FloatingRateCoupon, pricer: ql.CmsCouponPricer) -> float:

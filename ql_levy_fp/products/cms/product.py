@@ -11,7 +11,9 @@ import QuantLib as ql
 
 from ...arrays import Floats
 from ...errors import PricingError
+from ...market import plausibility
 from ...market.dates import DAYS_PER_YEAR, from_serial, index_name, model_time, months, today
+from ...market.history import own_fixings
 from ...market.identity import CurveNumbers
 from ...market.periods import date_of, ibor_forward, last_settled, on_curves
 from ...market.swap_indexes import DatedFixings, fixing_swap, last_swap_date, swap_index_key
@@ -25,7 +27,7 @@ from ..caps.terms import CapTerms
 from ..coupon_kinds import ibor_index, last_date, require_horizon, warn_of_par_forwards
 from ..holdings import Priced
 from ..slips import warn_of_strikes
-from .attachment import attach_cms
+from .attachment import attach_cms, terms_of
 from .results import CmsResults, cms_results
 from .terms import CmsTerms, Floater, Flow, FlowHolding, Rate, is_cms, known_amount, legs_of
 
@@ -82,7 +84,7 @@ class CmsProduct(Product[CmsTerms]):
 
     instrument_type = ql.Instrument
     names = (*CapProduct.names, "swap or bond with CMS coupons")
-    terms = staticmethod(CmsTerms.of)
+    terms = staticmethod(terms_of)
 
     def __init__(self, instruments: Sequence[Any], model: LevyForwardPriceModel, curves_move: bool = False) -> None:
         self._now, self._settled = today().serialNumber(), on_curves(last_settled, model.discount_curve)
@@ -129,6 +131,9 @@ class CmsProduct(Product[CmsTerms]):
         amounts += [(f.flow, _signed(alive[f.flow], float, f.amount)) for f in floaters if f.amount]
         for _, amount in amounts:
             amount()
+        for index in {rate.swap_index.name(): rate.swap_index for rate in rates if rate.fixing <= self._now}.values():
+            if index.forwardingTermStructure():
+                plausibility.warn(plausibility.fixing_doubts(index, own_fixings(index)))
         if options := [(f.flow, alive[f.flow].sign * f.scale * held, cap) for f in modelled for held, cap in _caps(f)]:
             flows, scales, caps = map(list, zip(*options, strict=True))
             self._options.append(
