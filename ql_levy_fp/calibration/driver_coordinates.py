@@ -3,7 +3,7 @@
 A driver's own parameters suit neither aim: the moment condition ties them to the loadings, and each of them moves the
 level of vol. So each bucket has these coordinates instead.
 
-- The **deviation** is the log of its standard deviation under a forward measure in the middle of the quotes. That is
+- The **deviation** is the log of its standard deviation under the forward measure of a typical quote. That is
   what options see, so a change in the smile leaves their level alone.
 - The **upper tail** is the log of how far the strip extends beyond the order that the moment condition needs.
 - The **lower tail** is the log of its rate under the forward measure of a reference date, which the quotes set. Under
@@ -16,7 +16,7 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -87,13 +87,14 @@ class DriverMap:
         return np.array([math.log(variance) / 2, *tails, *shapes])
 
     def _variance_ratio(self, scales: Scales, up: Floats, down: Floats, shapes: Sequence[Floats]) -> Floats:
-        """The variance under the forward measure in the middle of the quotes, over that under the terminal one.
+        """The variance under the forward measure of a typical quote, over that under the terminal one.
 
         Under a measure with the tilt ``t`` the variance is ``θ″(t)``, taken here as a second difference.
         """
-        tilt = (scales.order + scales.tilt) / 2
         if self.version_1:  # NIG's ratio, for any driver. The penalty on roughness, and so the optimum, depends on it
+            tilt = (scales.order + scales.tilt) / 2
             return ((up - tilt) * (down + tilt) / (up * down)) ** -1.5
+        tilt = scales.order + tuning.TYPICAL_PAYMENT * (scales.tilt - scales.order)
         vol = self.level / np.exp(scales.log_unit)
         trial = from_tails_array(self.kind, vol**2, up, down, dict(zip(self.kind.shape, shapes, strict=True)))
         step = tuning.VARIANCE_PROBE / vol
@@ -104,11 +105,17 @@ class DriverMap:
 def _terminal_rate(rate: Floats, tilt: Floats, least: Floats) -> Floats:
     """A lower tail's rate under the terminal measure: its ``rate`` less the ``tilt``, but smoothly above ``least``."""
     room = rate - tilt - least
-    eased = least + (room + np.hypot(room, 2 * tuning.TAIL_ROUNDING * tilt)) / 2
+    eased = least + (room + np.hypot(room, 2 * _rounding(tilt, least))) / 2
     return np.where(tilt > 0, eased, rate)
 
 
 def _reference_rate(down: float, tilt: float, least: float) -> float:
     """The inverse of ``_terminal_rate``."""
     room = max(down - least, 1e-9 * least)
-    return least + max(tilt + room - (tuning.TAIL_ROUNDING * tilt) ** 2 / room, 0.0)
+    return least + max(tilt + room - _rounding(tilt, least) ** 2 / room, 0.0) if tilt > 0 else least + room
+
+
+def _rounding(tilt: Floats | float, least: Floats | float) -> Any:
+    """The width of that easing. It does not vanish with the tilt, or the cost would have a kink."""
+    of_tilt, of_least = tuning.TAIL_ROUNDING
+    return of_tilt * tilt + of_least * least

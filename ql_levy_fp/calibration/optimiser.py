@@ -61,22 +61,24 @@ class Descent:
             self.converged = remaining < settled
             if self.converged or self.evaluations >= budget:
                 return self
-            self._use_curvature &= remaining < tuning.CURVATURE_GAIN
+            levelled = remaining < tuning.CURVATURE_GAIN
+            self._use_curvature &= levelled
             step, promised, self._damping = self._step(self.point, self._damping)
             if not promised:
                 self.converged = remaining < tuning.NOISY_GAIN
                 return self
-            self._learn(self._trial(step, promised, budget), promised)
+            self._learn(self._trial(step, promised, budget), promised, levelled)
 
     def _step(self, point: Point, damping: float) -> tuple[Floats, float, float]:
         """A step, the gain that it promises, and the damping that it needed. With no step left, the gain is zero."""
         fixed, gradient = pinned(point, self._low, self._high), point.gradient
         normal, identity = point.jacobian.T @ point.jacobian, np.eye(len(gradient))
         limits = self._low - point.x, self._high - point.x
-        if self._use_curvature:
-            well_damped = normal + self._curvature + 30 * damping * identity
-            if _box_step(well_damped, gradient, fixed, *limits) is None:  # so far from convex that it has gone wrong
-                self._use_curvature, self._curvature = False, 0 * identity
+        if (
+            self._use_curvature
+            and _box_step(normal + self._curvature + damping * identity, gradient, fixed, *limits) is None
+        ):
+            self._curvature = _convex_part(self._curvature)
         hessian = normal + self._use_curvature * self._curvature
         while damping < _MOST_DAMPING:
             step = _box_step(hessian + damping * identity, gradient, fixed, *limits)
@@ -104,18 +106,20 @@ class Descent:
         x = np.where(step >= self._high - point.x, self._high, point.x + step)
         return self._evaluate(np.where(step <= self._low - point.x, self._low, x))
 
-    def _learn(self, trial: Point | None, promised: float) -> None:
+    def _learn(self, trial: Point | None, promised: float, levelled: bool) -> None:
         """Move to the trial if it is better, and adjust the damping by Nielsen's rule (1999)."""
         point = self.point
         if trial is None or (gain := _gain(point, trial)) <= 0:
             self._failures += 1
             self._damping = max(self._damping, 1e-5) * 1.5 * 2**self._failures
+            if trial is not None and levelled:  # the step met a curvature that the model lacks
+                self._curvature, self._use_curvature = _secant(self._curvature, point, trial, point.residuals), True
             return
         step = trial.x - point.x
         foreseen = -2 * point.gradient @ step - np.sum((point.jacobian @ step) ** 2)
         with_curvature = foreseen - step @ self._curvature @ step
         self._use_curvature = bool(abs(with_curvature - gain) < abs(foreseen - gain))
-        self._curvature = _secant(self._curvature, step, point, trial)
+        self._curvature = _secant(_sized(self._curvature, point, trial), point, trial, trial.residuals)
         kept = min(gain / promised, 1.0)
         self._damping = max(self._damping * max(0.1, 1 - (2 * kept - 1) ** 3), _LEAST_DAMPING)
         self.point, self._failures = trial, 0
@@ -153,14 +157,23 @@ def _box_step(matrix: Floats, gradient: Floats, fixed: Bools, least: Floats, mos
     return step
 
 
-def _secant(curvature: Floats, step: Floats, before: Point, after: Point) -> Floats:
-    """NL2SOL's sized update of ``Σ rᵢ ∇²rᵢ``."""
-    seen = after.residuals @ (after.jacobian - before.jacobian)
-    if assumed := abs(step @ curvature @ step):
-        curvature = curvature * min(1.0, float(abs(step @ seen) / assumed))
-    change, miss = after.gradient - before.gradient, seen - curvature @ step
-    along = change @ step
-    if along <= 1e-30:
+def _convex_part(curvature: Floats) -> Floats:
+    values, vectors = np.linalg.eigh(curvature)
+    return vectors * np.maximum(values, 0) @ vectors.T
+
+
+def _sized(curvature: Floats, before: Point, after: Point) -> Floats:
+    """The estimate of ``Σ rᵢ ∇²rᵢ``, shrunk if a step met less than it foretold, as happens while residuals fall."""
+    step = after.x - before.x
+    seen, foretold = abs(after.residuals @ (after.jacobian - before.jacobian) @ step), abs(step @ curvature @ step)
+    return curvature * (seen / foretold) if seen < foretold else curvature
+
+
+def _secant(curvature: Floats, before: Point, after: Point, residuals: Floats) -> Floats:
+    """The least change in that estimate, at these ``residuals``, that explains the change in the Jacobian."""
+    step, change = after.x - before.x, after.gradient - before.gradient
+    if change @ step <= 1e-30:
         return curvature
-    change = change / along
+    change = change / (change @ step)
+    miss = residuals @ (after.jacobian - before.jacobian) - curvature @ step
     return curvature + np.outer(miss, change) + np.outer(change, miss) - (miss @ step) * np.outer(change, change)
