@@ -11,6 +11,7 @@ import QuantLib as ql
 import ql_levy_fp as lfp
 from ql_levy_fp.calibration.quotes import Quotes
 from ql_levy_fp.market.dates import months
+from ql_levy_fp.model import frame_of
 
 from .common import MAIN_MARKETS, caps_between, shared_market, timed
 
@@ -18,7 +19,7 @@ DRIVERS = ("nig", "nig+brownian", "kou", "cgmy", "kobol", "nig+nig")
 
 
 def model_vols(model, helpers):
-    return 1e4 * Quotes(helpers).values(model.dynamics, model._frame(), 1e-9).vol
+    return 1e4 * Quotes(helpers).values(model.dynamics, frame_of(model), 1e-9).vol
 
 
 def caplet_vols(model, caps):

@@ -8,6 +8,7 @@ import QuantLib as ql
 import ql_levy_fp as lfp
 from ql_levy_fp.calibration.quotes import Quotes
 from ql_levy_fp.market.conventions import cap_leg, swaption_swap
+from ql_levy_fp.model import frame_of
 
 END = 10  # years: of the Bermudans and of the longest quote
 WINGS = (-0.01, -0.005, 0.0, 0.005, 0.01)
@@ -54,7 +55,7 @@ class Truth:
         return self._quoted([lfp.CapHelper(f"{m}Y", strike, 0.01, *curves) for m in maturities for strike in strikes])
 
     def _quoted(self, helpers):
-        vols = Quotes(helpers).values(self.model.dynamics, self.model._frame(), 1e-9).vol
+        vols = Quotes(helpers).values(self.model.dynamics, frame_of(self.model), 1e-9).vol
         for helper, vol in zip(helpers, vols, strict=True):
             helper.quote.setValue(vol)
         return helpers

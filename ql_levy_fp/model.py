@@ -193,9 +193,6 @@ class LevyForwardPriceModel(Live):
         else:
             self._set(source, self._tenors)
 
-    def _frame(self) -> Frame:  # old spelling
-        return frame_of(self)
-
     def __repr__(self) -> str:
         return f"<{title_of(self)}>"
 

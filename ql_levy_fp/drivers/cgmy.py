@@ -71,7 +71,7 @@ class CGMY(Driver):
 
     @property
     def cone(self) -> float:
-        return math.pi / 2 / max(float(np.max(self.Y)), 1.0)
+        return math.pi / 2 / max(float(np.max(np.abs(self.Y))), 1.0)
 
     @property
     def variance(self) -> float:

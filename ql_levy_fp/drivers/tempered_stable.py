@@ -82,7 +82,7 @@ class TemperedStable(Driver):
 
     @property
     def cone(self) -> float:
-        return math.pi / 2 / max(float(np.max(self.Y)), 1.0)
+        return math.pi / 2 / max(float(np.max(np.abs(self.Y))), 1.0)
 
     @property
     def variance(self) -> float:
