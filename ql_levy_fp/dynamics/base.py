@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
+from collections import deque
 from collections.abc import Iterator, Mapping
 from typing import Self
 
@@ -10,6 +11,8 @@ from ..checks import checked_choice
 from ..errors import InputError
 from .frame import Frame
 from .loadings import FactorLoadings
+
+_KEPT = 4  # a model of two factors, each of its parts, and one more
 
 
 class Dynamics(ABC):
@@ -56,13 +59,24 @@ class Dynamics(ABC):
     @abstractmethod
     def _factors_on(self, frame: Frame) -> list[FactorLoadings]: ...
 
+    def _parts(self) -> list[Dynamics]:
+        return [self]
+
+
+def parts_of(dynamics: Dynamics) -> list[Dynamics]:
+    """Each factor as dynamics of its own. Their parameters, end to end, are those of the whole."""
+    return dynamics._parts()
+
 
 def factors_of(dynamics: Dynamics, frame: Frame) -> list[FactorLoadings]:
-    """The factors of any dynamics. A frame keeps the latest, and with them what they have worked out."""
-    latest = frame.memo.get("factors")
-    if latest is None or latest[0] is not dynamics:
-        latest = frame.memo["factors"] = (dynamics, dynamics._factors_on(frame))
-    return latest[1]
+    """The factors of any dynamics. A frame keeps the latest few, and with them what they have worked out."""
+    kept = frame.memo.setdefault("factors", deque(maxlen=_KEPT))
+    for owner, factors in kept:
+        if owner is dynamics:
+            return list(factors)
+    factors = dynamics._factors_on(frame)
+    kept.append((dynamics, factors))
+    return factors
 
 
 def checked_variant(variant: str) -> str:

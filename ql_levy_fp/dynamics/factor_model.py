@@ -14,7 +14,7 @@ from functools import cached_property
 
 from ..arrays import Floats
 from ..errors import PricingError
-from .base import Dynamics, factors_of
+from .base import Dynamics, factors_of, parts_of
 from .factor_law import factor_coupons
 from .frame import Coupons, Frame, Periods
 from .separable import SeparableFactor
@@ -35,6 +35,16 @@ class FactorModel:
     def by_name(self, gradient: Floats) -> dict[str, Floats]:
         """The columns of a gradient, which has the parameters along its last axis."""
         return {name: gradient[..., column] for column, name in enumerate(self.parameter_names)}
+
+    @cached_property
+    def parts(self) -> list[FactorModel]:
+        """Each factor as a model of its own. Their parameters, end to end, are this model's."""
+        return [FactorModel(part, self.frame) for part in parts_of(self.dynamics)]
+
+    @property
+    def has_two_states(self) -> bool:
+        """Whether there are two ``parts``, each with a ``state``. A claim is then a sum of terms ``M¹(v) M²(w)``."""
+        return len(self.factors) == 2 and all(part.has_state for part in self.parts)
 
     @property
     def has_state(self) -> bool:

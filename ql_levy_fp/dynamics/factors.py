@@ -8,11 +8,12 @@ from dataclasses import dataclass
 from ..checks import finite
 from ..drivers.base import Process, with_values
 from ..errors import InputError
-from .base import Dynamics, checked_variant
+from .base import Dynamics, checked_variant, factors_of
 from .frame import Frame
 from .functions import Formula, Function
 from .general import GeneralFactor
 from .loadings import FactorLoadings
+from .one_factor import OneFactorDynamics
 
 
 @dataclass(frozen=True)
@@ -82,14 +83,17 @@ class Factor:
 class MultiFactorDynamics(Dynamics):
     """Independent factors. Make one with ``multi_factor``."""
 
-    factors: Sequence[Factor]
+    factors: Sequence[Factor | OneFactorDynamics]
     variant: str = "a"
 
     def __post_init__(self) -> None:
         checked_variant(self.variant)
         factors = tuple(self.factors) if isinstance(self.factors, Sequence) else ()
-        if not factors or not all(isinstance(factor, Factor) for factor in factors):
+        if not factors or not all(isinstance(factor, Factor | OneFactorDynamics) for factor in factors):
             raise InputError(f"factors must be a list of one or more Factor objects, not {self.factors!r}")
+        for number, factor in enumerate(factors):
+            if isinstance(factor, OneFactorDynamics) and factor.variant != self.variant:
+                raise InputError(f"factor[{number}] is in variant {factor.variant}, and the model in {self.variant}")
         object.__setattr__(self, "factors", factors)
 
     @property
@@ -104,10 +108,16 @@ class MultiFactorDynamics(Dynamics):
         return MultiFactorDynamics([factor._with_values(values) for factor in self.factors], self.variant)
 
     def _factors_on(self, frame: Frame) -> list[FactorLoadings]:
-        return [factor._on(frame, f"factor[{number}]") for number, factor in enumerate(self.factors)]
+        return [
+            factor._on(frame, f"factor[{number}]") if isinstance(factor, Factor) else factors_of(factor, frame)[0]
+            for number, factor in enumerate(self.factors)
+        ]
+
+    def _parts(self) -> list[Dynamics]:
+        return [MultiFactorDynamics([own], self.variant) if isinstance(own, Factor) else own for own in self.factors]
 
 
-def multi_factor(factors: Sequence[Factor], variant: str = "a") -> MultiFactorDynamics:
+def multi_factor(factors: Sequence[Factor | OneFactorDynamics], variant: str = "a") -> MultiFactorDynamics:
     """Dynamics with independent ``factors``, whose volatilities need not be separable.
 
     Overnight caplets, and Ibor caplets in variant a, are one Fourier integral. Everything else needs simulation.
