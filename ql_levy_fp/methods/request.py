@@ -17,6 +17,7 @@ class Request(NamedTuple):
     plans: Plans | None
     rough: bool
     chances: bool = False
+    deltas: bool = False
 
     def plans_at(self, key: Hashable) -> Plans | None:
         """The store for one batch of the payoff's claims, if plans are kept."""

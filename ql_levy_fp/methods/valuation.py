@@ -28,6 +28,11 @@ class Valuation:
     """The timing adjustment of a European option's underlying: the model's value of it, less the curves'."""
     gradient: Floats | None = None
     """By row and parameter, the derivative of the value, if it was asked for."""
+    deltas: Floats | None = None
+    """The derivative of each row's value in each of its ``present_values``, if asked for and the method has them.
+
+    Where a present value is exactly zero, the entry may be any finite number.
+    """
 
     @classmethod
     def certain(cls, intrinsic: Floats, parameters: int | None = None) -> Valuation:
@@ -43,6 +48,6 @@ class Valuation:
 
     def select(self, rows: Ints) -> Valuation:
         """The given rows."""
-        gradient = None if self.gradient is None else self.gradient[rows]
+        slopes = (None if array is None else array[rows] for array in (self.gradient, self.deltas))
         arrays = (self.intrinsic, self.time_value, self.error, self.exercise, self.adjustment)
-        return Valuation(*(array[rows] for array in arrays), gradient=gradient)  # type: ignore[misc]
+        return Valuation(*(array[rows] for array in arrays), *slopes)

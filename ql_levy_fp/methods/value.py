@@ -38,7 +38,8 @@ class _Method(NamedTuple):
 
 
 def _value_payments(payments: Payments, model: FactorModel, request: Request) -> Valuation:
-    return Valuation.certain(payments.intrinsic, len(model.parameter_names) if request.gradient else None)
+    found = Valuation.certain(payments.intrinsic, len(model.parameter_names) if request.gradient else None)
+    return replace(found, deltas=np.ones((len(payments), 1))) if request.deltas else found
 
 
 _METHODS: dict[type[Payoff], _Method] = {
@@ -65,6 +66,7 @@ def value(
     plans: Plans | None = None,
     rough: bool = False,
     chances: bool = False,
+    deltas: bool = False,
 ) -> Valuation:
     """Price each row of a payoff.
 
@@ -87,6 +89,8 @@ def value(
         smooth in the parameters, which is what an optimiser needs, but the error estimate may then be too low.
     chances : bool
         Whether to find the chances of exercise on several dates, which takes more work. A European always has its own.
+    deltas : bool
+        Whether to give the derivatives in ``payoff.present_values`` too. A method that has none leaves them ``None``.
 
     Returns
     -------
@@ -101,7 +105,7 @@ def value(
     method, model = _METHODS[type(payoff)], FactorModel(dynamics, frame)
     allowed = np.broadcast_to((method.tolerance if tolerance is None else tolerance) * payoff.notional, len(payoff))
     analytic = method.has_gradient and model.has_gradient
-    found = method.value(payoff, model, Request(allowed, gradient and analytic, plans, rough, chances))
+    found = method.value(payoff, model, Request(allowed, gradient and analytic, plans, rough, chances, deltas))
     if analytic or not gradient:
         return found
     afresh = Request(allowed, False, None, rough)  # a kept plan would make a difference depend on the order of steps

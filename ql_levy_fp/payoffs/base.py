@@ -39,6 +39,13 @@ class Payoff(ABC):
     def curve_inputs(self) -> Floats:
         """All that the curves put into the payoff, per unit of notional. While these stay, so does its value."""
 
+    @abstractmethod
+    def present_values(self, variant: str) -> Floats:
+        """By row and term, today's values of the martingales that make up the row. The curves move nothing else.
+
+        The same claims on other curves have the same columns, so ``Valuation.deltas`` turn a move into a gain.
+        """
+
     @property
     def last_expiry(self) -> float:
         """When the last option is decided."""

@@ -61,6 +61,11 @@ class Caplets(Options):
     def cash_times(self) -> Floats:
         return self.periods.payment[self.period]
 
+    def present_values(self, variant: str) -> Floats:
+        values = self.periods.term_values(variant)[self.period]
+        values[:, 0] = -1 - self.periods.accrual[self.period] * self.strike
+        return values * self.periods.discount[self.period, None]
+
     def curve_inputs(self) -> Floats:
         return period_inputs(self.periods.select(self.period))
 

@@ -28,5 +28,8 @@ class Payments(Payoff):
     def cash_times(self) -> Floats:
         return self.time
 
+    def present_values(self, variant: str) -> Floats:
+        return self.present_value[:, None]
+
     def curve_inputs(self) -> Floats:
         return self.present_value / self.notional

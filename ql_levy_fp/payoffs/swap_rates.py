@@ -52,6 +52,11 @@ class SwapRates(Payoff):
     def cash_times(self) -> Floats:
         return self.payment
 
+    def present_values(self, variant: str) -> Floats:
+        """The terms of the floating leg, then those of the annuity, and last the discount factor."""
+        floating, annuity = self.swaps.terms(variant).by_swap
+        return np.column_stack([floating[self.swap], annuity[self.swap], self.discount])
+
     def curve_inputs(self) -> Floats:
         return np.append(self.swaps.curve_inputs(1.0), self.discount)
 

@@ -113,6 +113,11 @@ class Swaptions(Options):
     def last_payment(self) -> float:
         return self.swaps.last_payment
 
+    def present_values(self, variant: str) -> Floats:
+        """The terms of each row's payer swap."""
+        value, annuity = self.swaps.terms(variant).by_swap
+        return value[self.swap] - self.strike[:, None] * annuity[self.swap]
+
     def curve_inputs(self) -> Floats:
         notional = np.full(len(self.swaps), np.inf)
         notional[self.swap] = self.notional
@@ -157,6 +162,11 @@ class ExerciseRights(Payoff):
     @property
     def last_payment(self) -> float:
         return self.swaps.last_payment
+
+    def present_values(self, variant: str) -> Floats:
+        """The terms of the payer swaps of all dates, end to end."""
+        value, annuity = self.swaps.terms(variant).by_swap
+        return (value - self.strike * annuity).reshape(1, -1)
 
     def curve_inputs(self) -> Floats:
         return self.swaps.curve_inputs(self.notional)

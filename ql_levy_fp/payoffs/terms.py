@@ -11,7 +11,7 @@ The present values ``cⱼ`` come from the curves and are found here. The loading
 from __future__ import annotations
 
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -98,6 +98,32 @@ class Terms:
         total = np.zeros((len(self._expiry), *gains.shape[1:]))
         np.add.at(total, self._swap, (self._value * gains[self._term].T).T)
         return total
+
+    @cached_property
+    def by_swap(self) -> tuple[Floats, Floats]:
+        """The ``value`` and the ``annuity`` of each swap's terms, as rows that are padded with zeros."""
+        return self._laid_out(self._value), self._laid_out(self._annuity)
+
+    @cached_property
+    def term_by_swap(self) -> Ints:
+        """The number of the term in each cell of ``by_swap``."""
+        return self._laid_out(self._term)
+
+    def from_batch(self, batch: SwapBatch, place: Ints, amounts: Floats) -> Floats:
+        """Move ``amounts`` from a batch's columns to those of ``by_swap``. Row ``i`` is of its swap ``place[i]``."""
+        # The terms of a batch's row rise, and then its padding repeats the first.
+        rising = np.maximum.accumulate(batch.term, axis=1)
+        keys = pair_keys(np.arange(len(rising))[:, None], rising, self._count).ravel()
+        row, width = batch.row[place, None], rising.shape[1]
+        wanted = pair_keys(row, self.term_by_swap[batch.swaps[place]], self._count)
+        column = np.minimum(np.searchsorted(keys, wanted) - row * width, width - 1)
+        return np.take_along_axis(amounts, column, axis=1) * self._laid_out(self._kept)[batch.swaps[place]]
+
+    def _laid_out(self, by_entry: Any) -> Any:
+        column = np.arange(len(self._swap)) - np.searchsorted(self._swap, self._swap)
+        table = np.zeros((len(self._expiry), column.max(initial=0) + 1), by_entry.dtype)
+        table[self._swap, column] = by_entry
+        return table
 
     def batch(self, swaps: Ints, row: Ints) -> SwapBatch:
         """The given swaps, which are sorted, on the given rows."""

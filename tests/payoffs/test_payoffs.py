@@ -72,3 +72,25 @@ def test_restruck_caplets_have_the_prices_of_the_moved_ones(periods):
     joined, multiple = base.restruck(scenarios)
     expected = np.concatenate([value(moved, nig(), FRAME).value for moved in scenarios])
     assert multiple * value(joined, nig(), FRAME).value == pytest.approx(expected, abs=1e-13)
+
+
+@pytest.mark.parametrize("variant", "ab")
+@pytest.mark.parametrize("periods", [PERIODS, LATE], ids=["on time", "late"])
+def test_deltas_turn_a_move_in_the_present_values_into_the_gain_of_a_repricing(periods, variant):
+    strike, side = np.array([-0.01, 0.004, 0.02]), np.array([1.0, -1.0, 1.0])
+    moves = 1e-7 * np.random.default_rng(3).normal(size=(3, len(periods)))
+
+    def payoffs(sign):
+        names = ("forward", "growth", "discount")
+        moved = replace(
+            periods, **{name: getattr(periods, name) + sign * x for name, x in zip(names, moves, strict=True)}
+        )
+        swaps = swaps_from(moved, [0, 1, 3])
+        swaps = replace(swaps, expiry=swaps.expiry * [0, 1, 1])  # the first is entered today
+        return Caplets(moved, np.array([3, 0, 3]), strike, side), Swaptions(swaps, np.array([0, 2, 1]), strike, side)
+
+    for base, up, down in zip(*map(payoffs, (0, 1, -1)), strict=True):
+        deltas = value(base, nig(variant), FRAME, deltas=True).deltas
+        gain = (deltas * (up.present_values(variant) - down.present_values(variant))).sum(axis=1)
+        expected = value(up, nig(variant), FRAME).value - value(down, nig(variant), FRAME).value
+        assert gain == pytest.approx(expected, rel=1e-6, abs=1e-14)

@@ -10,6 +10,7 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -38,13 +39,18 @@ def value_caplets(caplets: Caplets, model: FactorModel, request: Request) -> Val
 
 def _value_sorted(caplets: Caplets, model: FactorModel, request: Request) -> Valuation:
     found = Valuation.certain(caplets.intrinsic, len(model.parameter_names) if request.gradient else None)
+    if request.deltas:  # those of a caplet that has fixed
+        terms = np.ones(1 + len(caplets.periods.terms(model.variant)))
+        found = replace(found, deltas=np.outer(caplets.sides * (caplets.intrinsic > 0), terms))
     for number, (rows, periods, period) in enumerate(_batches(caplets, request.rough)):
         tolerance = request.tolerance[rows]
         # An error in the cumulant is a relative error in every price, so the dearest option's tolerance serves all.
         coupons = model.coupons(periods, float(tolerance.max()), request.gradient, request.rough)
         claims = caplet_claims(coupons, periods, period, caplets.strike[rows])
         gains = _gains(coupons, periods, period)
-        fill(found, rows, caplets.sides[rows], claims, gains, 0, tolerance, request.plans_at(number))
+        deltas = fill(found, rows, caplets.sides[rows], claims, gains, 0, tolerance, request.plans_at(number))
+        if found.deltas is not None:
+            found.deltas[rows] = deltas
     return found
 
 

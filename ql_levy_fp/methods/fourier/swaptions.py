@@ -7,6 +7,8 @@ every sign change of the sum.
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
 from ...dynamics.factor_model import FactorModel
@@ -28,6 +30,9 @@ def value_swaptions(swaptions: Swaptions, model: FactorModel, request: Request) 
         adjustment = terms.adjustments(table.gains)[swap[rows], None]
         slopes = None if table.d_gains is None else terms.adjustments(table.d_gains)[swap[rows], None]
         fill_expiring(found, rows, side[rows], swaptions.underlying[rows], Gains(adjustment, slopes))
+    if request.deltas:  # those of a swaption that expires today
+        timed = np.ones(terms.term_by_swap.shape) if table.gains is None else 1 + table.gains[terms.term_by_swap]
+        found = replace(found, deltas=side[:, None] * found.exercise * timed[swap])
 
     for number, batch in enumerate(terms.batches):
         rows = np.flatnonzero(np.isin(swap, batch.swaps))
@@ -44,5 +49,7 @@ def value_swaptions(swaptions: Swaptions, model: FactorModel, request: Request) 
             term = batch.term[claims.row]
             slopes = None if table.d_gains is None else values[..., None] * table.d_gains[term]
             gains = Gains(values * table.gains[term], slopes)
-        fill(found, rows, side[rows], claims, gains, batch.last[place], tolerance, request.plans_at(number))
+        deltas = fill(found, rows, side[rows], claims, gains, batch.last[place], tolerance, request.plans_at(number))
+        if found.deltas is not None and deltas is not None:
+            found.deltas[rows] = terms.from_batch(batch, place, deltas)
     return found

@@ -34,10 +34,11 @@ def fill(
     measure: Ints | int,
     tolerance: Floats,
     plans: Plans | None,
-) -> None:
+) -> Floats | None:
     """Price ``claims``, whose values are the curves', into these ``rows`` as calls (``side`` 1) or puts (−1).
 
-    The chance of exercise is under the measure of the term ``measure``.
+    The chance of exercise is under the measure of the term ``measure``. If ``found`` has room for deltas, the result is
+    the derivatives in the claims' values, for the caller to put there.
     """
     prices = price(claims if gains is None else replace(claims, values=claims.values + gains.values), tolerance, plans)
     chance = prices.exercise[np.arange(len(rows)), measure]
@@ -47,6 +48,10 @@ def fill(
         found.gradient[rows] = prices.gradient
     if gains is not None:
         _add_timing(found, rows, side, claims.values.sum(axis=1), gains, prices.exercise)
+    if found.deltas is None:
+        return None
+    deltas = prices.exercise - (side < 0)[:, None]
+    return deltas if gains is None else deltas * (1 + gains.values / np.where(claims.values == 0, 1.0, claims.values))
 
 
 def fill_expiring(found: Valuation, rows: Ints, side: Floats, underlying: Floats, gains: Gains) -> None:
