@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import dataclasses
-import functools
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
 
@@ -31,7 +30,7 @@ from .optimiser import Descent, Point, pinned
 from .plan import Plan
 from .problem import Problem
 from .quotes import Quotes
-from .response import response
+from .response import Optimum
 from .result import CalibrationResult, Snapshot, error_table
 from .task import Task
 
@@ -81,7 +80,7 @@ def assess(
         _record=record,
         _tenors=task.tenors,
         _snapshot=Snapshot(today(), dynamics, frame, quotes),
-        _response=functools.partial(response, dataclasses.replace(problem, observer=None), point.x),
+        _optimum=Optimum(dataclasses.replace(problem, observer=None), point.x, task.weights),
     )
 
 

@@ -72,6 +72,13 @@ class Basket:
         """The flat normal vol and the vega of each quote at a time value."""
         return bachelier.implied_vols(time_value, self.owner, *self._entries, guess)
 
+    def tolerances(self, precision: float, time_value: Floats) -> Floats:
+        """The error allowed in each option, for a relative ``precision`` in quotes with these time values."""
+        allowed = precision * np.maximum(time_value, bachelier.SMALLEST) / np.bincount(self.owner)
+        tolerance = np.full(len(self.strike), np.inf)
+        np.minimum.at(tolerance, self.option, np.maximum(allowed, 1e-300)[self.owner])
+        return tolerance
+
     def values(
         self,
         dynamics: Dynamics,
@@ -87,11 +94,8 @@ class Basket:
         A search gives its ``plans``. It gets gradients, and a rough rule for time integrals, times ``correction``.
         """
         searching = plans is not None
-        options = np.bincount(self.owner)
         for _ in range(tuning.MOST_REFINEMENTS):
-            allowed = precision * np.maximum(expected, bachelier.SMALLEST) / options
-            tolerance = np.full(len(self.strike), np.inf)
-            np.minimum.at(tolerance, self.option, np.maximum(allowed, 1e-300)[self.owner])
+            tolerance = self.tolerances(precision, expected)
             prices = value(self.payoff, dynamics, frame, tolerance, gradient=searching, plans=plans, rough=searching)
             time_value, error = self.totals @ prices.time_value, self.totals @ prices.error
             coarse = (time_value < expected / 100) & (expected > bachelier.SMALLEST)

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any, ClassVar, Self
 
@@ -108,8 +109,12 @@ class Helper(Live, ABC):
 
     @classmethod
     @abstractmethod
+    def _reader(cls, helpers: Sequence[Self]) -> Callable[[], Basket]:
+        """Helpers of this class on one index and discount curve, with their dates resolved. A call reads the curves."""
+
+    @classmethod
     def _basket(cls, helpers: Sequence[Self]) -> Basket:
-        """Helpers of this class on one index and discount curve, resolved on today's market."""
+        return cls._reader(helpers)()
 
     @property
     def vol(self) -> float:
@@ -203,9 +208,23 @@ def basket_of(helpers: Sequence[Helper]) -> Basket:
     return helpers[0]._basket(helpers)
 
 
+def basket_reader(helpers: Sequence[Helper]) -> Callable[[], Basket]:
+    """The same as often as the curves move, with the dates resolved once."""
+    return helpers[0]._reader(helpers)
+
+
 def quote_error(helper: Helper, cause: str) -> InputError:
     """An error that names a quote, and its file and line if it has them."""
     return helper._error(cause)
+
+
+@contextmanager
+def setting_up(helper: Helper) -> Iterator[None]:
+    """Give what QuantLib raises in the block, such as a date beyond a curve, as an error of this quote."""
+    try:
+        yield
+    except RuntimeError as error:
+        raise helper._error(f"cannot be set up on its curves: {error}") from error
 
 
 def market_values(helpers: Sequence[Helper], basket: Basket) -> tuple[Floats, Floats]:
@@ -285,15 +304,18 @@ class CapHelper(Helper):
         return range(self._count)
 
     @classmethod
-    def _basket(cls, helpers: Sequence[Self]) -> Basket:
+    def _reader(cls, helpers: Sequence[Self]) -> Callable[[], Basket]:
         longest = max(helpers, key=lambda helper: months(helper.maturity))
-        try:
+        with setting_up(longest):
             leg = [ql.as_floating_rate_coupon(flow) for flow in cap_leg(longest.index, longest.maturity)]
-            periods = resolve_periods(leg, longest.index, longest.discount_curve)
-        except RuntimeError as error:
-            raise longest._error(f"cannot be set up on its curves: {error}") from error
         if len(leg) < longest._count:
             raise longest._error("holidays move two of its dates onto one day, so it lacks a caplet; leave it out")
+        return lambda: cls._read(helpers, longest, leg)
+
+    @classmethod
+    def _read(cls, helpers: Sequence[Self], longest: Self, leg: Sequence[ql.FloatingRateCoupon]) -> Basket:
+        with setting_up(longest):
+            periods = resolve_periods(leg, longest.index, longest.discount_curve)
         weights, spans = annuity(periods), [np.array(helper._span()) for helper in helpers]
         strikes = [
             np.average(periods.forward[span], weights=weights[span]) if helper._strike is None else helper._strike

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import copy
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Sequence
 
 import numpy as np
 import QuantLib as ql
@@ -15,7 +16,7 @@ from ..errors import InputError
 from ..market.dates import today
 from ..methods.fourier.plans import Plans
 from .basket import Basket, Values
-from .helpers import Helper, basket_of, market_values, quote_error, terms_of
+from .helpers import Helper, basket_of, basket_reader, market_values, quote_error, terms_of
 
 
 class Quotes:
@@ -33,19 +34,31 @@ class Quotes:
         self.indexes = {terms_of(helper).index: helper.index for helper in reversed(self.helpers)}
         self.discount_curve = self.helpers[0].discount_curve
         self._require_one_market()
+        self._read([(numbers, basket_of([self.helpers[n] for n in numbers])) for numbers in members.values()])
 
+    def _read(self, baskets: Iterable[tuple[list[int], Basket]]) -> None:
         self.baskets: list[tuple[Ints, Basket]] = []
         self.time_value, self.vol, self.intrinsic = np.empty((3, len(self.helpers)))
         self.annuity, self.forward, self.strike = np.empty((3, len(self.helpers)))
-        for numbers in members.values():
+        for numbers, basket in baskets:
             own = [self.helpers[number] for number in numbers]
-            basket = basket_of(own)
             self.time_value[numbers], self.vol[numbers] = market_values(own, basket)
             self.intrinsic[numbers] = basket.intrinsic()
             self.annuity[numbers] = basket.totals @ basket.annuity
             self.forward[numbers] = basket.totals @ (basket.annuity * basket.forward) / self.annuity[numbers]
             self.strike[numbers] = basket.strike[basket.option[np.searchsorted(basket.owner, np.arange(len(own)))]]
             self.baskets.append((np.array(numbers), basket))
+
+    def reader(self) -> Callable[[], Quotes]:
+        """A function that freezes the same helpers again, on curves or vols that have moved but on the same date."""
+        readers = [(own.tolist(), basket_reader([self.helpers[n] for n in own])) for own, _ in self.baskets]
+
+        def read() -> Quotes:
+            moved = copy.copy(self)
+            moved._read((numbers, basket()) for numbers, basket in readers)
+            return moved
+
+        return read
 
     def __len__(self) -> int:
         return len(self.helpers)

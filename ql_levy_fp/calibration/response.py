@@ -11,6 +11,7 @@ error instead, which left vega up to 20% low where some directions are nearly fl
 """
 
 import dataclasses
+from typing import NamedTuple
 
 import numpy as np
 
@@ -21,6 +22,14 @@ from .optimiser import Point, pinned
 from .problem import Problem
 
 _FEW_COORDINATES = 12  # no more than a Krylov basis would need, so each is a direction by itself
+
+
+class Optimum(NamedTuple):
+    """Where a fit ended, with the weights of the quotes as they were given."""
+
+    problem: Problem
+    x: Floats
+    weights: Floats
 
 
 def response(problem: Problem, x: Floats, slope: Floats) -> Floats:

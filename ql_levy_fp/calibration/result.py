@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import html
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -20,6 +20,7 @@ from ..table import Table
 from .helpers import Helper, table_order, terms_of
 from .objectives import BASIS_POINT
 from .quotes import Quotes
+from .response import Optimum
 
 
 class Snapshot(NamedTuple):
@@ -57,7 +58,7 @@ class CalibrationResult(Live):
     _record: FitRecord
     _tenors: Tenors
     _snapshot: Snapshot
-    _response: Callable[[Floats], Floats] = field(compare=False)
+    _optimum: Optimum = field(compare=False)
 
     @property
     def rmse_bp(self) -> float:
@@ -157,9 +158,9 @@ def model_as_fitted(fit: CalibrationResult) -> LevyForwardPriceModel:
     return LevyForwardPriceModel(dynamics, quotes.discount_curve, tenors.indexes, tenors.horizon, tenors.basic_tenor)
 
 
-def quote_sensitivities(fit: CalibrationResult, gradient: Floats) -> Floats:
-    """From a value's derivatives in the parameters, those in the helpers' own vols, on the market of the fit."""
-    return fit._response(gradient)
+def optimum_of(fit: CalibrationResult) -> Optimum:
+    """The problem that the fit solved, and its solution."""
+    return fit._optimum
 
 
 def quote_groups(fit: CalibrationResult) -> dict[tuple[str, str], list[tuple[dict[str, Any], Helper]]]:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -17,7 +17,7 @@ from ..market.swaption_swaps import DatedSwaps, SwapDates
 from ..payoffs.base import out_of_the_money
 from ..payoffs.swaps import Swaptions
 from .basket import Basket
-from .helpers import Helper, quote_error
+from .helpers import Helper, quote_error, setting_up
 
 
 class SwaptionHelper(Helper):
@@ -142,7 +142,7 @@ class SwaptionHelper(Helper):
         return months(self.expiry), months(self.tenor), self.strike_offset
 
     @classmethod
-    def _basket(cls, helpers: Sequence[Self]) -> Basket:
+    def _reader(cls, helpers: Sequence[Self]) -> Callable[[], Basket]:
         numbers: dict[tuple[Any, ...], int] = {}
         entries: list[tuple[int, SwapDates]] = []
         swap = np.empty(len(helpers), np.int64)
@@ -156,14 +156,17 @@ class SwaptionHelper(Helper):
                     )
                 entries.append((exercise.serialNumber(), SwapDates.resolve(underlying)))
         longest = max(helpers, key=lambda helper: months(helper.maturity))
-        try:
+        with setting_up(longest):
             dated = DatedSwaps(entries, longest.index, alike=all(helper._accrues_as_index for helper in helpers))
-            swaps = dated.read(longest.discount_curve)
-        except RuntimeError as error:
-            raise quote_error(longest, f"cannot be set up on its curves: {error}") from error
-        each, forward = np.arange(len(helpers)), swaps.forward[swap]
         absolute = np.array([helper._absolute_strike() for helper in helpers], float)  # NaN where relative
-        strike = np.where(np.isnan(absolute), forward + [helper._offset for helper in helpers], absolute)
-        last = model_time(ql.Date(dated.last_payment))
-        payoff = Swaptions(swaps, swap, strike, out_of_the_money(forward - strike))
-        return Basket(each, each, swaps.annuity[swap], forward, strike, swaps.expiry[swap], last, payoff)
+        each, last = np.arange(len(helpers)), model_time(ql.Date(dated.last_payment))
+
+        def read() -> Basket:
+            with setting_up(longest):
+                swaps = dated.read(longest.discount_curve)
+            forward = swaps.forward[swap]
+            strike = np.where(np.isnan(absolute), forward + [helper._offset for helper in helpers], absolute)
+            payoff = Swaptions(swaps, swap, strike, out_of_the_money(forward - strike))
+            return Basket(each, each, swaps.annuity[swap], forward, strike, swaps.expiry[swap], last, payoff)
+
+        return read

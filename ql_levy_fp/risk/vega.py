@@ -10,7 +10,8 @@ import numpy as np
 
 from ..arrays import Floats
 from ..calibration.quotes import Quotes
-from ..calibration.result import CalibrationResult, quote_sensitivities, snapshot_of
+from ..calibration.response import response
+from ..calibration.result import CalibrationResult, optimum_of, snapshot_of
 from ..errors import InputError, PricingError
 from ..market.dates import today
 from ..model import LevyForwardPriceModel, frame_of
@@ -52,4 +53,4 @@ def vegas(fit: Any, model: LevyForwardPriceModel, gradient: Callable[[], Floats]
     now, then = (np.array([q.vol, q.time_value, q.intrinsic]) for q in (Quotes(fit.helpers), made.quotes))
     if not (same := np.isclose(now, then, rtol=_UNMOVED, atol=_BOOTSTRAP_NOISE).all(axis=0)).all():
         raise InputError(f"the vol or a curve of {fit.helpers[same.argmin()].label} has moved since the fit; {_ADVICE}")
-    return quote_sensitivities(fit, gradient()) * [VOL_STEPS[helper.vol_type][0] for helper in fit.helpers]
+    return response(*optimum_of(fit)[:2], gradient()) * [VOL_STEPS[helper.vol_type][0] for helper in fit.helpers]
