@@ -13,7 +13,7 @@ import QuantLib as ql
 
 from .cautions import Cautions
 from .drivers import PiecewiseDriver
-from .dynamics.base import Dynamics
+from .dynamics.base import Dynamics, parts_of
 from .dynamics.factor_model import FactorModel
 from .dynamics.frame import Frame, Periods
 from .dynamics.volatility import PiecewiseVolatility
@@ -306,6 +306,9 @@ def low_spreads(model: LevyForwardPriceModel, periods: Periods) -> str | None:
 
 def parameter_tables(dynamics: Dynamics) -> dict[str, Table]:
     """The parameters for display: those that change with time by bucket or knot, and then the others."""
+    if len(parts := parts_of(dynamics)) > 1:
+        by_part = enumerate(map(parameter_tables, parts))
+        return {f"{title} of factor[{n}]": table for n, own in by_part for title, table in own.items()}
     rest, tables = dynamics.parameters, {}
     driver, volatility = (getattr(dynamics, part, None) for part in ("driver", "volatility"))
     if isinstance(driver, PiecewiseDriver):

@@ -39,6 +39,8 @@ class FitRecord:
         Whether the search came to an optimum.
     smile, reversion : str
         Where each came from: ``"fitted"``, ``"set"``, ``"inherited"`` from a start model, or ``"assumed"``.
+    correlation : str or None
+        The same for the correlation between tenors. It is ``None`` with one factor.
     fitted, assumed : sequence of str
         The same and more, in lines for a reader.
     """
@@ -47,6 +49,7 @@ class FitRecord:
     converged: bool
     smile: str
     reversion: str
+    correlation: str | None
     fitted: Sequence[str]
     assumed: Sequence[str]
 

@@ -11,13 +11,13 @@ from pathlib import Path
 from typing import Any
 
 from ..calibration.calibrate import FAMILIES, calibrate
+from ..calibration.families import fitted_factors
 from ..calibration.helpers import Helper, terms_of
 from ..calibration.objectives import OBJECTIVES
 from ..calibration.result import CalibrationResult
 from ..calibration.selection import Selection
 from ..calibration.structure import driver_template
 from ..checks import checked_choice, checked_size, finite
-from ..dynamics.one_factor import OneFactorDynamics
 from ..dynamics.volatility import checked_reversion
 from ..errors import InputError
 from ..io.markets.market import Market, quotes_for
@@ -39,6 +39,7 @@ _OF_ONE_DAY = ("helpers", "weights", "discount_curve", "progress")
 _CHOICES: dict[str, Iterable[Any]] = {
     "family": FAMILIES,
     "variant": ("a", "b"),
+    "factors": (1, 2),
     "robust": (True, False),
     "free_all": (True, False),
     "objective": OBJECTIVES,
@@ -186,6 +187,7 @@ def describe(fit: CalibrationResult, market: Market, notes: Iterable[str]) -> di
         "basic_tenor": period_label(model.basic_tenor),
         "parameters": fit.parameters,
         "spread_share": dict(fit.spread_share),
+        "correlation": fit.correlation,
         "fitted": list(fit.fitted),
         "assumed": list(fit.assumed),
         "details": list(fit.details),
@@ -206,11 +208,16 @@ def _list(value: Any) -> list[Any]:
     return list(value) if isinstance(value, Iterable) and not isinstance(value, str) else [value]
 
 
+def _shares(name: str, value: Any) -> float | list[float]:
+    shares = [checked_size(name, share) for share in _list(value)]
+    return shares[0] if len(shares) == 1 else shares
+
+
 def _start(name: str, value: Any) -> SavedModel:
     saved = SavedModel.of(value) if isinstance(value, LevyForwardPriceModel) else value
     saved = saved if isinstance(saved, SavedModel) else read_model(saved)
-    if not isinstance(saved.dynamics, OneFactorDynamics):
-        raise InputError(f"{saved.path}: a fit cannot start from a model with several factors")
+    if not fitted_factors(saved.dynamics):
+        raise InputError(f"{saved.path}: a fit can start only from a model with one or two separable factors")
     return saved
 
 
@@ -229,7 +236,8 @@ _PLAIN: dict[str, Callable[[str, Any], Any]] = {
     "for_trades": _trade_file,
     "mean_reversion": lambda name, value: checked_reversion(value),
     **dict.fromkeys(("min_strike", "max_strike"), _strike),
-    **dict.fromkeys(("swaption_weight", "spread_share", "smoothness", "inertia"), checked_size),
+    **dict.fromkeys(("swaption_weight", "correlation", "smoothness", "inertia"), checked_size),
+    "spread_share": _shares,
     **dict.fromkeys(_CHOICES, lambda name, value: checked_choice(name, value, _CHOICES[name])),
     **dict.fromkeys(("horizon", "basic_tenor"), lambda name, value: period_text(as_period(name, value))),
 }

@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
+from ..dynamics.base import Dynamics
 from ..dynamics.one_factor import OneFactorDynamics
+from . import tuning
 from .choices import Choices, is_gaussian
 from .evidence import Evidence
-from .families import reversion_of
+from .families import fitted_factors, reversion_of
 from .helpers import terms_of
 from .plan import Plan
 from .task import Task
@@ -21,26 +23,84 @@ class Account(NamedTuple):
 
     smile: str
     reversion: str
+    correlation: str | None
     fitted: tuple[str, ...]
     assumed: tuple[str, ...]
     warnings: tuple[str, ...]
 
 
 def account(
-    task: Task, choices: Choices, plan: Plan, dynamics: OneFactorDynamics, shares: Mapping[str, float]
+    task: Task,
+    choices: Choices,
+    plan: Plan,
+    dynamics: Dynamics,
+    shares: Sequence[Mapping[str, float]],
+    correlation: float,
 ) -> Account:
-    """The account of a fit that followed ``plan`` to these dynamics and spread shares."""
-    shown = task.evidence
+    """The account of a fit that followed ``plan`` to these dynamics, spread shares by factor, and correlation."""
+    shown, factors = task.evidence, fitted_factors(dynamics)
     smile, reversion = _smile_source(choices, plan, shown), _reversion_source(choices, plan, shown)
     last = max(terms_of(h).last_expiry for h, weight in zip(task.quotes.helpers, task.weights, strict=True) if weight)
     lines = [
         (True, f"the level of vol, for expiries up to {_years(last)}"),
         *_smile_lines(smile, plan, shown),
-        *_reversion_lines(reversion, plan, dynamics),
-        *_share_lines(choices, plan, shown, shares),
+        *_reversion_lines(reversion, plan, factors[0]),
+        *_share_lines(choices, plan, shown, shares[0]),
     ]
+    source, notes = None, list(_unsupported(smile, plan, shown, shares[0]))
+    if plan.fading:
+        source = _correlation_source(choices, plan)
+        lines += [*_fading_lines(source, shown, factors[1], correlation), *_exposure_lines(choices, shown, shares[1])]
+        notes += _correlation_warnings(source, plan, correlation)
     fitted, assumed = (tuple(line for is_fitted, line in lines if is_fitted == wanted) for wanted in (True, False))
-    return Account(smile, reversion, fitted, assumed, tuple(_unsupported(smile, plan, shown, shares)))
+    return Account(smile, reversion, source, fitted, assumed, tuple(notes))
+
+
+def _correlation_source(choices: Choices, plan: Plan) -> str:
+    if plan.correlation is not None:
+        return "set"
+    if "ratio" not in plan.held:
+        return "fitted"
+    was_assumed = choices.record is not None and choices.record.correlation == "assumed"
+    return "inherited" if "ratio" in plan.kept and not was_assumed else "assumed"
+
+
+def _fading_lines(
+    source: str, shown: Evidence, fading: OneFactorDynamics, correlation: float
+) -> Iterator[tuple[bool, str]]:
+    kind = "Gaussian second factor" if is_gaussian(fading.driver) else "second factor with a smile of its own"
+    yield shown.loadings, f"a {kind}, which fades by {fading.volatility.scale_rate:.0%} a year"
+    reasons = {
+        "fitted": ", which caps and swaptions show only loosely",
+        "set": ", as set",
+        "inherited": f", {_AS_BEFORE}",
+        "assumed": ", as no expiry is quoted at three tenors",
+    }
+    yield source == "fitted", f"a correlation of {correlation:.3f} between the 2Y and the 10Y rate{reasons[source]}"
+
+
+def _exposure_lines(choices: Choices, shown: Evidence, shares: Mapping[str, float]) -> Iterator[tuple[bool, str]]:
+    if any(shares.values()) or choices.fading_share != choices.spread_share:
+        is_set = choices.fading_share is not None
+        line = f"a spread's share of the second factor's vol of {_listed(shares)}{', as set' * is_set}"
+        yield shown.spread_level and not is_set, line
+
+
+def _correlation_warnings(source: str, plan: Plan, correlation: float) -> Iterator[str]:
+    if source == "assumed":
+        yield (
+            "no expiry is quoted at three tenors, so the second factor is held, not fitted; add swaptions of more "
+            "tenors, set correlation= (--correlation), or fit one factor"
+        )
+    if plan.correlation is not None and abs(correlation - plan.correlation) > tuning.MISSED_CORRELATION:
+        yield (
+            f"the correlation is {correlation:.3f}, not the {plan.correlation:g} that was set, which two independent "
+            "factors cannot give with these quotes; set one nearer to that"
+        )
+
+
+def _listed(shares: Mapping[str, float]) -> str:
+    return ", ".join(f"{share:.0%} in {index}" for index, share in shares.items())
 
 
 def _smile_source(choices: Choices, plan: Plan, shown: Evidence) -> str:
@@ -96,8 +156,7 @@ def _share_lines(
 ) -> Iterator[tuple[bool, str]]:
     if not shares:
         return
-    listed = ", ".join(f"{share:.0%} in {index}" for index, share in shares.items())
-    line = f"a spread's share of vol of {listed}" if any(shares.values()) else "tenor spreads that do not move"
+    line = f"a spread's share of vol of {_listed(shares)}" if any(shares.values()) else "tenor spreads that do not move"
     if choices.spread_share is not None or choices.holds("spread", "a_l"):
         yield False, f"{line}, as set"
     elif shown.spread_level:

@@ -14,12 +14,16 @@ from functools import partial
 from typing import NamedTuple
 
 from ..drivers.base import pieces_of
+from ..dynamics.base import Dynamics
+from ..dynamics.factor_model import FactorModel
 from . import tuning
 from .choices import is_gaussian
+from .families import fitted_factors, spread_shares
 from .helpers import terms_of
 from .plan import Plan
 from .structure import driver_template
 from .task import Task
+from .tenor_correlation import headline_correlation
 
 
 class Case(NamedTuple):
@@ -37,17 +41,15 @@ class Assumption:
     apply: Callable[[Case, float], tuple[Case, str]]
 
 
-def assumptions(
-    task: Task, plan: Plan, reversion: float, shares: Mapping[str, float], slack_bp: float
-) -> Iterator[Assumption]:
-    """The alternatives to a fit by ``plan``, which ended with this reversion and these spread shares."""
+def assumptions(task: Task, plan: Plan, fitted: Dynamics, slack_bp: float) -> Iterator[Assumption]:
+    """The alternatives to a fit by ``plan``, which ended with the ``fitted`` dynamics."""
     expiries = [terms_of(h).last_expiry for h, weight in zip(task.quotes.helpers, task.weights, strict=True) if weight]
     for side in (-1, 1):
         yield Assumption("vol between expiries", partial(_timing, side, max(expiries)))
     for side in (-1, 1):
         yield Assumption("vol after the last expiry", partial(_late_vol, side, max(expiries)))
 
-    step = tuning.LEAST_REVERSION_STEP
+    reversion, step = fitted_factors(fitted)[0].volatility.scale_rate, tuning.LEAST_REVERSION_STEP
     for target in (
         min(tuning.OTHER_REVERSIONS[0], reversion - step),
         max(tuning.OTHER_REVERSIONS[1], reversion + step),
@@ -58,16 +60,24 @@ def assumptions(
         yield from (Assumption("smile", partial(_smile, name, min(expiries))) for name in tuning.OTHER_SMILES)
     else:
         yield from (Assumption("wings", partial(_wings, name, slack_bp)) for name in tuning.OTHER_WINGS)
-        if len(plan.smile_times) <= len(_knots(plan)):
+        if len(plan.smile_times) <= len(plan.knots):
             yield from (
                 Assumption("smile at other expiries", partial(_persistence, name)) for name in tuning.OTHER_PERSISTENCES
             )
 
+    shares, *fading_shares = spread_shares(task.setting, fitted)
     lead = next(iter(shares), None)
     extremes = itertools.product((0.0, tuning.LARGE_SHARE), repeat=2)
     pairs = {tuple(own if index == lead else others for index in shares) for own, others in extremes}
     for targets in sorted(pairs) if shares else ():
         yield Assumption("spread's share", partial(_shares, shares, dict(zip(shares, targets, strict=True))))
+
+    if fading_shares:
+        correlation = headline_correlation(FactorModel(fitted, task.setting.frame))[0]
+        for factor in tuning.OTHER_DECORRELATIONS:
+            yield Assumption("correlation", partial(_correlation, correlation, factor))
+        for share in (0.0, tuning.LARGE_SHARE) if shares else ():
+            yield Assumption("spread's second factor", partial(_fading_shares, fading_shares[0], share))
 
     for side in (-1, 1):
         yield Assumption("level of vol", partial(_level, side * slack_bp))
@@ -76,7 +86,7 @@ def assumptions(
 def _timing(side: int, last_expiry: float, case: Case, strength: float) -> tuple[Case, str]:
     """The vol is higher (``side`` 1) or lower in the first half of each wide bucket, and the opposite in the second."""
     step, steps = side * strength * tuning.VOL_STEP, dict[float, float]()
-    for start, end in itertools.pairwise([0.0, *_knots(case.plan), last_expiry]):
+    for start, end in itertools.pairwise([0.0, *case.plan.knots, last_expiry]):
         if end - start > tuning.WIDE_BUCKET * end:
             steps |= {(start + end) / 2: -2 * step} | ({end: step} if end == last_expiry else {})
     return _stepped(case, steps), f"vol {math.expm1(step):+.0%} just after each quoted expiry"
@@ -91,8 +101,8 @@ def _late_vol(side: int, last_expiry: float, case: Case, strength: float) -> tup
 def _stepped(case: Case, steps: Mapping[float, float]) -> Case:
     """New knots, at which the log of the vol changes by given steps."""
     plan = case.plan
-    fitted = _knots(plan) if plan.level_knots is None else plan.level_knots
-    driver = driver_template(pieces_of(plan.driver)[0].driver, sorted({*_knots(plan), *steps}))
+    fitted = plan.knots if plan.level_knots is None else plan.level_knots
+    driver = driver_template(pieces_of(plan.driver)[0].driver, sorted({*plan.knots, *steps}))
     return case._replace(
         plan=replace(plan, driver=driver, level_knots=fitted, level_steps={**plan.level_steps, **steps})
     )
@@ -108,7 +118,7 @@ def _reversion(fitted: float, target: float, case: Case, strength: float) -> tup
 def _smile(name: str, first_expiry: float, case: Case, strength: float) -> tuple[Case, str]:
     """NIG jumps, of a size that keeps the smile's shape from one expiry to the next."""
     up, down = (strength * size * math.sqrt(first_expiry) for size in tuning.OTHER_SMILES[name])
-    driver, held = driver_template("nig", _knots(case.plan)), case.plan.held | {"tail"}
+    driver, held = driver_template("nig", case.plan.knots), case.plan.held | {"tail"}
     plan = replace(case.plan, driver=driver, held=held, jumps=(up, down), smile_times=[first_expiry])
     return case._replace(plan=plan), name
 
@@ -125,13 +135,26 @@ def _persistence(name: str, case: Case, strength: float) -> tuple[Case, str]:
 
 def _shares(fitted: Mapping[str, float], targets: Mapping[str, float], case: Case, strength: float) -> tuple[Case, str]:
     shares = {index: share + strength * (targets[index] - share) for index, share in fitted.items()}
-    listed = " and ".join(f"{share:.0%} in {index}" for index, share in shares.items())
-    return case._replace(plan=replace(case.plan, shares=shares)), f"spread's share {listed}"
+    return case._replace(plan=replace(case.plan, shares=shares)), f"spread's share {_listed(shares)}"
+
+
+def _correlation(fitted: float, factor: float, case: Case, strength: float) -> tuple[Case, str]:
+    """The distance from a correlation of one is multiplied by ``factor``."""
+    plan, correlation = case.plan, 1 - (1 - fitted) * factor**strength
+    fading = plan.fading and replace(plan.fading, correlation=correlation)
+    plan = replace(plan, fading=fading, held=plan.held - {"decay", "ratio"}, kept=plan.kept - {"decay", "ratio"})
+    return case._replace(plan=plan), f"correlation {correlation:.3f}"
+
+
+def _fading_shares(fitted: Mapping[str, float], target: float, case: Case, strength: float) -> tuple[Case, str]:
+    shares = {index: share + strength * (target - share) for index, share in fitted.items()}
+    fading = case.plan.fading and replace(case.plan.fading, shares=shares)
+    return case._replace(plan=replace(case.plan, fading=fading)), f"fading factor's spread share {_listed(shares)}"
+
+
+def _listed(shares: Mapping[str, float]) -> str:
+    return " and ".join(f"{share:.0%} in {index}" for index, share in shares.items())
 
 
 def _level(shift_bp: float, case: Case, strength: float) -> tuple[Case, str]:
     return case._replace(shift_bp=strength * shift_bp), f"all vols {strength * shift_bp:+.2f} bp"
-
-
-def _knots(plan: Plan) -> list[float]:
-    return list(getattr(plan.driver, "knots", ()))

@@ -10,6 +10,7 @@ import numpy as np
 
 from ..arrays import Floats
 from ..cautions import Cautions
+from ..dynamics.factor_model import FactorModel
 from ..dynamics.frame import Periods
 from ..errors import CalibrationWarning
 from ..market.dates import today
@@ -33,6 +34,7 @@ from .quotes import Quotes
 from .response import Optimum
 from .result import CalibrationResult, Snapshot, error_table
 from .task import Task
+from .tenor_correlation import headline_correlation
 
 _MOST_NAMED = 4
 
@@ -48,9 +50,11 @@ def assess(
     errors = error_table(quotes, values.time_value, values.vol, task.weights)
 
     set_aside = {problem.objective.fitted.helpers[number] for number in np.flatnonzero(np.isfinite(problem.cauchy))}
-    story = account(task, choices, plan, dynamics, shares)
+    correlation = headline_correlation(FactorModel(dynamics, frame))[0] if plan.fading else 1.0
+    story = account(task, choices, plan, dynamics, shares, correlation)
     entries = _entries(quotes, errors, set_aside)
-    record = FitRecord(entries, bool(descent.converged), story.smile, story.reversion, story.fitted, story.assumed)
+    sources = story.smile, story.reversion, story.correlation
+    record = FitRecord(entries, bool(descent.converged), *sources, story.fitted, story.assumed)
     drift = Drift(list(zip(quotes.helpers, entries, strict=True)), dynamics, task.tenors)
     set_cautions(model, Cautions(record, drift))
 
@@ -72,7 +76,8 @@ def assess(
         errors=errors,
         converged=descent.converged,
         evaluations=problem.evaluations,
-        spread_share=shares,
+        spread_share=shares[0],
+        correlation=correlation,
         suspects=tuple(suspects),
         arbitrage=arbitrage(quotes),
         warnings=tuple(notes),
@@ -132,7 +137,8 @@ def _remedy(task: Task, choices: Choices, plan: Plan) -> str:
         return "The piecewise family fits more tightly"
     if choices.reversion is not None and task.evidence.reversion:
         return "Leave mean_reversion to the fit, or fit one tenor for each expiry"
-    return "Check those quotes and their units, or fit only what a book needs, with helpers_for or --for"
+    second = "fit a second factor, " * (task.evidence.loadings and plan.fading is None)
+    return f"Check those quotes and their units, {second}or fit only what a book needs, with helpers_for or --for"
 
 
 def _quote_warnings(quotes: Quotes, values: Values, suspects: Sequence[Helper], robust: bool) -> Iterator[str]:

@@ -12,11 +12,11 @@ from ..dynamics.one_factor import OneFactorDynamics
 from ..dynamics.volatility import PaperVolatility, PiecewiseVolatility
 from ..record import FitRecord
 from . import tuning
-from .coordinates import Setting
+from .box import Setting
 from .evidence import Evidence
 from .families import reversion_of
 from .helpers import Helper
-from .plan import Plan
+from .plan import Fading, Plan
 from .structure import DriverChoice, bucket_ends, driver_knots, driver_template, loading_knots, smile_times
 
 
@@ -32,6 +32,10 @@ class Choices:
     spread_share: float | None = None
     earlier: OneFactorDynamics | None = None
     record: FitRecord | None = None
+    factors: int = 1
+    correlation: float | None = None
+    fading_share: float | None = None
+    earlier_fading: OneFactorDynamics | None = None
 
     @property
     def kin(self) -> Any:
@@ -40,8 +44,8 @@ class Choices:
         return self.earlier if self.earlier and isinstance(self.earlier.volatility, kind) else None
 
     def holds(self, *names: str) -> bool:
-        """Whether a held parameter has one of these names, in any bucket or for any index."""
-        return any(str(name).partition("[")[0] in names for name in self.hold)
+        """Whether a held parameter of the first factor has one of these names, in any bucket or for any index."""
+        return any(str(name).removeprefix("factor[0].").partition("[")[0] in names for name in self.hold)
 
 
 def is_gaussian(driver: Process) -> bool:
@@ -83,8 +87,25 @@ def chosen_plan(choices: Choices, helpers: Sequence[Helper], setting: Setting, s
 
     inherited = reversion_of(choices.earlier.volatility) if choices.earlier and "reversion" in held else None
     reversion = (inherited or 0.0) if choices.reversion is None else choices.reversion
+    plan = replace(plan, held=frozenset(held), kept=frozenset(kept), reversion=reversion, shares=shares)
+    plan = replace(plan, version_1=False)
+    return _with_fading_factor(plan, choices, setting, shown) if choices.factors == 2 else plan
+
+
+def _with_fading_factor(plan: Plan, choices: Choices, setting: Setting, shown: Evidence) -> Plan:
+    """The plan with a second factor, which jumps only if the smile is seen to vary with the tenor.
+
+    Its size and its decay show in how vol varies over three tenors or more. A correlation that is set frees them too.
+    """
+    jumps = shown.smiles_by_tenor and not is_gaussian(plan.driver)
+    driver = pieces_of(driver_template(tuning.FADING_DRIVER if jumps else "brownian", ()))[0].driver
+    held = frozenset() if shown.loadings or choices.correlation is not None else frozenset({"decay", "ratio"})
+    shares = plan.shares if choices.fading_share is None else dict.fromkeys(setting.exposures, choices.fading_share)
     return replace(
-        plan, held=frozenset(held), kept=frozenset(kept), version_1=False, reversion=reversion, shares=shares
+        plan,
+        fading=Fading(driver, shares, choices.correlation, ratio_by_bucket=shown.loadings),
+        held=plan.held | held,
+        kept=plan.kept | held if choices.earlier_fading else plan.kept,
     )
 
 

@@ -1,11 +1,7 @@
-"""The optimiser's coordinates: a box in which every point is an admissible model.
+"""The coordinates of one factor.
 
-The volatility's coordinates come first. The first of them is the log of a ``unit``: multiplying every loading by it and
-dividing the driver by it changes no price. Those of each bucket of the driver follow, as ``driver_coordinates``
-describes.
-
-A coordinate may be held, or tied to another. A tied one stays at a fixed distance from the other, and holds that
-distance in place of its own value.
+The volatility's come first, beginning with the log of the unit. Those of each bucket of the driver follow, as
+``driver_coordinates`` describes.
 
 The map to parameters is a chain of small, smooth functions, and ``_differences`` differentiates each of them.
 """
@@ -15,52 +11,19 @@ from __future__ import annotations
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass
-from typing import ClassVar, NamedTuple
+from typing import Any, ClassVar
 
 import numpy as np
 
 from ..arrays import Floats
-from ..checks import finite
 from ..drivers.base import Piece, Process, pieces_of, with_values
-from ..dynamics.factor_model import FactorModel
-from ..dynamics.frame import Frame
+from ..dynamics.base import Dynamics, parts_of
 from ..dynamics.moment_condition import smooth_moment_orders
 from ..dynamics.one_factor import OneFactorDynamics
 from ..dynamics.volatility import Volatility
-from ..errors import InputError
 from . import tuning
-from .driver_coordinates import DriverMap, Scales, has_tails, tail_coordinate, tail_rate
-from .optimiser import Descent, Point
-
-
-class Coordinate(NamedTuple):
-    """One coordinate. Its ``role`` is unit, scale rate, reversion, loading, share, deviation, tail or shape."""
-
-    name: str
-    low: float
-    start: float
-    high: float
-    role: str
-    scatter: float = 0.0  # the standard deviation of random starts
-    owner: str = ""  # tells apart the quantities of one role, such as the two tails
-    span: tuple[float, float] = (0.0, math.inf)  # the years in which it acts
-
-    @property
-    def series(self) -> tuple[str, str]:
-        """What it shares with the coordinates of the same quantity at other times."""
-        return self.role, self.owner
-
-
-@dataclass(frozen=True)
-class Setting:
-    """What a family takes from the quotes."""
-
-    variant: str
-    frame: Frame
-    last_payment: float  # of the quotes
-    level: float  # a typical normal vol
-    exposures: Mapping[str, float]  # by tenor curve, most quoted first: the move of its rate per unit of γ and of X
+from .box import Box, Coordinate, Setting
+from .driver_coordinates import DriverMap, Scales, has_tails, tail_coordinate
 
 
 class VolatilityCoordinates(ABC):
@@ -89,7 +52,7 @@ class VolatilityCoordinates(ABC):
         return math.exp((theirs.scale_rate - ours.scale_rate) * time)
 
 
-class Coordinates:
+class Coordinates(Box):
     """The map from coordinates to dynamics, for a volatility family and the structure of a ``driver``.
 
     Tails are measured at the quotes' last payment, so that a fit does not depend on the horizon. The fits in
@@ -97,7 +60,6 @@ class Coordinates:
     """
 
     def __init__(self, setting: Setting, volatility: VolatilityCoordinates, driver: Process, version_1: bool) -> None:
-        self.held: dict[str, float] = {}
         self.setting, self.volatility, self.driver = setting, volatility, driver
         self._least_rate = 1 / (volatility.largest_jump * setting.level)
         self._pieces = pieces_of(driver)
@@ -107,17 +69,15 @@ class Coordinates:
         self._middles = np.minimum(self._spans, self._reference).mean(axis=1)
         self._units = np.array([volatility.unit(piece.end) for piece in self._pieces])
 
-        self.all = list(volatility.coordinates)
+        coordinates = list(volatility.coordinates)
         self._positions: list[list[int]] = []  # by piece, those of its coordinates
         self._kinds: dict[type, list[int]] = {}  # by kind of driver, the numbers of its pieces
         for number, piece in enumerate(self._pieces):
             own = self._piece_coordinates(number, piece)
-            self._positions.append(list(range(len(self.all), len(self.all) + len(own))))
+            self._positions.append(list(range(len(coordinates), len(coordinates) + len(own))))
             self._kinds.setdefault(type(piece.driver), []).append(number)
-            self.all += own
-        self.low, self.start, self.high = np.array([(c.low, c.start, c.high) for c in self.all]).T
-        self.ties = np.eye(len(self.all))
-        """The matrix that turns coordinates into the values that they stand for."""
+            coordinates += own
+        super().__init__(setting, coordinates)
 
     def _piece_coordinates(self, number: int, piece: Piece) -> list[Coordinate]:
         together = [other for other, span in enumerate(self._spans) if span == self._spans[number]]
@@ -140,68 +100,7 @@ class Coordinates:
         shapes = piece.driver.shape.items()
         return own + [coordinate(name, "shape", limits, (limits[2] - limits[0]) / 5) for name, limits in shapes]
 
-    def where(self, *roles: str) -> list[int]:
-        """The positions of the coordinates that have one of these roles."""
-        return [position for position, coordinate in enumerate(self.all) if coordinate.role in roles]
-
-    def fix(self, position: int, value: float) -> None:
-        """Hold one coordinate."""
-        self.low[position] = self.start[position] = self.high[position] = value
-
-    def tie(self, position: int, leader: int) -> None:
-        """Keep one coordinate as far from another as their starting values are."""
-        distance = self.start[position] - self.start[leader]
-        self.low[leader] = max(self.low[leader], self.low[position] - distance)
-        self.high[leader] = min(self.high[leader], self.high[position] - distance)
-        self.ties[position, leader] = 1.0
-        self.fix(position, distance)
-
-    def scale_tail(self, position: int, factor: float) -> None:
-        """Start a tail with jumps that are larger by ``factor``."""
-        value = tail_coordinate(tail_rate(self.start[position]) / factor)
-        self.start[position] = np.clip(value, self.low[position], self.high[position])
-
-    def hold(self, held: Mapping[str, float]) -> None:
-        """Hold parameters at values. The unit is fixed too, unless one of them has taken over its role."""
-        if not held:
-            return self.fix(0, 0.0)
-        # Off the start, where a skew may be zero by symmetry.
-        nudged = np.clip(self.start + 0.1 * np.cos(np.arange(len(self.start))), self.low, self.high)
-        dynamics, chain = self._mapped(nudged, {})
-        self.held = _held_values(held, list(dynamics.parameters))
-        by_unit = dict(zip(dynamics.parameters, chain[:, 0], strict=True))
-        scaled = [name for name, value in dynamics.parameters.items() if abs(by_unit[name]) > 1e-6 * abs(value)]
-        if not any(self.held.get(name) for name in scaled):
-            self.fix(0, 0.0)
-
-    def toward_held(self, x: Floats) -> Floats:
-        """Coordinates near ``x`` whose own parameters are the held values; the unit moves most readily."""
-        if not self.held:
-            return x
-        dynamics, chain = self._mapped(x, {})
-        rows = [list(dynamics.parameters).index(name) for name in self.held]
-        goals, stiffness = np.array(list(self.held.values())), np.diag([1e-3, *[0.1] * (len(x) - 1)])
-        sizes = np.where(goals, abs(goals), np.linalg.norm(chain[rows], axis=1)) / 10
-
-        def mismatch(at: Floats) -> Point:
-            dynamics, chain = self._mapped(at, {})
-            values = np.array(list(dynamics.parameters.values()))[rows] / sizes
-            residuals = np.append(np.arcsinh(values) - np.arcsinh(goals / sizes), stiffness @ (at - x))
-            return Point(at, residuals, np.vstack([chain[rows] / (sizes * np.hypot(1, values))[:, None], stiffness]))
-
-        return Descent(mismatch, mismatch(x), self.low, self.high).run(tuning.REFIT_BUDGET).point.x
-
-    def dynamics(self, x: Floats) -> tuple[OneFactorDynamics, Floats]:
-        """The dynamics at ``x``, and the derivatives of their parameters in the coordinates."""
-        dynamics, chain = self._mapped(x, self.held)
-        if self.held:  # a held parameter of the driver overrides its tails, which can break the moment condition
-            dynamics = dynamics.with_parameters(self.held)
-            FactorModel(dynamics, self.setting.frame).check_moments()
-            chain[[name in self.held for name in dynamics.parameters]] = 0
-        return dynamics, chain
-
-    def _mapped(self, x: Floats, held: Mapping[str, float]) -> tuple[OneFactorDynamics, Floats]:
-        x = self.ties @ x
+    def build(self, x: Floats, held: Mapping[str, float]) -> tuple[OneFactorDynamics, Floats]:
         count, by_coordinate = len(self.volatility.coordinates), np.eye(len(x))
         values, slopes = _differences(self.volatility.values, x[:count])
         volatility, d_volatility = self.volatility.build(values.tolist()), slopes @ by_coordinate[:count]
@@ -222,7 +121,7 @@ class Coordinates:
         in_order = range(len(self._pieces))
         driver = with_values(self.driver, (value for number in in_order for value in parameters[number]))
         chain = np.vstack([*(chains[number] for number in in_order), d_volatility])
-        return OneFactorDynamics(driver, volatility, self.setting.variant), chain @ self.ties
+        return OneFactorDynamics(driver, volatility, self.setting.variant), chain
 
     def _bucket_parameters(self, number: int, scales: Floats, own: Floats) -> tuple[Floats, Floats]:
         """By parameter and bucket, those of drivers like piece ``number``; and their slopes in both arguments."""
@@ -251,36 +150,23 @@ class Coordinates:
         log_units = self._units @ x[: len(self.volatility.coordinates)]
         return Scales(log_units, orders, tilts), order_gradient, tilt_gradient
 
-    def locate(self, dynamics: OneFactorDynamics) -> Floats:
-        """The coordinates of dynamics of this structure, or of a likeness of any others."""
-        x, count = self.ties @ self.start, len(self.volatility.coordinates)
-        x[:count] = self.volatility.locate(dynamics)
+    def measure(self, dynamics: Dynamics, default: Floats) -> Floats:
+        theirs: Any = parts_of(dynamics)[0]
+        x, count = default.copy(), len(self.volatility.coordinates)
+        x[:count] = self.volatility.locate(theirs)
         x[1:count] = np.clip(x, self.low, self.high)[1:count]  # the unit stays the other dynamics' until the end
         volatility = self.volatility.build(self.volatility.values(x[:count]).tolist())
         scales = np.array(self._scales(x, volatility)[0])
         for number, (piece, positions) in enumerate(zip(self._pieces, self._positions, strict=True)):
             time = (piece.start + min(piece.end, self.setting.frame.horizon)) / 2
-            acting = [other.driver for other in pieces_of(dynamics.driver) if other.start <= time < other.end]
+            acting = [other.driver for other in pieces_of(theirs.driver) if other.start <= time < other.end]
             term = self._spans[:number].count(self._spans[number])
             if term < len(acting):
-                size = self.volatility.driver_ratio(dynamics.volatility, volatility, time)
+                size = self.volatility.driver_ratio(theirs.volatility, volatility, time)
                 x[positions] = self._driver_map(number).locate(
                     Scales(*scales[:, number]), acting[term], size, x[positions]
                 )
-        followers = self.ties - np.eye(len(x))
-        x = (x + (x - self.start) @ followers) / (1 + followers.sum(axis=0))  # a leader takes the mean of its group
-        return np.clip(x, self.low, self.high)
-
-
-def _held_values(held: Mapping[str, float], names: Sequence[str]) -> dict[str, float]:
-    """The values by parameter. The name of a spread's parameter, with no index, holds that of every index."""
-    values: dict[str, float] = {}
-    for given, value in sorted(held.items(), key=lambda item: item[0] in names):
-        by_index = [name for name in names if given in ("spread", "a_l") and name.startswith(f"{given}[")]
-        if given not in names and not by_index:
-            raise InputError(f"cannot hold {given!r}; the parameters are {', '.join(names)}")
-        values |= dict.fromkeys(by_index or [given], finite(f"the held {given}", value))
-    return values
+        return x
 
 
 def _differences(

@@ -38,6 +38,8 @@ class Evidence:
     """Whether they show the spreads against the basic curve, and not only against each other."""
     loadings: bool
     """Whether they show more of how vol varies with the tenor than one reversion describes."""
+    smiles_by_tenor: bool
+    """Whether they show how the smile varies with the tenor."""
 
 
 def evidence(quotes: Quotes, weights: Floats, variant: str, knots: Sequence[float] | None = None) -> Evidence:
@@ -51,6 +53,7 @@ def evidence(quotes: Quotes, weights: Floats, variant: str, knots: Sequence[floa
 
     by_tenor, by_spread, by_loading = _other_effects(helpers)
     by_bucket = _bucket_effects(terms, driver_knots(helpers, (), compare=True) if knots is None else knots)
+    smiles_by_tenor = _shows(by_tenor[np.array(counts) > 1], beyond=by_bucket[np.array(counts) > 1])
     # A vol's fall with expiry counts as reversion only where the user has asked for fewer knots.
     mean_expiries = np.array([[(term.first_expiry + term.last_expiry) / 2] for term in terms])
     by_reversion = by_tenor if knots is None else by_tenor - mean_expiries / 2
@@ -63,7 +66,7 @@ def evidence(quotes: Quotes, weights: Floats, variant: str, knots: Sequence[floa
     loadings = bend and (reversion or knots is not None)
     with_smile = [helper for helper, count in zip(helpers, counts, strict=True) if count > 1]
     flat = all(_is_flat(quotes, numbers) for numbers in smiles.values())
-    return Evidence(max(counts), with_smile, flat, reversion, spreads, level, loadings)
+    return Evidence(max(counts), with_smile, flat, reversion, spreads, level, loadings, smiles_by_tenor)
 
 
 def _deviation(quotes: Quotes, numbers: Sequence[int]) -> float:

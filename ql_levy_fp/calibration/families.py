@@ -10,11 +10,14 @@ import numpy as np
 from scipy.special import expit
 
 from ..arrays import Floats
+from ..dynamics.base import Dynamics, parts_of
+from ..dynamics.factors import MultiFactorDynamics
 from ..dynamics.one_factor import OneFactorDynamics
 from ..dynamics.volatility import ByIndex, PaperVolatility, PiecewiseVolatility, Volatility
 from ..errors import InputError
 from . import tuning
-from .coordinates import Coordinate, Setting, VolatilityCoordinates
+from .box import Coordinate, Setting
+from .coordinates import VolatilityCoordinates
 
 _NO_SPREAD = -800.0  # log-odds whose exponential is zero
 
@@ -56,12 +59,21 @@ def share_coordinate(share: float) -> float:
     return math.log(share / (1 - share)) if share else _NO_SPREAD
 
 
-def spread_shares(setting: Setting, dynamics: OneFactorDynamics) -> dict[str, float]:
-    """By index, the spread's part of the volatility of the rate for a period that starts in a year."""
-    basic = _basic_loading(setting, dynamics.volatility, 1.0)
-    return {
-        index: round(float(expit(_spread_odds(setting, dynamics, index, 1.0, basic))), 8) for index in setting.exposures
-    }
+def fitted_factors(dynamics: Dynamics) -> list[OneFactorDynamics]:
+    """The one or two factors of dynamics such as ``calibrate`` makes, the lasting one first. Any others have none."""
+    factors = dynamics.factors if isinstance(dynamics, MultiFactorDynamics) else parts_of(dynamics)
+    separable = [factor for factor in factors if isinstance(factor, OneFactorDynamics)]
+    return separable if len(separable) == len(factors) <= 2 else []
+
+
+def spread_shares(setting: Setting, dynamics: Dynamics) -> list[dict[str, float]]:
+    """By factor and index, the spread's part of the volatility of the rate for a period that starts in a year."""
+    shares = []
+    for factor in fitted_factors(dynamics):
+        basic = _basic_loading(setting, factor.volatility, 1.0)
+        odds = {index: _spread_odds(setting, factor, index, 1.0, basic) for index in setting.exposures}
+        shares.append({index: round(float(expit(own)), 8) for index, own in odds.items()})
+    return shares
 
 
 def _basic_period(setting: Setting) -> float:
@@ -115,11 +127,14 @@ class ParametricCoordinates(VolatilityCoordinates):
 
 
 class PiecewiseCoordinates(VolatilityCoordinates):
-    """The mean reversion, and the logs of the loadings at the knots. In one unit, the first loading is one."""
+    """The mean reversion, and the logs of the loadings at the knots. In one unit, the first loading is one.
+
+    ``reversions`` are the least, the starting and the greatest one.
+    """
 
     largest_jump = tuning.LARGEST_JUMP["piecewise"]
 
-    def __init__(self, setting: Setting, knots: Sequence[float]) -> None:
+    def __init__(self, setting: Setting, knots: Sequence[float], reversions: Sequence[float]) -> None:
         self._setting, self.knots = setting, list(knots)
         # The move of a tenor's rate per unit of its ``spread`` parameter, as a multiple of the basic rate's move.
         self._gains = np.array(
@@ -130,10 +145,10 @@ class PiecewiseCoordinates(VolatilityCoordinates):
         )
         loadings = [_log_coordinate(f"the loading at year {knot:g}", "loading", scatter=0.2) for knot in knots[1:]]
         shares = map(_share, setting.exposures, tuning.DEFAULT_SPREAD[setting.variant] * self._gains)
-        lowest, highest = tuning.REVERSION_RANGE
+        lowest, start, highest = reversions
         lowest = max(lowest, -tuning.MOST_LOADING_RISE / max(knots[-1], 1.0))
-        low, high = reversion_coordinate(lowest), reversion_coordinate(highest)
-        reversion = Coordinate("the mean reversion", low, 0.0, high, "reversion", 0.3)
+        low, start, high = map(reversion_coordinate, (lowest, start, highest))
+        reversion = Coordinate("the mean reversion", low, start, high, "reversion", 0.3)
         self.coordinates = [_log_coordinate("the scale", "unit"), reversion, *loadings, *shares]
 
     def values(self, x: Floats) -> Floats:

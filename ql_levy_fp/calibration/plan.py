@@ -7,13 +7,28 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
-from ..drivers.base import Process, pieces_of
-from ..dynamics.one_factor import OneFactorDynamics
+from ..drivers.base import Driver, Process, pieces_of
+from ..dynamics.base import Dynamics
 from . import tuning
-from .coordinates import Coordinates, Setting, VolatilityCoordinates
+from .box import Box, Setting
+from .coordinates import Coordinates, VolatilityCoordinates
 from .families import ParametricCoordinates, PiecewiseCoordinates, reversion_coordinate, share_coordinate
+from .structure import driver_template
+from .two_factors import TwoFactorCoordinates
 
 _SAME_TIME = 1e-6  # years
+
+
+@dataclass(frozen=True)
+class Fading:
+    """The plan's second factor. Its driver has the knots of the first's, and its loadings are flat."""
+
+    driver: Driver
+    shares: Mapping[str, float] = field(default_factory=dict)
+    correlation: float | None = None
+    """Between tenors, if it is set."""
+    ratio_by_bucket: bool = True
+    """Whether the ratio of the factors' vols changes wherever the level of vol does."""
 
 
 @dataclass(frozen=True)
@@ -52,17 +67,29 @@ class Plan:
     level_steps: Mapping[float, float] = field(default_factory=dict)
     """By knot that is not one of those, the change there in the log of the vol."""
 
-    def coordinates(self, setting: Setting, earlier: OneFactorDynamics | None) -> Coordinates:
+    fading: Fading | None = None
+
+    @property
+    def knots(self) -> list[float]:
+        """Those of the driver."""
+        return list(getattr(self.driver, "knots", ()))
+
+    @property
+    def correlation(self) -> float | None:
+        """Between tenors, if it is set."""
+        return self.fading.correlation if self.fading else None
+
+    def coordinates(self, setting: Setting, earlier: Dynamics | None) -> Box:
         """The optimiser's coordinates, with all that the plan holds or ties already so."""
-        volatility: VolatilityCoordinates = ParametricCoordinates(setting)
-        if self.family == "piecewise":
-            volatility = PiecewiseCoordinates(setting, self.loading_knots)
-        box = Coordinates(setting, volatility, self.driver, self.version_1)
+        box = self._box(setting)
         self._set_starts(box)
         if self.smile_times:
             _tie(box, box.where("tail", "shape"), self.smile_times[:-1])
+        by_bucket = self.fading is not None and self.fading.ratio_by_bucket
         if self.level_knots is not None:
-            _tie(box, box.where("deviation"), self.level_knots)
+            _tie(box, box.where("deviation", *["ratio"] * by_bucket), self.level_knots)
+        if not by_bucket:
+            _tie(box, box.where("ratio"), [])
         for position in box.where(*self.held - self.kept):
             box.fix(position, box.start[position])
         if earlier is not None and self.kept:
@@ -72,12 +99,24 @@ class Plan:
         box.hold(self.hold)
         return box
 
-    def _set_starts(self, box: Coordinates) -> None:
+    def _box(self, setting: Setting) -> Box:
+        volatility: VolatilityCoordinates = ParametricCoordinates(setting)
+        if self.family == "piecewise":
+            volatility = PiecewiseCoordinates(setting, self.loading_knots, tuning.REVERSION_RANGE)
+        lasting = Coordinates(setting, volatility, self.driver, self.version_1)
+        if self.fading is None:
+            return lasting
+        flat = PiecewiseCoordinates(setting, self.loading_knots[:1], tuning.DECAY_RANGE)
+        driver = driver_template(self.fading.driver, self.knots)
+        return TwoFactorCoordinates(lasting, Coordinates(setting, flat, driver, self.version_1))
+
+    def _set_starts(self, box: Box) -> None:
+        shares = [self.shares, self.fading.shares if self.fading else {}]
         for position, coordinate in enumerate(box.all):
             if coordinate.role == "reversion":
                 box.start[position] = reversion_coordinate(self.reversion)
-            elif coordinate.role == "share" and coordinate.owner in self.shares:
-                box.fix(position, share_coordinate(self.shares[coordinate.owner]))
+            elif coordinate.role == "share" and coordinate.owner in shares[coordinate.factor]:
+                box.fix(position, share_coordinate(shares[coordinate.factor][coordinate.owner]))
             elif coordinate.role == "deviation":
                 box.start[position] += sum(step for at, step in self.level_steps.items() if at <= coordinate.span[0])
             elif coordinate.role == "tail":
@@ -103,7 +142,7 @@ def _stretch(span: tuple[float, float], breaks: Sequence[float]) -> int:
     return bisect.bisect_right(breaks, span[0] + _SAME_TIME)
 
 
-def _tie(box: Coordinates, positions: Sequence[int], breaks: Sequence[float]) -> None:
+def _tie(box: Box, positions: Sequence[int], breaks: Sequence[float]) -> None:
     """In each series, tie together the buckets that start between the same two ``breaks``."""
     leaders: dict[object, int] = {}
     for position in positions:

@@ -9,36 +9,36 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ..arrays import Floats
+from ..dynamics.factor_model import FactorModel
 from ..errors import LevyError
 from ..methods.bachelier import SMALLEST
 from ..methods.fourier.plans import Plans
 from . import tuning
 from .basket import Values
-from .coordinates import Coordinates
-from .objectives import Objective
+from .box import Box
+from .objectives import BASIS_POINT, Objective
 from .optimiser import Point
+from .tenor_correlation import headline_correlation
 
 
-def penalty(
-    coordinates: Coordinates, smoothness: float, priors: float, previous: Floats | None, inertia: float
-) -> Floats:
+def penalty(coordinates: Box, smoothness: float, priors: float, previous: Floats | None, inertia: float) -> Floats:
     """Rows ``(A, b)`` side by side, whose residuals are ``A x − b``.
 
     ``priors`` scales the pull of the smile toward its start; at zero, nothing is pulled toward its start.
     """
     count = len(coordinates.all)
     unit, rows = np.eye(count + 1), [np.zeros(count + 1)]
-    series: dict[tuple[str, str], list[int]] = {}
+    series: dict[tuple[str, str, int], list[int]] = {}
     for position, coordinate in enumerate(coordinates.all):
         series.setdefault(coordinate.series, []).append(position)
     values = np.pad(coordinates.ties, ((0, 0), (0, 1)))
-    for (role, _), positions in series.items():
+    for (role, *_), positions in series.items():
         members = list(values[positions])
         if role == "loading":  # measured from the first loading, which has no coordinate
             members.insert(0, np.zeros(count + 1))
-        weight = smoothness * (tuning.LOADING_ROUGHNESS if role == "loading" else tuning.BUCKET_ROUGHNESS)
+        weight = smoothness * tuning.ROUGHNESS.get(role, tuning.BUCKET_ROUGHNESS)
         rows += [weight * (later - earlier) for earlier, later in itertools.pairwise(members)]
-    pulls = {"share": tuning.SHARE_PULL, "tail": priors * tuning.SMILE_PULL, "shape": priors * tuning.SMILE_PULL}
+    pulls = tuning.PULLS | dict.fromkeys(("tail", "shape"), priors * tuning.SMILE_PULL)
     for position, coordinate in enumerate(coordinates.all) if priors else ():
         weight = pulls.get(coordinate.role, 0.0)
         if weight and coordinates.low[position] < coordinates.high[position]:
@@ -56,10 +56,11 @@ class Problem:
     """
 
     objective: Objective
-    coordinates: Coordinates
+    coordinates: Box
     penalty: Floats
     cauchy: Floats
     observer: Callable[[int, float], None] | None = None
+    correlation: float | None = None  # between tenors, if it is set
     evaluations: int = 0
     refusal: LevyError | None = None  # why the last refused point was
     latest: Values | None = None
@@ -83,8 +84,16 @@ class Problem:
         if self.observer is not None:
             self.observer(self.evaluations, float(np.linalg.norm(residuals)))
         rows, goals = self.penalty[:, :-1], self.penalty[:, -1]
-        jacobian = slope[:, None] * gradient
-        return Point(x, np.concatenate([residuals, rows @ x - goals]), np.vstack([jacobian, rows]), values)
+        parts = [(residuals, slope[:, None] * gradient), (rows @ x - goals, rows)]
+        if self.correlation is not None:
+            parts.append(self._correlation_penalty(x, self.correlation))
+        return Point(x, np.hstack([part[0] for part in parts]), np.vstack([part[1] for part in parts]), values)
+
+    def _correlation_penalty(self, x: Floats, wanted: float) -> tuple[Floats, Floats]:
+        (dynamics, chain), setting = self.coordinates.dynamics(x), self.coordinates.setting
+        found, gradient = headline_correlation(FactorModel(dynamics, setting.frame), gradient=True)
+        weight = tuning.CORRELATION_PULL * setting.level / BASIS_POINT
+        return weight * np.array([found - wanted]), weight * gradient @ chain
 
     def values(self, x: Floats) -> tuple[Values, Floats, Floats]:
         """The fitted quotes' values; and the derivatives in the coordinates of their time values and the parameters."""

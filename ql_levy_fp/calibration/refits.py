@@ -13,12 +13,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..dynamics.one_factor import OneFactorDynamics
+from ..dynamics.base import Dynamics
 from ..errors import LevyError, PricingError
 from . import tuning
 from .alternatives import Assumption, Case, assumptions
 from .choices import Choices, chosen_plan
-from .families import spread_shares
+from .families import fitted_factors, reversion_of
 from .objectives import BASIS_POINT, FlatVolObjective
 from .optimiser import Descent
 from .problem import Problem, penalty
@@ -29,7 +29,7 @@ from .task import Task
 class Refit(NamedTuple):
     """A model, its weighted RMSE, the strength of each of its assumptions, and those in words."""
 
-    dynamics: OneFactorDynamics
+    dynamics: Dynamics
     rmse_bp: float
     strengths: Mapping[Assumption, float]
     description: str
@@ -38,20 +38,18 @@ class Refit(NamedTuple):
 class Refits:
     """``default`` is the fit with ``calibrate``'s defaults. The ``assumptions`` each depart from it."""
 
-    def __init__(self, task: Task, given: OneFactorDynamics, reversion: float) -> None:
-        self._task = task
-        plan = chosen_plan(Choices(), task.quotes.helpers, task.setting, task.evidence)
-        self._case = Case(replace(plan, reversion=reversion))
+    def __init__(self, task: Task, given: Dynamics) -> None:
+        self._task, factors = task, fitted_factors(given)
+        plan = chosen_plan(Choices(factors=len(factors)), task.quotes.helpers, task.setting, task.evidence)
+        kept = plan.kept | (plan.held & {"decay", "ratio"})
+        self._case = Case(replace(plan, reversion=reversion_of(factors[0].volatility) or 0.0, kept=kept))
         dynamics = self._fit(self._case, given)
         self.default = Refit(dynamics, self._rmse(dynamics), {}, "the default fit")
 
         error = max(self._rmse(given), self.default.rmse_bp)
         slack = max(tuning.SLACK_OF_ERROR * error, tuning.SLACK_OF_VOL * task.setting.level / BASIS_POINT)
         self.limit_bp = math.hypot(error, slack)
-        shares = spread_shares(task.setting, dynamics)
-        self.assumptions = list(
-            assumptions(task, plan, dynamics.volatility.scale_rate, shares, tuning.SLACK_MARGIN * slack)
-        )
+        self.assumptions = list(assumptions(task, self._case.plan, dynamics, tuning.SLACK_MARGIN * slack))
 
     def under(self, strengths: Mapping[Assumption, float]) -> Refit | None:
         """The fit under these assumptions, all weakened alike if need be; ``None`` if the quotes rule them out."""
@@ -76,12 +74,12 @@ class Refits:
             strengths = {assumption: factor * strength for assumption, strength in strengths.items()}
         return None
 
-    def _fit(self, case: Case, earlier: OneFactorDynamics) -> OneFactorDynamics:
+    def _fit(self, case: Case, earlier: Dynamics) -> Dynamics:
         task, coordinates = self._task, case.plan.coordinates(self._task.setting, earlier)
         objective = FlatVolObjective(task.quotes, task.weights)
         objective.target = objective.target + case.shift_bp * BASIS_POINT
         rows = penalty(coordinates, 1.0, case.plan.pull, None, 0.0)
-        problem = Problem(objective, coordinates, rows, np.full(len(task.quotes), np.inf))
+        problem = Problem(objective, coordinates, rows, np.full(len(task.quotes), np.inf), None, case.plan.correlation)
         point = prepared(problem, coordinates.locate(earlier)) or prepared(problem, coordinates.start)
         if point is None:
             raise PricingError(f"the quotes cannot be fitted again: {problem.refusal}")
@@ -90,7 +88,7 @@ class Refits:
         )
         return coordinates.dynamics(descent.point.x)[0]
 
-    def _rmse(self, dynamics: OneFactorDynamics) -> float:
+    def _rmse(self, dynamics: Dynamics) -> float:
         quotes = self._task.quotes
         errors = quotes.values(dynamics, self._task.setting.frame, tuning.SEARCH_PRECISION).vol - quotes.vol
         return math.sqrt(np.average(errors**2, weights=self._task.weights)) / BASIS_POINT

@@ -11,8 +11,8 @@ import numpy as np
 import QuantLib as ql
 
 from ..arrays import Floats
+from ..dynamics.base import Dynamics
 from ..dynamics.frame import Frame
-from ..dynamics.one_factor import OneFactorDynamics
 from ..live import Live
 from ..model import LevyForwardPriceModel, Tenors, parameter_tables
 from ..record import FitRecord
@@ -27,7 +27,7 @@ class Snapshot(NamedTuple):
     """A fit as it was made. The model and the helpers are live, and move on with the market; this does not."""
 
     date: ql.Date
-    dynamics: OneFactorDynamics
+    dynamics: Dynamics
     frame: Frame
     quotes: Quotes
 
@@ -47,7 +47,10 @@ class CalibrationResult(Live):
     evaluations: int
     """How many times the quotes were priced."""
     spread_share: Mapping[str, float]
-    """By index, the part of its rate's volatility that comes from the spread, for a period that starts in a year."""
+    """By index, the part of its rate's volatility that comes from the spread, for a period that starts in a year.
+
+    With two factors this is the first one's; ``fitted`` or ``assumed`` states the second's.
+    """
     suspects: Sequence[Helper]
     """The quotes that the others contradict."""
     arbitrage: Table
@@ -59,6 +62,8 @@ class CalibrationResult(Live):
     _tenors: Tenors
     _snapshot: Snapshot
     _optimum: Optimum = field(compare=False)
+    correlation: float = 1.0
+    """Between the 2Y and the 10Y rate, as spread options at the money imply it, averaged over expiries to ten years."""
 
     @property
     def rmse_bp(self) -> float:
@@ -86,7 +91,13 @@ class CalibrationResult(Live):
         return self._record.assumed
 
     def summary(self) -> Table:
-        """The count, RMSE and largest error for each kind of quote on each index."""
+        """The count, RMSE and largest error for each kind of quote on each index.
+
+        Returns
+        -------
+        Table
+            With errors in bp of normal vol.
+        """
         rows = []
         for (kind, index), quotes in quote_groups(self).items():
             errors = [row["error_bp"] for row, _ in quotes]
@@ -97,6 +108,11 @@ class CalibrationResult(Live):
         """The errors by maturity and strike, one table for each kind of quote on each index.
 
         Swaptions at the money are laid out by expiry and tenor instead.
+
+        Returns
+        -------
+        dict of str to Table
+            By titles such as ``"EURIBOR6M caps"``, with errors in bp of normal vol.
         """
         grids = {}
         for (kind, index), quotes in quote_groups(self).items():
@@ -116,14 +132,13 @@ class CalibrationResult(Live):
         return grids
 
     def to_pandas(self) -> Any:
-        """``errors`` as a ``pandas.DataFrame``."""
+        """``errors`` as a ``pandas.DataFrame``.
+
+        Returns
+        -------
+        pandas.DataFrame
+        """
         return self.errors.to_pandas()
-
-    def _groups(self) -> dict[tuple[str, str], list[tuple[dict[str, Any], Helper]]]:
-        return quote_groups(self)
-
-    def _headline(self) -> str:
-        return headline(self)
 
     def __repr__(self) -> str:
         notes = f", {len(self.warnings)} warning(s)" if self.warnings else ""

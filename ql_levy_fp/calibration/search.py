@@ -9,8 +9,8 @@ import numpy as np
 from ..arrays import Floats
 from ..errors import InputError
 from . import tuning
+from .box import Box
 from .columns import doubtful_column
-from .coordinates import Coordinates
 from .helpers import terms_of
 from .optimiser import Descent, Point, pinned
 from .problem import Problem
@@ -117,9 +117,9 @@ def _search(problem: Problem, first: Floats | None, starts: int, seed: int, budg
     return min(settled or finalists, key=lambda one: one.point.cost)
 
 
-def _drawn(coordinates: Coordinates, rng: np.random.Generator) -> Floats:
+def _drawn(coordinates: Box, rng: np.random.Generator) -> Floats:
     """A random point around the family's start. A quantity moves by the same amount in every bucket."""
-    shifts: dict[tuple[str, str], float] = {}
+    shifts: dict[object, float] = {}
     x = coordinates.start.copy()
     for position, coordinate in enumerate(coordinates.all):
         x[position] += shifts.setdefault(coordinate.series, coordinate.scatter * rng.standard_normal())

@@ -11,12 +11,12 @@ import numpy as np
 import QuantLib as ql
 
 from ..arrays import Floats
-from ..dynamics.one_factor import OneFactorDynamics
+from ..dynamics.base import Dynamics
 from ..errors import InputError
 from ..market.dates import months, period_label
 from ..model import LevyForwardPriceModel, Tenors
 from . import tuning
-from .coordinates import Setting
+from .box import Setting
 from .evidence import Evidence, evidence
 from .quotes import Quotes
 
@@ -46,7 +46,7 @@ class Task:
     def evidence(self) -> Evidence:
         return evidence(self.quotes, self.weights, self.variant, self.knots)
 
-    def model(self, dynamics: OneFactorDynamics) -> LevyForwardPriceModel:
+    def model(self, dynamics: Dynamics) -> LevyForwardPriceModel:
         """The dynamics on the quotes' curves."""
         tenors, curve = self.tenors, self.quotes.discount_curve
         return LevyForwardPriceModel(dynamics, curve, tenors.indexes, tenors.horizon, tenors.basic_tenor)

@@ -42,7 +42,10 @@ VARIANCE_PROBE = 0.03  # over the quotes' vol: the step of the second difference
 DEVIATION_RANGE = (1e-6, 1.0)  # from 0.01 bp to 100% a year
 LOG_RANGE = {"unit": 25.0, "loading": 7.0, "share": 9.0}  # to either side of zero: only there to prevent overflow
 REVERSION_UNIT = 0.1  # of its coordinate, which makes that about as weighty as the others
-REVERSION_RANGE = (-0.3, 0.5)  # twice and more what desks use
+REVERSION_RANGE = (-0.3, 0.0, 0.5)  # least, start and greatest: twice and more what desks use
+DECAY_RANGE = (0.05, 0.3, 0.99)  # the same for a fading factor, whose half-life is then 14 years to 8 months
+FADING_DRIVER = "nig"
+RATIO_RANGE = (0.01, 1.0, 100.0)  # and for its vol over the lasting factor's, at the short end of the curve
 MOST_LOADING_RISE = 4.0  # the log of the factor by which a negative reversion may raise the quoted loadings
 DEFAULT_SPREAD = {"a": 0.1, "b": 20.0}  # a rise of 1% in rates adds 10 bp to a spread (a), or a fifth of it (b)
 PARAMETRIC_ODDS = {"a": 0.25, "b": 0.03}  # the spread's part of the vol over the rest, where that family starts
@@ -51,10 +54,24 @@ UNQUOTED_SPREAD = 1e-3  # variant b: the size assumed for the spread of an index
 # Penalties, in bp of RMSE for a factor of e. All are far below a bid-offer spread.
 
 BUCKET_ROUGHNESS = 0.04  # between neighbouring buckets of the driver
-LOADING_ROUGHNESS = 0.8  # between neighbouring loadings, which caps hardly identify and swaptions depend on
-SHARE_PULL = 0.5  # on the odds of the spread's share, toward the default
+ROUGHNESS = {
+    "loading": 0.8,  # caps hardly identify the loadings, and swaptions depend on them
+    "ratio": 0.3,  # the same holds for the ratio of two factors' vols, and spread options
+}
+PULLS = {  # toward the starting value
+    "share": 0.5,  # on the odds of the spread's share
+    "ratio": 0.02,
+    "decay": 0.05,  # for each 10% of it
+}
 SMILE_PULL = 0.02  # on a tail or a shape, toward its start, which stands where the quotes say nothing
 INERTIA = 0.5  # on any coordinate, toward the previous model
+CORRELATION_PULL = 3.0  # times the vol in bp, on a correlation that is set: it is then met to about 0.001
+
+# The correlation that a fit reports and a user sets. It is that of a ten-year cap on the most traded CMS spread.
+
+CORRELATION_TENORS = (2.0, 10.0)
+CORRELATION_EXPIRIES = tuple(map(float, range(1, 11)))
+MISSED_CORRELATION = 0.005  # a set one that is missed by more is out of the model's reach
 
 # The optimiser. A gain is the part of the cost that an undamped step would remove.
 
@@ -123,5 +140,6 @@ OTHER_WINGS = {"lighter wings": 0.2, "heavier wings": 3.0}  # multiples of the u
 WING_PULL = 20.0  # for each bp of slack: a factor of e in a tail then costs about half of that slack
 OTHER_PERSISTENCES = {"a smile that fades with expiry": 0.0, "a smile that grows with expiry": 1.0}
 LARGE_SHARE = 0.3  # of a rate's vol from its spread: three times the default
+OTHER_DECORRELATIONS = (0.1, 4.0)  # multiples of one less the fitted correlation: from 0.92, they give 0.99 and 0.68
 VOL_STEP = 0.25  # in the log of the vol, between or after the quoted expiries
 WIDE_BUCKET = 0.25  # of its end: in a narrower one, the timing of variance moves no price by much

@@ -39,6 +39,7 @@ def add_fit_options(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("the model").add_argument
     add("--family", choices=list(FAMILIES), help="parametric is the paper's (default: piecewise)")
     add("--variant", choices=("a", "b"), help="b keeps tenor spreads from changing sign (default: a)")
+    add("--factors", type=int, choices=(1, 2), help="a second one fits the cube, and decorrelates rates (default: 1)")
     add("--driver", metavar="NAME", help=f"{', '.join(DRIVERS)}, or a sum such as nig+brownian (default: {drivers})")
     add("--knots", type=parsed_by(_knots), metavar="LIST", help="where the driver changes: 1,2,5 or 6M,2Y or none")
     add(
@@ -46,13 +47,19 @@ def add_fit_options(parser: argparse.ArgumentParser) -> None:
         **number,
         help="as in Hull-White: 0.03 or 3%% (default: fitted if the quotes show it, else 0)",
     )
+    add("--correlation", **number, help="of the 2Y and the 10Y rate, with two factors (default: fitted)")
     add("--horizon", **period, help="the last payment that the model can price (default: the longest quote)")
     add("--basic-tenor", **period, help="of the basic curve (default: the shortest quoted index)")
 
     add = parser.add_argument_group("the fit").add_argument
     add("--objective", choices=list(OBJECTIVES), help=f"the errors to minimise {default['objective']}")
     add("--hold", action="append", type=parsed_by(_held), metavar="NAME=VALUE", help="fix a parameter; repeatable")
-    add("--spread-share", **number, help="fix the part of a rate's volatility that comes from its spread, below 1")
+    add(
+        "--spread-share",
+        type=parsed_by(_numbers),
+        metavar="X",
+        help="fix the part of a rate's volatility that comes from its spread, below 1; X/Y by factor",
+    )
     add("--smoothness", **number, help=f"scales the penalty on changes between buckets {default['smoothness']}")
     add(
         "--robust",
@@ -99,6 +106,10 @@ def count(text: str) -> int:
 
 def _number(text: str) -> float:
     return cells.parse_number(cells.clean(text)).value()
+
+
+def _numbers(text: str) -> list[float]:
+    return [_number(item) for item in text.split("/")]  # a comma may be a decimal mark
 
 
 def _period(text: str) -> ql.Period:

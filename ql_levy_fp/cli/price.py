@@ -4,7 +4,7 @@ import argparse
 import os
 from typing import Any
 
-from ..dynamics.one_factor import OneFactorDynamics
+from ..calibration.families import fitted_factors
 from ..engines.book import Book, BookResults, summary_of
 from ..errors import InputError
 from ..io.markets.folder import SAMPLE
@@ -59,7 +59,7 @@ def run(arguments: argparse.Namespace) -> int:
 
 def _ranges(book: Book, model: LevyForwardPriceModel, market: Market, path: str) -> RangeTable:
     saved = read_model(path)
-    if (saved.record is None and saved.calibration is None) or not isinstance(saved.dynamics, OneFactorDynamics):
+    if (saved.record is None and saved.calibration is None) or not fitted_factors(saved.dynamics):
         raise InputError(f"{path} does not say what it was fitted to, so it has no range; make it with calibrate --for")
     try:
         fit = saved_fit(saved, market, {})

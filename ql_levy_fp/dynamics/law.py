@@ -154,11 +154,11 @@ class Law:
         return total, by_block
 
     def gradient(self, z: Floats, d_z: Floats) -> Floats:
-        """Derivatives of ``K`` at real points of shape (rows, points), in the driver's and the volatility's parameters.
+        """Derivatives of ``K`` at points of shape (rows, points), in the driver's and the volatility's parameters.
 
         The points move with the volatility's parameters by ``d_z``. Both have the parameters along a last axis.
         """
-        by_driver, by_volatility = np.zeros((*z.shape, self.columns[-1])), np.zeros(d_z.shape)
+        by_driver, by_volatility = np.zeros((*z.shape, self.columns[-1]), z.dtype), np.zeros(d_z.shape, z.dtype)
         for block, (slope, *by_field) in self.with_derivatives(z)[1]:
             nodes = block.nodes
 

@@ -12,6 +12,7 @@ import numpy as np
 
 from ..arrays import Floats
 from ..calibration.result import CalibrationResult
+from ..calibration.tenor_correlation import tenor_correlations
 from ..checks import finite
 from ..drivers import Driver
 from ..dynamics.factor_model import FactorModel
@@ -32,6 +33,8 @@ _TIMES = 600
 _USUAL_YEARS = 5.0
 _BINS = 241  # odd, so that the forward is the middle of a bin
 _DEVIATIONS = 6.0
+_TENORS = (1, 2, 5, 10, 20, 30)
+_FACTORS = ("lasting", "fading")
 _DECADES = 5  # of density shown below its peak
 
 
@@ -44,13 +47,19 @@ class NextRate(NamedTuple):
     down: Floats
 
 
-def next_rate(fit: CalibrationResult, periods: Periods) -> NextRate:
+def factors(fit: CalibrationResult) -> dict[str, FactorModel]:
+    """Each factor of a fit, by what its label ends with. A lone factor needs no label."""
+    _, dynamics, frame, _ = snapshot(fit)
+    parts = FactorModel(dynamics, frame).parts
+    return {f", {name} factor" * (len(parts) > 1): part for name, part in zip(_FACTORS, parts, strict=False)}
+
+
+def next_rate(factor: FactorModel, periods: Periods) -> NextRate:
     """With ``m`` the rate's move per unit of the driver and ``v`` its payment's loading times ``λ``: the vol is
     ``m √θ″(v)``, and the tails of a strip ``(−d, u)`` have the scales ``m / (u − v)`` and ``m / (d + v)``."""
-    _, dynamics, frame, _ = snapshot(fit)
     fixing = np.minimum(periods.expiry, periods.start)
     time = np.linspace(0, fixing[-1], _TIMES, endpoint=False)
-    state = FactorModel(dynamics, frame).state
+    state = factor.state
     row, scale = np.searchsorted(fixing, time), state.scale(time)
     tilt = state.bond_loadings(periods.end)[row] * scale
     variance, up, down = np.zeros((3, _TIMES))
@@ -59,15 +68,14 @@ def next_rate(fit: CalibrationResult, periods: Periods) -> NextRate:
         low, high = piece.driver.strip
         variance[now] += _tilted_variance(piece.driver, tilt[now])
         up[now], down[now] = np.maximum(up[now], 1 / (high - tilt[now])), np.maximum(down[now], 1 / (tilt[now] - low))
-    move = abs(np.add(*rate_moves(fit, periods)))[row] * scale
+    move = abs(np.add(*rate_moves(factor, periods)))[row] * scale
     return NextRate(time, move * np.sqrt(variance), move * up, move * down)
 
 
-def rate_moves(fit: CalibrationResult, periods: Periods) -> tuple[Floats, Floats]:
+def rate_moves(factor: FactorModel, periods: Periods) -> tuple[Floats, Floats]:
     """How far each forward rate moves today per unit of the state: through the basic curve, and through its spread."""
-    _, dynamics, frame, _ = snapshot(fit)
-    state = FactorModel(dynamics, frame).state
-    exponents, values = state.coupon_loadings(periods)[0], periods.term_values(dynamics.variant)
+    state = factor.state
+    exponents, values = state.coupon_loadings(periods)[0], periods.term_values(factor.variant)
     total = (values * (exponents - exponents[:, :1])).sum(axis=1)
     basic = values[:, 1] * (state.bond_loadings(periods.start) - exponents[:, 0])
     if values.shape[1] == 3:  # in variant b the spread's term moves with the basic curve too
@@ -87,8 +95,9 @@ def volatility(fit: CalibrationResult, ax: Axes, index: str | None = None) -> No
     """
     check_axes(ax)
     name, periods = _index_periods(fit, index)
-    rate = next_rate(fit, periods)
-    line(ax, rate.time, BP * rate.vol, "instantaneous, of the next rate to fix")
+    for ending, factor in factors(fit).items():
+        rate = next_rate(factor, periods)
+        line(ax, rate.time, BP * rate.vol, f"instantaneous{ending or ', of the next rate to fix'}")
     line(ax, periods.expiry, BP * _money_vols(fit, periods), "caplets at the money")
     finish(ax, f"{name}: volatility through time", "years", "normal vol, bp", from_zero=True)
 
@@ -105,11 +114,13 @@ def tails(fit: CalibrationResult, ax: Axes, index: str | None = None) -> None:
     """
     check_axes(ax)
     name, periods = _index_periods(fit, index)
-    rate = next_rate(fit, periods)
-    for label, scale in (("upward", rate.up), ("downward", rate.down)):
-        if scale.any():
-            line(ax, rate.time, BP * np.where(scale > 0, scale, np.nan), label)
-    if rate.up.any() or rate.down.any():
+    drawn = len(ax.lines)
+    for ending, factor in factors(fit).items():
+        rate = next_rate(factor, periods)
+        for label, scale in (("upward", rate.up), ("downward", rate.down)):
+            if scale.any():
+                line(ax, rate.time, BP * np.where(scale > 0, scale, np.nan), label + ending)
+    if len(ax.lines) > drawn:
         ax.set_yscale("log")
         low, high = np.log10(ax.dataLim.intervaly)
         ax.set_ylim(10 ** np.floor(low - 0.02), 10 ** np.ceil(high + 0.02))
@@ -131,13 +142,14 @@ def loadings(fit: CalibrationResult, ax: Axes) -> None:
     """
     check_axes(ax)
     curves = fitted_periods(fit)
-    moves = {name: rate_moves(fit, periods) for name, periods in curves.items()}
-    unit = max(abs(basic + spread).max() for basic, spread in moves.values()) or 1.0
     longest = max(curves, key=lambda name: curves[name].end[-1])
-    if curves[longest].index is not None:
-        line(ax, curves[longest].start, moves[longest][0] / unit, "discount curve", color=BASIC_COLOUR)
-    for name, periods in curves.items():
-        line(ax, periods.start, np.add(*moves[name]) / unit, name)
+    for ending, factor in factors(fit).items():
+        moves = {name: rate_moves(factor, periods) for name, periods in curves.items()}
+        unit = max(abs(basic + spread).max() for basic, spread in moves.values()) or 1.0
+        if curves[longest].index is not None and not ending:
+            line(ax, curves[longest].start, moves[longest][0] / unit, "discount curve", color=BASIC_COLOUR)
+        for name, periods in curves.items():
+            line(ax, periods.start, np.add(*moves[name]) / unit, name + ending)
     finish(ax, "Loadings of the forward rates", "start of the period, years", "relative move", ax.dataLim.y0 >= 0)
 
 
@@ -151,10 +163,43 @@ def spread_share(fit: CalibrationResult, ax: Axes) -> None:
     """
     check_axes(ax)
     for name, periods in fitted_periods(fit).items():
-        basic, spread = np.abs(rate_moves(fit, periods))
-        line(ax, periods.start, PERCENT * spread / np.maximum(basic + spread, 1e-300), name)
+        for ending, factor in factors(fit).items():
+            basic, spread = np.abs(rate_moves(factor, periods))
+            line(ax, periods.start, PERCENT * spread / np.maximum(basic + spread, 1e-300), name + ending)
     finish(ax, "The spread's share of volatility", "start of the period, years", "share, %")
     ax.set_ylim(-2, 102)
+
+
+def correlations(fit: CalibrationResult, ax: Axes, years: float | None = None) -> None:
+    """The correlations between rates of different tenors, as spread options at the money imply them.
+
+    Parameters
+    ----------
+    fit : CalibrationResult
+    ax : matplotlib.axes.Axes
+    years : float, optional
+        When the rates fix; by default in 5 years, or halfway to the horizon if that is sooner.
+    """
+    check_axes(ax)
+    _, dynamics, frame, _ = snapshot(fit)
+    expiry = _checked_years(years, frame.horizon / 2, frame.horizon)
+    tenors = [tenor for tenor in _TENORS if tenor <= max(frame.horizon, 10)]
+    matrix = tenor_correlations(FactorModel(dynamics, frame), expiry, tenors)
+    least = min(matrix.min(), 0.9)
+    ax.imshow(matrix, cmap="Blues", vmin=least, vmax=2 - least, aspect="auto")  # pale enough for black figures
+    for (row, column), correlation in np.ndenumerate(matrix):
+        ax.text(column, row, f"{correlation:.2f}", ha="center", va="center")
+    ax.set_xticks(range(len(tenors)), [f"{tenor}Y" for tenor in tenors])
+    ax.set_yticks(range(len(tenors)), [f"{tenor}Y" for tenor in tenors])
+    finish(ax, f"Correlations of rates that fix in {expiry:.2g} years", "tenor", "tenor")
+    ax.grid(False)
+
+
+def _checked_years(years: float | None, halfway: float, horizon: float) -> float:
+    wanted = min(halfway, _USUAL_YEARS) if years is None else finite("years", years)
+    if not 0 < wanted <= horizon:
+        raise InputError(f"years must be above 0 and within the horizon, {horizon:.2f}, not {years}")
+    return wanted
 
 
 def density(fit: CalibrationResult, ax: Axes, index: str | None = None, years: float | None = None) -> None:
@@ -174,9 +219,7 @@ def density(fit: CalibrationResult, ax: Axes, index: str | None = None, years: f
     check_axes(ax)
     name, periods = _index_periods(fit, index)
     date, dynamics, frame, _ = snapshot(fit)
-    wanted = min(periods.expiry[-1] / 2, _USUAL_YEARS) if years is None else finite("years", years)
-    if not 0 < wanted <= frame.horizon:
-        raise InputError(f"years must be above 0 and within the horizon, {frame.horizon:.2f}, not {years}")
+    wanted = _checked_years(years, periods.expiry[-1] / 2, frame.horizon)
     period = periods.select(np.argmin(abs(periods.expiry - wanted), keepdims=True))
     deviation = float((_money_vols(fit, period) * np.sqrt(quote_times(period)))[0])
     edges = period.forward[0] + deviation * np.linspace(-_DEVIATIONS, _DEVIATIONS, _BINS + 1)

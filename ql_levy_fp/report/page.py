@@ -9,6 +9,7 @@ from collections.abc import Iterable, Iterator
 import QuantLib as ql
 
 from .. import plot
+from ..calibration.families import fitted_factors
 from ..calibration.result import CalibrationResult
 from ..dynamics.factor_model import FactorModel
 from ..dynamics.volatility import PiecewiseVolatility
@@ -82,13 +83,15 @@ def write_report(fit: CalibrationResult, path: str | os.PathLike[str], market: M
 
 def _headline(fit: CalibrationResult) -> Iterator[str]:
     _, dynamics, frame, _ = snapshot(fit)
-    family = "Piecewise" if isinstance(dynamics.volatility, PiecewiseVolatility) else "Parametric"
+    first, *others = fitted_factors(dynamics)
+    family = "Piecewise" if isinstance(first.volatility, PiecewiseVolatility) else "Parametric"
     pieces = [piece for factor in FactorModel(dynamics, frame).factors for piece in factor.pieces]
     drivers = " + ".join(dict.fromkeys(type(piece.driver).__name__ for piece in pieces))
     horizon, basic_tenor = (_length(frame.grid[last] - frame.grid[0]) for last in (-1, 1))
     yield _tag(
         "p",
-        f"{family} family, variant {dynamics.variant}, {drivers} driver, {len(dynamics.parameters)} parameters. "
+        f"{family} family, {'two factors, ' * len(others)}variant {dynamics.variant}, {drivers} driver, "
+        f"{len(dynamics.parameters)} parameters. "
         f"Horizon {horizon}, basic tenor {basic_tenor}. Vols are flat normal vols, and errors are model less market.",
     )
     figures = (
@@ -158,6 +161,8 @@ def _dynamics(fit: CalibrationResult) -> Iterator[str]:
     index = max(curves, key=lambda name: round(curves[name].end[-1]))
     images = [image(draw, fit, index) for draw in (plot.volatility, plot.tails, plot.density)]
     images.append(image(plot.loadings, fit))
+    if len(fitted_factors(snapshot(fit).dynamics)) > 1:
+        images.append(image(plot.correlations, fit))
     if snapshot(fit).frame.tenors:
         images.append(image(plot.spread_share, fit))
     yield _plots(images)

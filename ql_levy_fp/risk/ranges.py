@@ -17,7 +17,7 @@ import numpy as np
 
 from ..arrays import Floats
 from ..calibration.alternatives import Assumption
-from ..calibration.families import reversion_of
+from ..calibration.families import fitted_factors
 from ..calibration.helpers import Helper
 from ..calibration.quotes import Quotes
 from ..calibration.refits import Refit, Refits
@@ -58,8 +58,9 @@ def price_range(book: Any, fit: CalibrationResult) -> RangeTable:
     """Each trade's lowest and highest value over models that fit the quotes of ``fit`` about as well.
 
     The models differ in what quotes can leave open: the smile, the mean reversion, the spread's share and the vol
-    between expiries. That includes what was set by an option of the fit. They are all of this one-factor family, so
-    the range says nothing of other dynamics, such as a second factor or stochastic vol.
+    between expiries; and with two factors, the correlation and the spread's exposure to the second. That includes what
+    was set by an option of the fit. The models are all of this family and have as many factors as the fit, so the range
+    says nothing of other dynamics, such as a further factor or stochastic vol.
 
     Parameters
     ----------
@@ -97,11 +98,10 @@ def price_range(book: Any, fit: CalibrationResult) -> RangeTable:
 def model_range(
     book: Book, model: LevyForwardPriceModel, helpers: Sequence[Helper], weights: Sequence[float]
 ) -> RangeTable:
-    """The ranges around a model with one state variable that was fitted to these helpers."""
+    """The ranges around a model that was fitted to these helpers."""
     own = book.price(model).trades
     task = Task(Quotes(helpers), np.array(weights, float), tenors_of(model), model.dynamics.variant)
-    dynamics: Any = model.dynamics
-    refits = Refits(task, dynamics, reversion_of(dynamics.volatility) or 0.0)
+    refits = Refits(task, model.dynamics)
     extremes = _Extremes(book, task, np.array(own["npv"], float))
 
     priced = [number for number, error in enumerate(own["error"]) if not error]
@@ -135,7 +135,7 @@ def model_range(
     formats = dict.fromkeys(("npv", "low", "high"), money_format(np.nan_to_num(extremes.prices).ravel()))
     note = (
         f"Low and high are over models that fit the {len(helpers)} quotes within {refits.limit_bp:.2f} bp RMSE. "
-        "They cover this family of one-factor models only."
+        f"They cover this family of {'one' if len(fitted_factors(model.dynamics)) == 1 else 'two'}-factor models only."
     )
     return RangeTable(_COLUMNS, rows, formats, note)
 

@@ -131,7 +131,7 @@ def test_the_right_quotes_narrow_a_real_bermudans_range(shared, name):
 
 @pytest.mark.parametrize("smile", [False, True])
 def test_the_true_price_lies_in_the_range(smile):
-    warnings.filterwarnings("ignore", "a (swaption|Bermudan) is priced")
+    warnings.simplefilter("ignore", lfp.ModelWarning)  # these quotes leave prices open, as the models say
     choices = [name for name in QUOTES if "smile" not in name]
     rows = [row for seed, name in enumerate(choices) for row in range_rows(100 + seed, smile, name)]
     assert sum(row["low"] <= row["true"] <= row["high"] for row in rows) >= (0.9 if smile else 1) * len(rows)

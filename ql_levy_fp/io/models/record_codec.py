@@ -7,7 +7,7 @@ from typing import Any, get_type_hints
 from ...record import SOURCES, FitRecord, FittedQuote
 from .dynamics_codec import checked_object, expected
 
-_KEYS = ("converged", "smile", "reversion", "fitted", "assumed", "quotes")
+_KEYS = ("converged", "smile", "reversion", "correlation", "fitted", "assumed", "quotes")
 _COLUMNS: dict[str, type] = get_type_hints(FittedQuote)
 _WORDS = {str: "text", float: "a finite number", bool: "true or false"}
 
@@ -27,13 +27,15 @@ def decode_record(value: Any, place: str) -> FitRecord:
         raise expected("lists of one length, with a quote or more", sorted(lengths), f"{place}.quotes")
     if min(table["weight"]) < 0 or not any(table["weight"]):
         raise expected("weights that are not negative, nor all zero", table["weight"], f"{place}.quotes.weight")
-    for key in ("smile", "reversion"):
-        if document[key] not in SOURCES:
+    for key in ("smile", "reversion", "correlation"):
+        if document[key] not in SOURCES and (key, document[key]) != ("correlation", None):
             raise expected(f"one of {', '.join(SOURCES)}", document[key], f"{place}.{key}")
     fitted, assumed = (_list(document[key], str, f"{place}.{key}") for key in ("fitted", "assumed"))
     converged = _one(document["converged"], bool, f"{place}.converged")
     quotes = tuple(FittedQuote(*row) for row in zip(*columns, strict=True))
-    return FitRecord(quotes, converged, document["smile"], document["reversion"], fitted, assumed)
+    return FitRecord(
+        quotes, converged, document["smile"], document["reversion"], document["correlation"], fitted, assumed
+    )
 
 
 def _list(value: Any, kind: type, place: str) -> tuple[Any, ...]:
