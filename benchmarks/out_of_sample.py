@@ -175,7 +175,7 @@ def main():
     parser.add_argument("--draws", type=int, default=1, metavar="N")
     draws = parser.parse_args().draws
     # Most choices of quotes here are poor on purpose. Any other warning is shown.
-    warnings.filterwarnings("ignore", "a (Bermudan|swaption) is priced, but", lfp.ModelWarning)
+    warnings.filterwarnings("ignore", ".* is priced, but|a trade (expires|ends) in", lfp.ModelWarning)
     for name in BERMUDANS:
         if (market := shared_market(name)) is not None:
             cube = Cube(market)

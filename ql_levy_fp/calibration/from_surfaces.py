@@ -37,14 +37,40 @@ def helpers_from(
     The helpers hold today's vols: call again after those have moved. A vol whose time is not Act/365F is scaled to
     keep its variance. Nodes that are no option, such as a cap of one period, are left out with a warning.
 
-    Args:
-        vols: the structure itself. A handle hides its nodes.
-        index: as for `CapHelper` or `SwaptionHelper`. For a cube, ``None`` takes its own two swap indexes.
-        discount_curve: a ``ql.YieldTermStructureHandle``.
-        vol_type: ``"normal"`` or ``"lognormal"``. A cap surface does not know it, so there it must be given.
-        shift: of a cap surface's lognormal vols.
-        strike_offsets: where to read a cube, as decimals from the forward swap rate. By default, at its own.
-        fixed_tenor, fixed_day_counter: the swaptions' fixed leg, as for `SwaptionHelper`.
+    Parameters
+    ----------
+    vols : ql.CapFloorTermVolSurface or ql.SwaptionVolatilityDiscrete
+        The structure itself. A handle hides its nodes.
+    index : ql.IborIndex, ql.SwapIndex or None
+        As for ``CapHelper`` or ``SwaptionHelper``. For a cube, ``None`` takes its own two swap indexes.
+    discount_curve : ql.YieldTermStructureHandle
+    vol_type : {"normal", "lognormal"}
+        A cap surface does not know it, so there it must be given.
+    shift : float, optional
+        Of a cap surface's lognormal vols.
+    strike_offsets : iterable of float, optional
+        Where to read a cube, as decimals from the forward swap rate. By default, at its own.
+    fixed_tenor, fixed_day_counter : ql.Period and ql.DayCounter, optional
+        The swaptions' fixed leg, as for ``SwaptionHelper``.
+
+    Returns
+    -------
+    list of Helper
+
+    Raises
+    ------
+    InputError
+        If the structure does not show its nodes, or none of them is an option.
+
+    Examples
+    --------
+    >>> market = lfp.load_sample()
+    >>> terms, vols = [ql.Period("2Y"), ql.Period("5Y")], ql.Matrix(2, 2, 0.006)
+    >>> matrix = ql.SwaptionVolatilityMatrix(
+    ...     ql.TARGET(), ql.Following, terms, terms, vols, ql.Actual365Fixed(), False, ql.Normal
+    ... )
+    >>> len(lfp.helpers_from(matrix, market.indexes["EURIBOR6M"], market.discount_curve))
+    4
     """
     fixed_leg = {"fixed_tenor": fixed_tenor, "fixed_day_counter": fixed_day_counter}
     left_out: list[str] = []

@@ -105,7 +105,8 @@ class Helper(Live, ABC):
 
     @property
     @abstractmethod
-    def strike(self) -> float: ...
+    def strike(self) -> float:
+        """The absolute strike today, as a decimal."""
 
     @classmethod
     @abstractmethod
@@ -130,21 +131,61 @@ class Helper(Live, ABC):
         return vol
 
     def market_value(self) -> float:
-        """The quoted price on unit notional."""
+        """The quoted price on unit notional.
+
+        Returns
+        -------
+        float
+        """
         basket = self._basket([self])
         return float((basket.intrinsic() + market_values([self], basket)[0])[0])
 
     def normal_vol(self) -> float:
-        """The flat normal vol that gives the quoted price."""
+        """The flat normal vol that gives the quoted price.
+
+        Returns
+        -------
+        float
+            A decimal: 0.01 is 100 bp.
+        """
         return self.vol if self.vol_type == "normal" else float(market_values([self], self._basket([self]))[1][0])
 
     def model_value(self, model: LevyForwardPriceModel) -> float:
-        """The model's price on unit notional."""
+        """The model's price on unit notional.
+
+        Parameters
+        ----------
+        model : LevyForwardPriceModel
+
+        Returns
+        -------
+        float
+
+        Raises
+        ------
+        PricingError
+            If the model lacks the index, or its horizon is too short.
+        """
         basket, values = self._model_values(model)
         return float((basket.intrinsic() + values.time_value)[0])
 
     def implied_vol(self, model: LevyForwardPriceModel) -> float:
-        """The flat vol, of the quote's own type and shift, that gives the model's price."""
+        """The flat vol, of the quote's own type and shift, that gives the model's price.
+
+        Parameters
+        ----------
+        model : LevyForwardPriceModel
+
+        Returns
+        -------
+        float
+            A decimal.
+
+        Raises
+        ------
+        PricingError
+            If no such vol exists.
+        """
         basket, values = self._model_values(model)
         if values.time_value[0] <= bachelier.SMALLEST:
             raise PricingError(f"{self.label}: the model's time value is too small to imply a vol")
@@ -156,7 +197,17 @@ class Helper(Live, ABC):
             raise PricingError(f"{self.label}: no lognormal vol with this shift gives the model's price") from error
 
     def error(self, model: LevyForwardPriceModel) -> float:
-        """The model's implied vol less the quoted one."""
+        """The model's implied vol less the quoted one.
+
+        Parameters
+        ----------
+        model : LevyForwardPriceModel
+
+        Returns
+        -------
+        float
+            A decimal, in the quote's own type of vol.
+        """
         return self.implied_vol(model) - self.vol
 
     def _model_values(self, model: LevyForwardPriceModel) -> tuple[Basket, Values]:
@@ -244,8 +295,33 @@ def market_values(helpers: Sequence[Helper], basket: Basket) -> tuple[Floats, Fl
 class CapHelper(Helper):
     """A flat vol for the cap from spot to ``maturity``; on an Ibor index the first caplet is left out.
 
-    ``strike`` is a decimal or ``"ATM"``. ``vol`` is a float, a ``ql.Quote`` or a handle to one. ``vol_type`` is
-    ``"normal"`` or ``"lognormal"``, the latter with its ``shift``. ``source`` names its origin in messages.
+    Parameters
+    ----------
+    maturity : ql.Period or str
+    strike : float or "ATM"
+        A decimal: 0.01 is 1%.
+    vol : float, ql.Quote or ql.QuoteHandle
+        A decimal: 0.005 is a normal vol of 50 bp.
+    index : ql.IborIndex
+        An Ibor or overnight index, on its forwarding curve.
+    discount_curve : ql.YieldTermStructureHandle
+    vol_type : {"normal", "lognormal"}
+    shift : float
+        Of a lognormal vol, as a decimal.
+    source : str, optional
+        Where the quote came from, for messages.
+
+    Raises
+    ------
+    InputError
+        If an argument is not valid, as when a vol or a strike is not a decimal.
+
+    Examples
+    --------
+    >>> market = lfp.load_sample()
+    >>> helper = lfp.CapHelper("5Y", 0.01, 0.005, market.indexes["EURIBOR6M"], market.discount_curve)
+    >>> helper.label, helper.normal_vol()
+    ('EURIBOR6M 5Y 1% cap', 0.005)
     """
 
     kind: ClassVar[str] = "cap"
@@ -288,7 +364,12 @@ class CapHelper(Helper):
         return float(self._basket([self]).strike[0]) if self._strike is None else self._strike
 
     def instrument(self) -> Any:
-        """The quoted ``ql.Cap`` on unit notional, as of today."""
+        """The quoted ``ql.Cap`` on unit notional, as of today.
+
+        Returns
+        -------
+        ql.Cap
+        """
         leg = cap_leg(self.index, self.maturity)
         return ql.Cap([leg[period] for period in self._span()], [self.strike])
 
@@ -332,7 +413,13 @@ class CapHelper(Helper):
 
 
 class CapletHelper(CapHelper):
-    """A vol for the single caplet whose period ends at ``maturity`` from spot. The arguments are ``CapHelper``'s."""
+    """A vol for the single caplet whose period ends at ``maturity`` from spot.
+
+    Parameters
+    ----------
+    maturity, strike, vol, index, discount_curve, vol_type, shift, source
+        As for ``CapHelper``.
+    """
 
     kind: ClassVar[str] = "caplet"
 

@@ -23,12 +23,33 @@ from .helpers import Helper, quote_error, setting_up
 class SwaptionHelper(Helper):
     """A vol for the payer swaption that expires at ``expiry``, on the swap from its spot date to ``tenor``.
 
-    ``expiry`` is a period from the evaluation date, or a ``ql.Date``. ``tenor`` is the swap's length, or the date on
-    which it ends. ``strike_offset`` is the strike less the forward swap rate, as a decimal: 0 is at the money. For an
-    absolute ``strike``, give ``None`` there.
+    Parameters
+    ----------
+    expiry : ql.Period or ql.Date
+        A period counts from the evaluation date.
+    tenor : ql.Period or ql.Date
+        The swap's length, or the date on which it ends.
+    strike_offset : float or None
+        The strike less the forward swap rate, as a decimal: 0 is at the money. Give ``None`` with ``strike``.
+    index : ql.IborIndex or ql.SwapIndex
+        An Ibor or overnight index takes its market's fixed leg. A swap index has its own.
+    strike : float, optional
+        An absolute strike, as a decimal.
+    fixed_tenor, fixed_day_counter : ql.Period and ql.DayCounter, optional
+        These override the fixed leg's.
+    vol, discount_curve, vol_type, shift, source
+        As for ``CapHelper``.
 
-    ``index`` is an Ibor or overnight index, whose market's fixed leg is used, or a ``ql.SwapIndex``, which has its own.
-    ``fixed_tenor`` and ``fixed_day_counter`` override either. The other arguments are ``CapHelper``'s.
+    Raises
+    ------
+    InputError
+        If an argument is not valid, as when a vol or a strike is not a decimal.
+
+    Examples
+    --------
+    >>> market = lfp.load_sample()
+    >>> lfp.SwaptionHelper("2Y", "5Y", 0.005, 0.006, market.indexes["EURIBOR6M"], market.discount_curve).label
+    'EURIBOR6M 2Yx5Y ATM+50bp swaption'
     """
 
     kind: ClassVar[str] = "swaption"
@@ -99,7 +120,12 @@ class SwaptionHelper(Helper):
         return self._offset if strike is None else strike - float(self._basket([self]).forward[0])
 
     def instrument(self) -> Any:
-        """The quoted payer ``ql.Swaption`` on unit notional, as of today."""
+        """The quoted payer ``ql.Swaption`` on unit notional, as of today.
+
+        Returns
+        -------
+        ql.Swaption
+        """
         exercise, swap = self._swaption(self.strike)
         return ql.Swaption(swap, ql.EuropeanExercise(exercise))
 

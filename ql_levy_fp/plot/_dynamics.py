@@ -189,9 +189,9 @@ def correlations(fit: CalibrationResult, ax: Axes, years: float | None = None) -
     ax.imshow(matrix, cmap="Blues", vmin=least, vmax=2 - least, aspect="auto")  # pale enough for black figures
     for (row, column), correlation in np.ndenumerate(matrix):
         ax.text(column, row, f"{correlation:.2f}", ha="center", va="center")
+    finish(ax, f"Correlations of rates that fix in {expiry:.2g} years", "tenor", "tenor")
     ax.set_xticks(range(len(tenors)), [f"{tenor}Y" for tenor in tenors])
     ax.set_yticks(range(len(tenors)), [f"{tenor}Y" for tenor in tenors])
-    finish(ax, f"Correlations of rates that fix in {expiry:.2g} years", "tenor", "tenor")
     ax.grid(False)
 
 
