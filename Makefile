@@ -2,7 +2,7 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
-BENCHMARKS ?= speed cap_fits trust joint_fits out_of_sample bermudan book simulation
+BENCHMARKS ?= speed cap_fits trust solvers joint_fits cube out_of_sample bermudan callable book simulation
 
 .PHONY: run test lint bench bench-release
 

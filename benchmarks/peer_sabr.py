@@ -2,13 +2,18 @@
 
 import numpy as np
 import QuantLib as ql
+from scipy.optimize import least_squares
 
+from ql_levy_fp.calibration.helpers import terms_of
 from ql_levy_fp.calibration.objectives import BASIS_POINT
+from ql_levy_fp.calibration.quotes import Quotes
 from ql_levy_fp.methods import bachelier
 
-from .peers import Peer
+from .common import timed
+from .peers import Fit, Peer
 
 _SHIFT = 100.0  # QuantLib expands in the log of shifted rates; with β = 0 a large shift leaves Hagan's normal formula
+_BOUNDS = ([-12.0, 1e-4, -0.999], [-2.0, 10.0, 0.999])
 _BUMP = 1e-6
 _LEAST_VOL = 1e-6  # the expansion in time can turn a vol negative
 
@@ -31,7 +36,7 @@ class Sabr(Peer):
             self.weights.append((len(levels), self.spread(ends)[basket.payoff.period]))
             levels += [np.log(quotes.vol[own][last == end].min()) for end in ends]
         self.levels = np.array(levels)
-        self.bounds = np.tile([[-12.0, 1e-4, -0.999], [-2.0, 10.0, 0.999]], len(levels))
+        self.bounds = np.tile(_BOUNDS, len(levels))
         self.box = np.tile([[-0.5, 0.1, -0.3], [0.5, 0.6, 0.6]], len(levels))
 
     def spread(self, ends):
@@ -73,3 +78,32 @@ class SmoothSabr(Sabr):
 
     def spread(self, ends):
         return np.transpose([np.interp(np.arange(ends[-1] + 1), ends, row) for row in np.eye(len(ends))])
+
+
+def fit_smiles(swaptions):
+    """SABR for each swap by itself. A swap with fewer than three strikes is met exactly, with a parameter for each."""
+
+    def search():
+        quotes, smiles = Quotes(swaptions), {}
+        for number, helper in enumerate(swaptions):
+            smiles.setdefault(terms_of(helper).smile, []).append(number)
+        errors, parameters = np.zeros(len(quotes)), []
+        for own in smiles.values():
+            if len(own) < 3:
+                parameters += list(quotes.vol[own])
+                continue
+            expiry = terms_of(swaptions[own[0]]).last_expiry
+            found = _fit_smile(quotes.strike[own].tolist(), float(quotes.forward[own[0]]), expiry, quotes.vol[own])
+            errors[own], parameters = found.fun, [*parameters, *found.x]
+        return errors, np.array(parameters)
+
+    found, seconds = timed(search)
+    return Fit(*found, seconds, "")
+
+
+def _fit_smile(strikes, forward, expiry, vols):
+    def errors(x):
+        terms = (forward, expiry, np.exp(x[0]), 0.0, x[1], x[2], _SHIFT, ql.Normal)
+        return (np.array([ql.shiftedSabrVolatility(strike, *terms) for strike in strikes]) - vols) / BASIS_POINT
+
+    return least_squares(errors, [np.log(vols.min()), 0.3, 0.0], bounds=_BOUNDS)

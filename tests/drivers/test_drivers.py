@@ -165,6 +165,17 @@ def test_the_drift_and_the_cone_describe_the_far_field(driver):
     assert bounded.any() if lopsided else bounded.all()
 
 
+@pytest.mark.parametrize("order", [-3.0, -8.0, -20.0])
+def test_the_cumulant_is_bounded_in_the_cone_of_a_large_negative_order(order):
+    for kind in (CGMY, TemperedStable):
+        driver = kind.from_tails(
+            1e-4, 300.0, 200.0, **{name: start for name, (_, start, _) in kind.shape.items()} | {"Y": order}
+        )
+        rays = 1j * np.outer(np.exp(1j * driver.cone * np.array([1, -1])), np.geomspace(1, 1e6, 200))
+        jumps = driver.cumulant(rays).real - driver.drift * rays.real
+        assert jumps.max() < 0.1 * abs(jumps[0, -1])  # far out, that is the number of jumps a year
+
+
 @each(EVERY)
 def test_derivatives_match_differences(driver):
     low, high = inner_strip(driver)
