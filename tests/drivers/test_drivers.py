@@ -167,7 +167,7 @@ def test_the_drift_and_the_cone_describe_the_far_field(driver):
 
 @pytest.mark.parametrize("order", [-3.0, -8.0, -20.0])
 def test_the_cumulant_is_bounded_in_the_cone_of_a_large_negative_order(order):
-    for kind in (CGMY, TemperedStable):
+    for kind in (lfp.CGMY, TemperedStable):
         driver = kind.from_tails(
             1e-4, 300.0, 200.0, **{name: start for name, (_, start, _) in kind.shape.items()} | {"Y": order}
         )
