@@ -1,13 +1,26 @@
+import gc
 import os
+import sys
 from pathlib import Path
 
 for _variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS"):  # the test workers already fill the cores
     os.environ.setdefault(_variable, "1")
 
+# Without bytecode, each worker and each of the tests' subprocesses would compile the package again.
+os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
+sys.dont_write_bytecode = False
+gc.set_threshold(50_000)  # the default of 700 spends much of the run searching the same live objects
+
 import pytest  # noqa: E402
 import QuantLib as ql  # noqa: E402
 
 SHARED = Path(__file__).resolve().parents[2] / "shared"
+
+
+def pytest_collection_finish():
+    """Modules and test items live to the end, so no garbage collection need search them."""
+    gc.collect()
+    gc.freeze()
 
 
 @pytest.fixture(scope="session")
