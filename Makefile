@@ -2,7 +2,7 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
-BENCHMARKS ?= speed cap_fits trust solvers joint_fits cube out_of_sample bermudan callable book simulation
+BENCHMARKS ?= speed cap_fits trust solvers joint_fits cube out_of_sample bermudan callable book simulation error_coverage
 
 .PHONY: run test lint bench bench-release
 

@@ -4,13 +4,14 @@ import glob
 import re
 import runpy
 import shlex
-import shutil
 from pathlib import Path
 
 import pytest
 
 import ql_levy_fp as lfp
 from ql_levy_fp.cli import main
+
+from .support.cli_cases import small_market
 
 ROOT = Path(__file__).resolve().parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -33,23 +34,35 @@ def _in_an_empty_folder(tmp_path, monkeypatch):
 
 
 @pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, "python")], ids=lambda page: page.name)
-def test_python_blocks_run(page):
+def test_python_blocks_run(page, unrendered):
     namespace = {"__name__": __name__}
     for block in blocks(page, "python"):
         exec(compile(block, str(page), "exec"), namespace)
     assert namespace["lfp"] is lfp
 
 
-@pytest.mark.parametrize("page", [page for page in PAGES if commands(page)], ids=lambda page: page.name)
-def test_commands_run(page):
+def run_commands(page):
     if not any(" init " in line for line in commands(page)):
         lfp.write_sample("market")
     for line in commands(page):
         if "history/*" in line:
-            for day in ("monday", "tuesday"):
-                shutil.copytree("market", f"history/{day}")
+            for day in (12, 13):
+                small_market(Path(f"history/{day}"), day)
         words = [match for word in shlex.split(line, comments=True)[1:] for match in glob.glob(word) or [word]]
         assert main(words) == 0, line
+
+
+@pytest.mark.filterwarnings("error::ql_levy_fp.LevyWarning")
+def test_the_readmes_commands_price_the_whole_book_in_silence(capsys):
+    run_commands(PAGES[0])
+    out, err = capsys.readouterr()
+    assert "warning" not in err and "error" not in err
+    assert "NPV of 7 trades" in out
+
+
+@pytest.mark.parametrize("page", [page for page in PAGES[1:] if commands(page)], ids=lambda page: page.name)
+def test_commands_run(page):
+    run_commands(page)
 
 
 @pytest.mark.parametrize("script", sorted((ROOT / "examples").glob("*.py")), ids=lambda script: script.name)

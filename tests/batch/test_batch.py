@@ -167,7 +167,7 @@ def test_a_local_dask_cluster_with_threaded_workers(days, reference, tmp_path):
     local = {"host": "127.0.0.1", "dashboard_address": None, "scheduler_kwargs": {"dashboard_address": "127.0.0.1:0"}}
     local["scheduler_kwargs"]["dashboard"] = False
     with (
-        distributed.LocalCluster(n_workers=2, threads_per_worker=2, local_directory=tmp_path, **local) as cluster,
+        distributed.LocalCluster(n_workers=1, threads_per_worker=2, local_directory=tmp_path, **local) as cluster,
         distributed.Client(cluster) as client,
     ):
         with pytest.raises(lfp.InputError, match="get_executor"):

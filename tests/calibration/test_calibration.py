@@ -6,6 +6,10 @@ import QuantLib as ql
 
 import ql_levy_fp as lfp
 from ql_levy_fp.calibration.optimiser import Descent, Point
+from ql_levy_fp.calibration.quotes import Quotes
+from ql_levy_fp.model import frame_of
+
+from ..support.grids import covering
 
 pytestmark = pytest.mark.filterwarnings("ignore::ql_levy_fp.LevyWarning")
 
@@ -31,7 +35,9 @@ class Desk:
     def quotes(self, dynamics, maturities=("1Y", "2Y", "3Y", "5Y"), strikes=STRIKES, **options):
         model = lfp.LevyForwardPriceModel(dynamics, self.curve, [options.get("index", self.index)], "5Y", "6M")
         terms = [(maturity, strike) for maturity in maturities for strike in strikes]
-        return [self.helper(*term, self.helper(*term, **options).implied_vol(model), **options) for term in terms]
+        blank = Quotes([self.helper(*term, **options) for term in terms])  # priced together, which is quicker
+        vols = blank.values(dynamics, frame_of(model), 1e-13).vol
+        return [self.helper(*term, float(vol), **options) for term, vol in zip(terms, vols, strict=True)]
 
 
 @pytest.fixture
@@ -96,8 +102,9 @@ def test_a_bad_helper_is_named(desk, arguments, options, message):
         desk.helper(*arguments, **options).market_value()
 
 
-@pytest.mark.parametrize("variant", "ab")
-@pytest.mark.parametrize(("objective", "kind"), [("flat-vol", lfp.CapHelper), ("caplet-price", lfp.CapletHelper)])
+@pytest.mark.parametrize(
+    ("variant", "objective", "kind"), [("b", "flat-vol", lfp.CapHelper), ("a", "caplet-price", lfp.CapletHelper)]
+)
 def test_the_prices_of_a_known_model_are_recovered(desk, variant, objective, kind):
     fit = lfp.calibrate(desk.quotes(TRUE[variant], kind=kind), "parametric", variant, objective=objective, starts=3)
     assert fit.converged
@@ -173,7 +180,7 @@ def test_weights_multiply_squared_errors(desk):
 
 
 def test_the_papers_objective_minimises_relative_errors_of_stripped_caplets(desk):
-    caps = desk.quotes(TRUE["a"])
+    caps = desk.quotes(TRUE["a"], ["1Y", "2Y", "3Y"], STRIKES[::2])
     options = {"family": "parametric", "driver": "brownian", "spread_share": 0.1, "starts": 1}
     fit = lfp.calibrate(caps, objective="caplet-price", **options)
     rows = lfp.market.stripping.strip_caplets(caps)
@@ -198,8 +205,7 @@ def test_a_seed_repeats_and_a_warm_start_is_cheap(desk):
     assert warm.parameters == pytest.approx(first.parameters, rel=1e-3)
 
 
-@pytest.mark.parametrize("family", ["parametric", "piecewise"])
-@pytest.mark.parametrize("start", [TRUE["a"], TRUE["b"], lfp.hull_white(0.05, 0.005)])
+@covering(family=["parametric", "piecewise"], start=[TRUE["a"], TRUE["b"], lfp.hull_white(0.05, 0.005)])
 def test_any_model_serves_as_a_start(desk, family, start):
     model = lfp.LevyForwardPriceModel(start, desk.curve, [desk.index], "5Y")
     fit = lfp.calibrate(desk.quotes(TRUE["a"]), family, "a", start=model, driver="nig")

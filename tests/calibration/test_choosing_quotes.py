@@ -48,18 +48,6 @@ def run(capsys, line, status=0):
     return capsys.readouterr()
 
 
-def test_the_readmes_commands_price_the_whole_book_in_silence(folder, capsys):
-    lines = [
-        "calibrate market --for market/trades.csv --out m.json",
-        "price market --model m.json",
-        "risk market --model m.json",
-    ]
-    for line in lines:
-        out, err = run(capsys, line)
-        assert "warning" not in err and "error" not in err
-    assert "NPV of 7 trades" in out
-
-
 def test_a_swaption_on_a_fit_to_caps_warns_and_its_range_holds_the_right_price(folder, capsys):
     run(capsys, "calibrate market --max-strike 1% --min-strike 0 --index EURIBOR6M --out caps.json")
     run(capsys, "calibrate market --for one.csv --out right.json")
@@ -82,13 +70,13 @@ def test_a_model_file_notices_that_its_market_has_moved(folder, capsys):
 
 
 def test_max_rmse_fails_a_poor_or_unconverged_fit_and_keeps_its_model(folder, capsys):
-    line = "calibrate market --index EURIBOR3M --out model.json"
-    assert "a poor fit" in run(capsys, f"{line} --driver brownian --max-strike 1%").err
-    assert "fails --max-rmse 2" in run(capsys, f"{line} --driver brownian --max-strike 1% --max-rmse 2bp", 1).err
+    line = "calibrate market --index EURIBOR3M --max-strike 1% --out model.json"
+    assert "a poor fit" in run(capsys, f"{line} --driver brownian").err
+    assert "fails --max-rmse 2" in run(capsys, f"{line} --driver brownian --max-rmse 2bp", 1).err
     assert "did not converge" in run(capsys, f"{line} --max-evaluations 2 --max-rmse 500", 1).err
     assert json.loads(Path("model.json").read_text())["fit"]["converged"] is False
     run(capsys, "calibrate market --for one.csv --max-rmse 1 --mean-reversion 1%")
-    run(capsys, "calibrate market --for one.csv --out days/ --max-rmse 0.001", 1)
+    run(capsys, "calibrate market --for one.csv --driver brownian --out days/ --max-rmse 0.001", 1)
     run(capsys, "calibrate market --for one.csv --out one.csv", 2)
     run(capsys, "calibrate market --max-rmse -1", 2)
 
@@ -119,9 +107,9 @@ def test_a_quoted_swaption_is_priced_at_its_quote_with_no_caps(shared, name, tmp
 
 
 @pytest.mark.parametrize("name", CUBES)
-def test_the_right_quotes_narrow_a_real_bermudans_range(shared, name):
+def test_the_right_quotes_narrow_a_real_bermudans_range(public_market, name):
     warnings.filterwarnings("ignore", "a Bermudan or a like trade is priced")
-    market, cube, option = real_cube(shared, name)
+    market, cube, option = real_cube(public_market, name)
     coterminals = [h for h in cube if months(h.maturity) == 12 * (END + 1) and not h.strike_offset]
     wide, narrow = (lfp.price_range(option, lfp.calibrate(hs))[0] for hs in (coterminals, market.helpers_for(option)))
     assert wide["low"] < narrow["low"] < narrow["npv"] < narrow["high"] < wide["high"]

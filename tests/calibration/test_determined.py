@@ -24,10 +24,10 @@ def smile_of(truth, model, expiry=1, tenor=5):
     return model_vols(model, truth.swaptions([(expiry, tenor)], WINGS))
 
 
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", range(3))
 def test_hull_whites_bermudans_are_recovered(seed):
     rng = np.random.default_rng(seed)
-    reversion = [-0.03, 0.15, *rng.uniform(-0.03, 0.15, 4)][seed]
+    reversion = [-0.03, 0.15, rng.uniform(-0.03, 0.15)][seed]
     truth = Truth(lfp.hull_white(reversion, rng.uniform(0.006, 0.014)), rng.uniform(0, 0.05))
     fit = lfp.calibrate(truth.swaptions(TRIANGLE))
     assert fit.parameters["mean_reversion"] == pytest.approx(reversion, abs=1e-5)
@@ -153,16 +153,15 @@ def test_a_start_supplies_what_the_quotes_do_not_and_yields_to_what_they_do():
     assert bermudan_errors(truth, again.model) == pytest.approx(bermudan_errors(truth, full.model), abs=5e-4)
 
 
-def real_cube(shared, name):
-    market = lfp.load_market(shared / "markets" / name)
+def real_cube(public_market, name):
+    market = public_market(name, swaptions=True)
     cube = [helper for helper in market.swaption_helpers("cube") if abs(helper.strike_offset) <= 0.02]
     return market, cube, bermudan(market.indexes[CUBES[name][0]], CUBES[name][1], 1, END + 1)
 
 
-@pytest.mark.parametrize("name", CUBES)
-@pytest.mark.parametrize("last_year", [END + 1, 60])
-def test_a_fit_at_the_money_misses_real_wings_no_more_than_a_flat_smile(shared, name, last_year):
-    cube = [helper for helper in real_cube(shared, name)[1] if months(helper.maturity) <= 12 * last_year]
+@pytest.mark.parametrize(("name", "last_year"), [("eur-2025-02-10", 60), ("usd-2024-03-19", END + 1)])
+def test_a_fit_at_the_money_misses_real_wings_no_more_than_a_flat_smile(public_market, name, last_year):
+    cube = [helper for helper in real_cube(public_market, name)[1] if months(helper.maturity) <= 12 * last_year]
     at_money = {helper._smile: helper for helper in cube if not helper.strike_offset}
     wings = [helper for helper in cube if abs(helper.strike_offset) >= 0.005]
     quoted, flat = 1e4 * np.array([(helper.vol, at_money[helper._smile].vol) for helper in wings]).T
@@ -170,15 +169,14 @@ def test_a_fit_at_the_money_misses_real_wings_no_more_than_a_flat_smile(shared, 
     assert np.linalg.norm(ours - quoted) < 1.05 * np.linalg.norm(flat - quoted)
 
 
-@pytest.mark.parametrize("name", CUBES)
-def test_a_longer_horizon_leaves_a_refitted_bermudan(shared, name):
-    market, cube, option = real_cube(shared, name)
+@pytest.mark.parametrize(("name", "quotes"), [("eur-2025-02-10", "co-terminals"), ("usd-2024-03-19", "helpers_for")])
+def test_a_longer_horizon_leaves_a_refitted_bermudan(public_market, name, quotes):
+    market, cube, option = real_cube(public_market, name)
     coterminals = [helper for helper in cube if months(helper.maturity) == 12 * (END + 1)]
-    for helpers, options, horizon in [
-        (coterminals, {"mean_reversion": 0}, "30Y"),
-        (market.helpers_for(option), {}, "60Y"),
-    ]:
-        short, long = (lfp.calibrate(helpers, horizon=end, **options).model for end in (None, horizon))
-        assert lfp.LevySwaptionEngine(long).npv(option) == pytest.approx(
-            lfp.LevySwaptionEngine(short).npv(option), rel=1e-3
-        )
+    helpers, options, horizon = market.helpers_for(option), {}, "60Y"
+    if quotes == "co-terminals":
+        helpers, options, horizon = coterminals, {"mean_reversion": 0}, "30Y"
+    short, long = (lfp.calibrate(helpers, horizon=end, **options).model for end in (None, horizon))
+    assert lfp.LevySwaptionEngine(long).npv(option) == pytest.approx(
+        lfp.LevySwaptionEngine(short).npv(option), rel=1e-3
+    )

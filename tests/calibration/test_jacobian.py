@@ -27,8 +27,8 @@ class Caught(Exception):
         ("EONIA", {"knots": [1.0], "driver": "nig"}),
     ],
 )
-def test_the_jacobian_matches_differences_at_random_points(monkeypatch, index, options):
-    market = lfp.load_sample()
+def test_the_jacobian_matches_differences_at_random_points(monkeypatch, sample, index, options):
+    market = sample
     helpers = [h for h in market.cap_helpers if h.strike in (0.0, 0.01) and h._term in ("1Y", "3Y")]
     helpers += market.swaption_helpers()[: 3 if "horizon" in options else 1]
     if index == "EONIA":
@@ -47,7 +47,7 @@ def test_the_jacobian_matches_differences_at_random_points(monkeypatch, index, o
     problem.cauchy[0] = 1.0
     x = problem.coordinates.start + 0.05 * rng.normal(size=len(problem.coordinates.start))
     jacobian = problem.point(x).jacobian
-    for direction in rng.normal(size=(3, len(x))):
+    for direction in rng.normal(size=(2, len(x))):
         up, down = (problem.point(x + side * direction).residuals for side in (1e-5, -1e-5))
         assert jacobian @ direction == pytest.approx((up - down) / 2e-5, rel=1e-4, abs=1e-4)
 

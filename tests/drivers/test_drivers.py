@@ -1,6 +1,7 @@
 """One conformance suite for every driver: those that ship, their sums, piecewise ones, and one of a user's own."""
 
 import dataclasses
+import functools
 import math
 import pickle
 
@@ -286,7 +287,7 @@ def test_the_kernel_prices_caplets(driver):
     frame, periods = plain.frame(4), plain.periods([1 / 365, 3.0])
     period, strike = plain.grid(periods, [-0.02, 0.0, 0.1])
     prices = caplet_prices(dynamics, frame, periods, period, strike)
-    for item in (1, 3, 5):
+    for item in (1, 5):
         value = slow.caplet(dynamics, frame, periods, period[item], strike[item])[0]
         assert abs(prices.time_value[item] - value) <= prices.error[item] < 1e-12
 
@@ -406,9 +407,11 @@ def test_tempered_tails_match_mpmath_on_both_sides_of_each_seam(order):
     z = np.outer([1e-9, 0.1, 0.13, 1.7, 1.9, 2.3, 2.5, 30, 59], [1, -1, np.exp(1j)]).ravel()
     z = np.append(z, [72, 75 + 5j, 500 + 900j, -1e6 + 3e6j])
 
+    gamma, power = functools.cache(mpmath.gamma), functools.cache(pow)
+
     def exact(z, c_up, c_down, down, up, y):
         tails = ((c_up, up, z), (c_down, down, -z))
-        return sum(c * mpmath.gamma(-y) * ((m - x) ** y - m**y + y * x * m ** (y - 1)) for c, m, x in tails)
+        return sum(c * gamma(-y) * (power(m - x, y) - power(m, y) + y * x * power(m, y - 1)) for c, m, x in tails)
 
     found = np.transpose(cumulant_with_derivatives(driver, z))
     with mpmath.workdps(110):

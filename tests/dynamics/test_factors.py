@@ -15,6 +15,7 @@ from ql_levy_fp.dynamics.breaks import find_breaks
 
 from ..reference.simulated import NIG, TODAY, assert_engines_agree, later, leg, model
 from ..support import plain
+from ..support.grids import covering
 
 STRIKES = [-0.01, 0.0, 0.004, 0.03]
 FRAME = plain.frame(5)
@@ -63,8 +64,7 @@ ROUGH = {
 }
 
 
-@pytest.mark.parametrize("index", ["IBOR", None])
-@pytest.mark.parametrize("name", ROUGH)
+@covering(index=["IBOR", None], name=ROUGH)
 def test_gaussian_factors_match_the_closed_form(name, index):
     (volatility, cuts), start = ROUGH[name], 2.2
     periods = plain.periods([start], index=index)
@@ -123,7 +123,7 @@ def test_a_rate_that_does_not_move_has_no_time_value():
 @pytest.mark.parametrize("driver", [*(kind.from_tails(4e-5, 90, 70) for kind in DRIVERS.values()), SWITCHING])
 def test_two_factor_caplets_agree_with_simulation(driver):
     a_model = model(two_factors(driver), "2Y")
-    assert_engines_agree(a_model, ql.Cap(leg(a_model, "EURIBOR6M", "4M", "22M"), [0.008]))
+    assert_engines_agree(a_model, ql.Cap(leg(a_model, "EURIBOR6M", "4M", "16M"), [0.008]))
 
 
 @pytest.mark.parametrize("variant", "ab")

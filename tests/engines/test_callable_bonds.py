@@ -9,6 +9,7 @@ import QuantLib as ql
 
 import ql_levy_fp as lfp
 
+from ..reference.swaptions import fitted_model
 from ..support.bonds import BP, CONTINUOUS, DATES, FACE, TODAY, Desk, calls, coupon_schedule, fixed, puts, skewed, zero
 from ..support.engine_cases import flat, move_to
 
@@ -147,15 +148,14 @@ def test_theta_to_a_date_after_the_call_counts_no_later_coupon():
 @pytest.mark.filterwarnings("ignore::ql_levy_fp.LevyWarning")
 def test_a_fitted_smile_agrees_with_simulation():
     """Each party exercises beyond the state that gives our probability. Near-best play changes the value little."""
-    market = lfp.load_sample()
+    model = fitted_model("a")[0]
     schedule = coupon_schedule(5, ql.Settings.instance().evaluationDate, "1Y")
     bond = fixed(calls(list(schedule)[1:4:2]) + puts([schedule[2]], 99.5), [0.008], schedule=schedule)
     contract = lfp.Contract(bond, credit_spread=0.008, notice=ql.Period("30D"))
-    fit = lfp.calibrate(market.helpers_for(contract))
-    found = lfp.LevyEngine(fit.model).results(contract)
+    found = lfp.LevyEngine(model).results(contract)
     rows, end, now = list(found.exercises), bond.maturityDate(), ql.Settings.instance().evaluationDate
     notices = [ql.Date.from_date(row["notice_date"]) for row in rows]
-    paths = lfp.simulate(fit.model, notices, 50_000, seed=3)
+    paths = lfp.simulate(model, notices, 50_000, seed=3)
 
     def worth(date, paid, amount):
         return amount * np.exp(-contract.credit_spread * (paid - now) / 365) * paths.bond(date, paid)
@@ -165,7 +165,7 @@ def test_a_fitted_smile_agrees_with_simulation():
         date = ql.Date.from_date(row["date"])
         lost = sum(worth(notice, flow.date(), flow.amount()) for flow in bond.cashflows() if flow.date() > date)
         gain = worth(notice, date, row["dirty_price"] * FACE / 100) - lost
-        weight = alive * paths.deflator(notice) * paths.bond(notice, end) / fit.model.discount_curve.discount(end)
+        weight = alive * paths.deflator(notice) * paths.bond(notice, end) / model.discount_curve.discount(end)
         order = np.argsort(paths.state(notice)[0] * (1 if row["kind"] == "call" else -1))
         taken = np.empty(len(order), bool)
         taken[order] = np.cumsum(weight[order]) / len(order) <= row["probability"]

@@ -44,7 +44,7 @@ def test_hull_white_matches_quantlibs_analytic_engine(kappa, sigma, strike):
 @pytest.mark.parametrize("gearing", [1.0, 2.5, -0.7])
 def test_a_seasoned_amortising_collar_with_a_stub_against_quadrature(gearing, indexed):
     desk = Desk(lfp.hull_white(0.07, 0.009))
-    store_fixings(desk.six, 0.03)
+    store_fixings(desk.six, 0.02)
     terms = {"gearings": [gearing], "spreads": [0.002, 0.02], "paymentLag": 2, "withIndexedCoupons": indexed}
     leg = desk.leg(TODAY - 250, "50M", notionals=NOTIONAL * np.linspace(1, 0.2, 9), **terms)
     leg = [*leg, *desk.leg(TODAY + 100, "8M", paymentDayCounter=ql.Actual365Fixed(), **terms)]
@@ -61,6 +61,7 @@ def test_a_seasoned_amortising_collar_with_a_stub_against_quadrature(gearing, in
     assert 0 < found.error_estimate < 1e-11 * NOTIONAL
 
 
+@pytest.mark.filterwarnings("ignore:.*the strike reads as:ql_levy_fp.MarketWarning")
 @pytest.mark.parametrize("variant", ["a", "b"])
 @pytest.mark.parametrize("strike", [-5.0, -0.5, 0.0, 0.012, 0.5, 100.0])
 def test_parity_with_quantlibs_swap_at_any_strike(variant, strike):
@@ -86,8 +87,8 @@ def test_fixing_today_payment_today_and_expiry():
     assert coupon.fixingDate() == TODAY
     annuity = NOTIONAL * coupon.accrualPeriod() * desk.discount.discount(coupon.date())
     assert desk.engine.npv(cap) == pytest.approx(annuity * (coupon.indexFixing() - 0.005), abs=EXACT)
-    desk.six.addFixing(TODAY, 0.03)
-    assert desk.engine.npv(cap) == pytest.approx(annuity * 0.025, abs=EXACT)
+    desk.six.addFixing(TODAY, 0.02)
+    assert desk.engine.npv(cap) == pytest.approx(annuity * 0.015, abs=EXACT)
     for days, alive in (-3, True), (0, False), (500, False):
         move_to(coupon.date() + days)
         assert (desk.engine.results(cap).npv > 0) == alive

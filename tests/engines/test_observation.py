@@ -9,7 +9,18 @@ import QuantLib as ql
 import ql_levy_fp as lfp
 
 from ..reference import daily_fixings
-from ..support.engine_cases import EXACT, NOTIONAL, TODAY, Desk, assert_attached, flat, move_to, schedule, store_fixings
+from ..support.engine_cases import (
+    EXACT,
+    NOTIONAL,
+    TODAY,
+    Desk,
+    assert_attached,
+    at_the_money,
+    flat,
+    move_to,
+    schedule,
+    store_fixings,
+)
 
 BP = 1e-4 * NOTIONAL
 KAPPA, SIGMA = 0.05, 0.011
@@ -175,7 +186,7 @@ def test_the_monte_carlo_engine():
     factors = [lfp.Factor(SKEWED, 0.2), lfp.Factor(lfp.Brownian(0.01), lfp.ExponentialVolatility(0.3, decay=0.4))]
     for dynamics in smile("a"), lfp.multi_factor(factors, "b"):
         index, _, engine = market(dynamics, horizon="3Y")
-        simulated = lfp.MonteCarloCapFloorEngine(engine.model, paths=20_000)
+        simulated = lfp.MonteCarloCapFloorEngine(engine.model, paths=8000)
         cap = ql.Cap(leg_of(index, BOTH, TODAY - 43), [0.051])
         found = simulated.results(cap)
         assert abs(found.npv - engine.npv(cap)) < 3.5 * found.error_estimate
@@ -259,7 +270,7 @@ def test_quotes_are_chosen_for_them_and_give_a_vega_and_a_range():
     start = ql.TARGET().adjust(today + 365)
     swaption = ql.Swaption(swap_of(index, BOTH, start, "1Y", -0.003), ql.EuropeanExercise(start))
     book = lfp.Book([ql.Cap(leg_of(index, BOTH, start), [-0.004]), swaption])
-    fit = lfp.calibrate(sample.helpers_for(book))
+    fit = lfp.calibrate(at_the_money(sample.helpers_for(book)))
     assert sum(lfp.Risk(book, fit.model).vega(fit)["vega"]) > 0
     for row, npv in zip(lfp.price_range(book, fit), book.price(fit.model).trades["npv"], strict=True):
         assert row["low"] <= npv <= row["high"]

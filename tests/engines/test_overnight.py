@@ -19,6 +19,7 @@ from ..support.engine_cases import (
     schedule,
     store_fixings,
 )
+from ..support.grids import covering
 
 capped_coupons = pytest.mark.skipif(
     not hasattr(ql, "CappedFlooredOvernightIndexedCoupon"), reason="this QuantLib has no capped overnight coupons"
@@ -29,9 +30,7 @@ def overnight_leg(index, start=TODAY + 5, length="2Y", **terms):
     return ql.OvernightLeg([NOTIONAL], schedule(start, length, "3M", calendar=index.fixingCalendar()), index, **terms)
 
 
-@pytest.mark.parametrize("make", [ql.Sofr, ql.Estr, ql.Sonia])
-@pytest.mark.parametrize("basis", [ql.Actual360(), ql.Actual365Fixed()])
-@pytest.mark.parametrize("lag", [2, 60])
+@covering(make=[ql.Sofr, ql.Estr, ql.Sonia], basis=[ql.Actual360(), ql.Actual365Fixed()], lag=[2, 60])
 def test_the_gaussian_closed_form_with_a_period_under_way(make, basis, lag):
     move_to(TODAY)
     kappa, sigma, strike, curve = 0.08, 0.011, 0.03, ql.YieldTermStructureHandle(flat(0.03))

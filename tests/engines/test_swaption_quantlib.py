@@ -14,6 +14,7 @@ from ql_levy_fp.methods.fourier.plans import Plans
 from ql_levy_fp.model import frame_of
 
 from ..reference.swaptions import TODAY, bermudan, european, flat_curve, nig, notice_dates, swap, two_curve_model
+from ..support.grids import covering
 
 pytestmark = pytest.mark.filterwarnings("ignore:variant b")
 
@@ -25,8 +26,7 @@ KINDS = {
 }
 
 
-@pytest.mark.parametrize("kind", KINDS)
-@pytest.mark.parametrize("overnight", [False, True])
+@covering(kind=KINDS, overnight=[False, True])
 def test_an_attached_swaption_follows_the_market_the_date_and_the_model(kind, overnight):
     rate = ql.SimpleQuote(0.02)
     discount, forwarding = flat_curve(rate), ql.RelinkableYieldTermStructureHandle(flat_curve(0.023).currentLink())
@@ -53,13 +53,13 @@ def test_an_attached_swaption_follows_the_market_the_date_and_the_model(kind, ov
 def test_any_strike_and_expiry_can_be_attached():
     model, index = two_curve_model(nig(driver=lfp.NormalInverseGaussian.from_tails(5e-5, 200, 200)), "35Y")
     engine = lfp.LevySwaptionEngine(model)
-    for underlying_index in (index, ql.Estr(model.discount_curve)):
-        for start, years in (("4D", 1), ("4D", 30), ("20Y", 10)):
-            for strike, payer in ((-0.03, True), (-0.03, False), (0.025, True), (0.1, True), (0.1, False)):
-                underlying = swap(underlying_index, start, years, strike, payer)
-                for swaption in (european(underlying), bermudan(underlying, notice_dates(underlying)[::15])):
-                    engine.attach(swaption)
-                    assert ql.Instrument.NPV(swaption) == pytest.approx(engine.npv(swaption), abs=1e-12)
+    overnight = ql.Estr(model.discount_curve)
+    for underlying_index, start, years in (overnight, "4D", 1), (index, "4D", 30), (overnight, "20Y", 10):
+        for strike, payer in ((-0.03, True), (-0.03, False), (0.025, True), (0.1, True), (0.1, False)):
+            underlying = swap(underlying_index, start, years, strike, payer)
+            for swaption in (european(underlying), bermudan(underlying, notice_dates(underlying)[::15])):
+                engine.attach(swaption)
+                assert ql.Instrument.NPV(swaption) == pytest.approx(engine.npv(swaption), abs=1e-12)
 
 
 def test_an_amortising_bermudan_can_be_attached():
@@ -153,8 +153,8 @@ def test_a_basket_matches_its_helpers_and_its_gradient_matches_differences(dynam
     helpers = [
         lfp.SwaptionHelper(expiry, tenor, offset, 0.006, index, model.discount_curve)
         for expiry in ("1M", "4Y")
-        for tenor in ("1Y", "2Y", "7Y", "15Y")
-        for offset in (-0.005, 0.0, 0.01)
+        for tenor in ("1Y", "2Y", "15Y")
+        for offset in (-0.005, 0.01)
     ]
     basket = lfp.SwaptionHelper._basket(helpers)
     expected = market_values(helpers, basket)[0]

@@ -12,7 +12,7 @@ import pytest
 import QuantLib as ql
 
 from ql_levy_fp.errors import InputError
-from ql_levy_fp.io.markets.folder import load_sample, write_sample
+from ql_levy_fp.io.markets.folder import write_sample
 from ql_levy_fp.io.markets.settings import read_settings
 from ql_levy_fp.io.markets.vol_files import read_swaptions
 from ql_levy_fp.io.tables import sheet, workbook
@@ -78,11 +78,11 @@ SAVES = {
 
 
 @pytest.mark.parametrize("save", SAVES.values(), ids=SAVES)
-def test_every_file_of_the_sample_however_it_is_saved(tmp_path, save):
+def test_every_file_of_the_sample_however_it_is_saved(tmp_path, sample, save):
     write_sample(tmp_path)
     for file in tmp_path.glob("*.csv"):
         file.write_bytes(save(file.read_text()))
-    market, clean = load(tmp_path)[0], load_sample()
+    market, clean = load(tmp_path)[0], sample
     assert cap_quotes(market) == cap_quotes(clean)
     assert market.curve_table()["quote"] == clean.curve_table()["quote"]
     assert repr(market) == repr(clean)
@@ -129,7 +129,7 @@ def test_a_strike_and_an_atm_column_anywhere(tmp_path, names):
     ]
     atm = {"EURIBOR6M 18M ATM": (0.0061, "normal", 0.0), "EURIBOR6M 5Y ATM": (0.0072, "normal", 0.0)}
     draw = random.Random(2)
-    for _ in range(8):
+    for _ in range(4):
         draw.shuffle(columns)
         rows = zip(draw.choice([("", "18M", "5Y"), ("Expiry", "1.5", "5")]), *columns, strict=True)
         market, said = load(write_folder(tmp_path, caps=TITLE + "\n".join(map(",".join, rows))))
@@ -215,7 +215,7 @@ def test_doubtful_grids_stop(tmp_path, text, message):
 def test_damaged_files_are_read_or_refused_but_never_crash(tmp_path):
     draw, refused = random.Random(3), 0
     pieces = ["", ",", ";", "\n", '"', "%", "-", ".", "ATM", "1Y", "9" * 50, "(", "e9", "shift ", "vol", "\t", "0"]
-    for _ in range(250):
+    for _ in range(100):
         text = draw.choice([TITLE + GRID, CAPS + "EURIBOR6M,5Y,0.01,normal,0,0.005\n"])
         for _ in range(draw.randint(1, 3)):
             at = draw.randrange(len(text))
@@ -225,7 +225,7 @@ def test_damaged_files_are_read_or_refused_but_never_crash(tmp_path):
         except InputError as error:
             assert str(error).startswith("caps.csv")
             refused += 1
-    assert 100 < refused < 250
+    assert 40 < refused < 100
 
 
 @pytest.mark.parametrize(

@@ -20,8 +20,8 @@ CAP = SWAPTION | {"type": "cap", "start": "2017-09-19"}
 
 
 @pytest.fixture
-def market():
-    return lfp.load_sample()
+def market(sample):
+    return sample
 
 
 @pytest.fixture

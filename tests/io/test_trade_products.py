@@ -9,8 +9,7 @@ import ql_levy_fp as lfp
 from ql_levy_fp.cli import main
 from ql_levy_fp.engines.book import trades_of
 
-from ..support.cli_cases import small_market
-from ..support.market_folders import SWAPTIONS, write_folder
+from ..support.market_folders import CAPS, SWAPTIONS, write_folder
 
 pytestmark = pytest.mark.filterwarnings("ignore::ql_levy_fp.LevyWarning")
 
@@ -140,8 +139,8 @@ def write(path, *rows):
 
 
 @pytest.fixture
-def market():
-    return lfp.load_sample()
+def market(sample):
+    return sample
 
 
 @pytest.fixture
@@ -249,7 +248,8 @@ def test_a_seasoned_cms_takes_its_fixing_from_the_market(tmp_path):
 
 def test_the_commands_give_the_figures_of_the_trades_built_by_hand(tmp_path, capsys):
     names = ["linear cap", "accreting bermudan", "cms cap", "credit"]
-    folder = small_market(tmp_path, swaptions=SWAPTIONS + "1Y,3Y,0,normal,0,0.0052\n2Y,2Y,0,normal,0,0.0054\n")
+    swaptions = SWAPTIONS + "1Y,3Y,0,normal,0,0.0052\n2Y,2Y,0,normal,0,0.0054\n"
+    folder = write_folder(tmp_path, caps=CAPS + "EURIBOR6M,4Y,0,normal,0,0.0055\n", swaptions=swaptions)
     market = lfp.load_market(folder)
     book = lfp.Book({name: TRADES[name][1](market) for name in names})
     trades, saved = write(tmp_path / "book.csv", *({"id": name} | TRADES[name][0] for name in names)), tmp_path / "m"

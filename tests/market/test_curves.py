@@ -12,6 +12,7 @@ from ql_levy_fp.errors import InputError
 from ql_levy_fp.io.markets.folder import load_sample
 from ql_levy_fp.market.dates import is_overnight, today
 
+from ..support.grids import covering
 from ..support.market_folders import CAPS, QUOTES, load, write_folder
 
 QUOTED = ["eur-2016-02-05", "eur-2019-12-30", "eur-2025-02-10", "usd-2024-03-19"]
@@ -53,8 +54,7 @@ def assert_reprices(market):
     assert {label: error for label, error in errors.items() if not abs(error) < 1e-10} == {}
 
 
-@pytest.mark.parametrize("interpolation", ["cubic", "log-linear"])
-@pytest.mark.parametrize("folder", QUOTED)
+@covering(interpolation=["cubic", "log-linear"], folder=QUOTED)
 def test_every_quote_used_reprices(shared, folder, interpolation):
     market, said = load(shared / "markets" / folder, interpolation=interpolation)
     assert today() == market.date == ql.DateParser.parseISO(folder[4:])

@@ -127,8 +127,8 @@ def test_strikes_of_quantlib_instruments(rate, doubted):
 
 @pytest.mark.filterwarnings("ignore::ql_levy_fp.MarketWarning")
 @pytest.mark.parametrize("name", ["eur-2015-04-30", "eur-2016-02-05", "eur-2019-12-30", "usd-2024-03-19"])
-def test_real_quotes_from_python_are_silent(shared, name):
-    market = lfp.load_market(shared / "markets" / name)
+def test_real_quotes_from_python_are_silent(public_market, name):
+    market = public_market(name, swaptions=name.startswith("usd"))
     helpers = market.cap_helpers + (market.swaption_helpers("cube") if name.startswith("usd") else [])
     plausibility._judged.clear()
     assert judged(helpers) == ""

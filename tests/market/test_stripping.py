@@ -10,8 +10,6 @@ from ql_levy_fp.market.conventions import caplet_count
 from ql_levy_fp.market.dates import index_name
 from ql_levy_fp.market.stripping import strip_caplets
 
-from ..support.market_folders import load
-
 
 def caps(quotes, make=ql.Euribor6M, date=(15, 9, 2016), **options):
     ql.Settings.instance().evaluationDate = ql.Date(*date)
@@ -41,13 +39,13 @@ def assert_adds_up(table, helpers, tolerance=1e-13):
     "folder", ["eur-2015-04-30", "eur-2016-02-05", "eur-2019-12-30", "eur-2025-02-10", "usd-2024-03-19"]
 )
 @pytest.mark.filterwarnings("error::ql_levy_fp.errors.MarketWarning")
-def test_real_surfaces_strip_whole_and_add_up_to_their_caps(shared, folder):
-    market, _ = load(shared / "markets" / folder)
-    assert_adds_up(market.strip(), market.cap_helpers[:: 1 + 2 * (len(market.cap_helpers) // 50)])
+def test_real_surfaces_strip_whole_and_add_up_to_their_caps(public_market, folder):
+    market = public_market(folder)
+    assert_adds_up(market.strip(), market.cap_helpers[:: 1 + 2 * (len(market.cap_helpers) // 20)])
 
 
-def test_a_full_grid_gives_what_quantlib_gives_for_it(shared):
-    market, _ = load(shared / "markets" / "eur-2015-04-30")
+def test_a_full_grid_gives_what_quantlib_gives_for_it(public_market):
+    market = public_market("eur-2015-04-30")
     helpers = [helper for helper in market.cap_helpers if 0 <= helper.strike <= 0.005]
     strikes, tenors = [helper.strike for helper in helpers[:4]], [helper.maturity for helper in helpers[::4]]
     vols = ql.Matrix([[helper.vol for helper in helpers[row : row + 4]] for row in range(0, len(helpers), 4)])

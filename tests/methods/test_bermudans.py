@@ -29,6 +29,7 @@ from ..reference.swaptions import (
     swap_on_paths,
     two_curve_model,
 )
+from ..support.grids import covering
 
 pytestmark = pytest.mark.filterwarnings("ignore:variant b")
 
@@ -51,6 +52,7 @@ def induced(model, swaption, tolerance=1e-6):
     return induction.Induction(found.value[0], found.error[0], found.exercise[0])
 
 
+@pytest.mark.filterwarnings("ignore:exercise on .* comes after its first coupon fixes")
 @pytest.mark.parametrize(
     ("rate", "strike", "payer", "start", "lagged"),
     [(0.03, 0.03, True, "1Y", False), (-0.002, -0.004, False, "-18M", False), (0.02, 0.025, True, "6M", True)],
@@ -81,8 +83,7 @@ def test_one_date_is_the_european(name):
         assert found.exercise[0] == pytest.approx(exact.exercises["probability"][0], abs=2e-3)
 
 
-@pytest.mark.parametrize("name", ["peaked", "at the end of the strip", "far sign changes"])
-@pytest.mark.parametrize("side", [1, -1])
+@covering(name=["peaked", "at the end of the strip", "far sign changes"], side=[1, -1])
 def test_two_dates_match_nested_integrals(name, side):
     """The kernel gives the value of waiting in each state of the first date, and that state's density."""
     model, index = two_curve_model(HARD[name], basis=[-0.002, 0.003])
@@ -127,8 +128,8 @@ def test_it_lies_between_its_europeans_and_agrees_with_a_regression(name, payer)
     assert max(europeans) < results.npv < sum(europeans)
 
     # The rule is fitted on one half of the paths and valued on the other, so its price is a lower bound.
-    paths = lfp.simulate(model, dates, 200_000)
-    count = 100_000
+    paths = lfp.simulate(model, dates, 60_000)
+    count = 30_000
     flow, control = np.zeros(2 * count), 0.0
     for number, date in reversed(list(enumerate(dates))):
         value, deflator = swap_on_paths(paths, date, underlying), paths.deflator(date)

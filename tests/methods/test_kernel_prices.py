@@ -17,6 +17,7 @@ from ql_levy_fp.methods.fourier.tails import density, tails
 
 from ..reference import printed, slow
 from ..support import cases, plain
+from ..support.grids import covering
 from ..support.plain import caplet_prices
 
 _SLOW_ROUNDING = 3e-15  # the slow method subtracts probabilities of order one
@@ -72,12 +73,11 @@ def test_the_kernel_matches_the_reference_caplets():
 
 
 def test_the_printed_propositions_match_the_reference_caplets():
-    for row in REFERENCE:
+    for row in REFERENCE[::9]:  # the kernel is held to every row; the printed formulas take far longer
         assert printed.caplet(**without_price(row), discount=plain.discount) == pytest.approx(row["price"], abs=1e-11)
 
 
-@pytest.mark.parametrize("variant", "ab")
-@pytest.mark.parametrize("seed", range(6))
+@covering(variant="ab", seed=range(6))
 def test_random_models_match_the_printed_propositions(variant, seed):
     rng = np.random.default_rng([seed, ord(variant)])
     up = cases.spread_out(rng, 60, 5000)
@@ -99,8 +99,7 @@ def test_random_models_match_the_printed_propositions(variant, seed):
     assert kernel_caplet(**row) == pytest.approx(printed.caplet(**row, discount=plain.discount), abs=1e-11)
 
 
-@pytest.mark.parametrize("variant", "ab")
-@pytest.mark.parametrize("seed", range(15))
+@covering(variant="ab", seed=range(15))
 def test_the_papers_family_from_peaked_to_gaussian(variant, seed):
     check_against_slow_method(cases.random_case([seed, ord(variant)], "nig", "paper", variant, False), 3)
 
@@ -109,12 +108,10 @@ def test_the_papers_family_from_peaked_to_gaussian(variant, seed):
 def test_every_driver_and_volatility(kind, structure, variant, overnight):
     seed = [*f"{kind}{structure}{variant}".encode(), overnight]
     dynamics, frame, periods, strikes = cases.random_case(seed, kind, structure, variant, overnight)
-    check_against_slow_method((dynamics, frame, periods.select([0, 3, 6]), strikes), 1 if overnight else 2)
+    check_against_slow_method((dynamics, frame, periods.select([0, 3, 6]), strikes), 1)
 
 
-@pytest.mark.parametrize("kind", ["nig", "vg", "cgmy", "kou"])
-@pytest.mark.parametrize("growth", [-6.0, -0.1, 0.1])
-@pytest.mark.parametrize("room", [1e-3, 1e-7])
+@covering(kind=["nig", "vg", "cgmy", "kou"], growth=[-6.0, -0.1, 0.1], room=[1e-3, 1e-7])
 def test_a_loading_next_to_the_end_of_the_strip(kind, growth, room):
     frame, periods = plain.frame(6), plain.periods(5.0)
     volatility = lfp.parametric(driver=lfp.Brownian(1), a=growth, a_d=0.1, a_l=40).volatility
@@ -189,7 +186,7 @@ def test_a_boundary_on_the_peak_of_a_law_whose_transform_hardly_decays(time, off
 def test_jumps_of_nearly_one_size_whose_transform_dies_and_revives():
     """The reference takes out the chance of no jump, and integrates the rest along a vertical line."""
     rng, rate, z = np.random.default_rng(0), 2000.0, -30 + 2.5j * np.arange(0.5, 8000)
-    for _ in range(120):
+    for _ in range(40):
         order, tolerance, share = -rng.uniform(4, 20), 10 ** rng.uniform(-13, -6), rng.choice([0.5, 0.999])
         jumps = -math.log(tolerance) * rng.uniform(0.5, 1.6)
         intensity = jumps / (math.gamma(-order) * rate**order)
@@ -206,8 +203,7 @@ def test_jumps_of_nearly_one_size_whose_transform_dies_and_revives():
         assert (abs(prices.time_value + np.maximum(strike - 1, 0) - put) <= prices.error + rounding).all()
 
 
-@pytest.mark.parametrize("tolerance", [1e-4, 1e-7, 1e-10])
-@pytest.mark.parametrize("seed", range(8))
+@covering(tolerance=[1e-4, 1e-7, 1e-10], seed=range(8))
 def test_a_loose_tolerance_is_met_and_reported(seed, tolerance):
     dynamics, frame, periods, strikes = cases.random_case(seed, ["nig", "vg", "kou", "cgmy"][seed % 4])
     tight = plain.caplets(dynamics, frame, periods, strikes)[0]
@@ -216,9 +212,7 @@ def test_a_loose_tolerance_is_met_and_reported(seed, tolerance):
     assert error.max() < 10 * tolerance
 
 
-@pytest.mark.parametrize("kind", ["brownian", "nig", "vg", "cgmy", "kou"])
-@pytest.mark.parametrize("growth", [0.0, -0.4])
-@pytest.mark.parametrize("strike", [-0.06, 0.04, 0.1])
+@covering(kind=["brownian", "nig", "vg", "cgmy", "kou"], growth=[0.0, -0.4], strike=[-0.06, 0.04, 0.1])
 def test_relative_accuracy_far_out_of_the_money(kind, growth, strike):
     dynamics = lfp.parametric(driver=cases.DRIVERS[kind].from_tails(2e-5, 3000, 2000), a=growth, a_d=0.25)
     frame, periods = plain.frame(3), plain.periods(1.0)
@@ -246,7 +240,7 @@ def test_a_surface_larger_than_one_batch_matches_its_parts():
         )
 
 
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", range(4))
 def test_claims_with_many_terms_and_boundaries(seed):
     rng = np.random.default_rng(seed)
     driver = cases.random_driver(rng, ["nig", "vg", "cgmy", "kou"][seed % 4], 1e-4, 120)

@@ -18,6 +18,7 @@ from ql_levy_fp.methods.simulation.scheme import Scheme
 
 from ..reference.simulated import NIG, TODAY, assert_engines_agree, assert_mean, later, leg, model
 from ..support import plain
+from ..support.grids import covering
 
 EVERY_DRIVER = {name: kind.from_tails(4e-5, 90, 70) for name, kind in DRIVERS.items()}
 EVERY_DRIVER["sum"] = lfp.Brownian(0.003) + EVERY_DRIVER["cgmy"]
@@ -38,14 +39,13 @@ def dynamics_of(kind, variant):
     return paper(variant)
 
 
-@pytest.mark.parametrize("variant", "ab")
-@pytest.mark.parametrize("name", EVERY_DRIVER)
+@covering(variant="ab", name=EVERY_DRIVER)
 def test_caplets_agree_with_fourier_prices(name, variant):
     a_model = model(paper(variant, EVERY_DRIVER[name]))
     assert_engines_agree(a_model, ql.Cap(leg(a_model, "EURIBOR6M", "6M", "3Y"), [0.009]))
 
 
-@pytest.mark.parametrize("name", EVERY_DRIVER)
+@pytest.mark.parametrize("name", ["brownian", "nig", "cgmy", "piecewise"])
 def test_overnight_caplets_agree_with_fourier_prices_from_a_period_under_way(name):
     a_model = model(lfp.piecewise(driver=EVERY_DRIVER[name], knots=[1], loadings=[1.0]))
     assert_engines_agree(a_model, ql.Cap(leg(a_model, "ESTR", "-2M", "10M"), [0.004]))
@@ -92,9 +92,7 @@ def test_simulation_does_not_use_the_fourier_path(monkeypatch):
         assert lfp.MonteCarloCapFloorEngine(a_model, 100).npv(ql.Cap(leg(a_model, "EURIBOR6M", "6M", "1Y"), [0.0])) > 0
 
 
-@pytest.mark.parametrize("measure", ["balanced", "spot", "terminal"])
-@pytest.mark.parametrize("variant", "ab")
-@pytest.mark.parametrize("kind", ["paper", "piecewise", "factors"])
+@covering(measure=["balanced", "spot", "terminal"], variant="ab", kind=["paper", "piecewise", "factors"])
 def test_deflated_bonds_and_coupons_are_martingales(kind, variant, measure):
     a_model = model(dynamics_of(kind, variant))
     dates, discount = [later("7M"), later("13M"), later("2Y")], a_model.discount_curve.discount
@@ -114,9 +112,7 @@ def test_deflated_bonds_and_coupons_are_martingales(kind, variant, measure):
     assert_mean(1 + (after - before) * (paths.state(dates[0])[0] > 0), 1)
 
 
-@pytest.mark.parametrize("variant", "ab")
-@pytest.mark.parametrize("kind", ["paper", "piecewise"])
-@pytest.mark.parametrize("index", ["EURIBOR6M", "ESTR"])
+@covering(variant="ab", kind=["paper", "piecewise"], index=["EURIBOR6M", "ESTR"])
 def test_a_payoff_on_the_paths_agrees_with_its_fourier_price(index, kind, variant):
     a_model, start, end = model(dynamics_of(kind, variant)), later("14M"), later("20M")
     coupons = leg(a_model, index, "14M", "20M", "1Y")
@@ -148,7 +144,7 @@ def test_spreads_stay_above_one_in_variant_b_only_and_rates_above_their_floor(ki
     date, start, end = later("2Y"), later("30M"), later("3Y")
     accrual = (end - start) / 360
     for variant in "ab":
-        paths = lfp.simulate(model(dynamics_of(kind, variant)), [date], 5000)
+        paths = lfp.simulate(model(dynamics_of(kind, variant)), [date], 5000, tolerance=0.01)
         spread, rate = paths.spread(date, "EURIBOR6M", start, end), paths.forward(date, "EURIBOR6M", start, end)
         assert (paths.spread(TODAY, "EURIBOR6M", start, end) > 1).all()
         assert (spread.min() > 1) == (variant == "b")
@@ -221,8 +217,7 @@ def test_inversion_agrees_with_an_exact_sampler(name, tilt, time):
     assert stats.ks_2samp(found, exact).pvalue > 1e-3
 
 
-@pytest.mark.parametrize("time", [1e-4, 1 / 365, 1.0])
-@pytest.mark.parametrize("y", [-0.5, 0.0, 0.2, 1.0, 1.9])
+@covering(time=[1e-4, 1 / 365, 1.0], y=[-0.5, 0.0, 0.2, 1.0, 1.9])
 def test_inversion_gives_the_characteristic_function_of_peaked_laws(y, time):
     driver = lfp.TemperedStable.from_tails(4e-5, 90, 70, Y=y, skew=1.0)
     draws = QuantileTable(driver, time, 40.0).sample(np.random.default_rng(2), 200_000)

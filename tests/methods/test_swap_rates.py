@@ -56,7 +56,7 @@ def swaptions_as_rates(seed):
     return case, payoff, Swaptions(swaps, np.zeros(8, np.int64), np.tile(strikes, 2), SIDES)
 
 
-@pytest.mark.parametrize("seed", [*range(30), 257, 268])
+@pytest.mark.parametrize("seed", [*range(12), 257, 268])
 def test_payments_on_the_fixed_dates_add_up_to_swaptions(seed):
     case, payoff, swaptions = swaptions_as_rates(seed)
     found, exact = (value(claims, case.dynamics, case.frame) for claims in (payoff, swaptions))

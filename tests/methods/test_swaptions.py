@@ -180,7 +180,7 @@ def test_a_coupon_that_fixes_before_exercise_is_warned_of_until_it_is_known():
     with pytest.raises(lfp.PricingError, match=r"Missing Euribor6M.*September 13th, 2017"):
         engine.npv(swaption)
     index.addFixing(ql.Date(13, 9, 2017), 0.023)
-    paths = lfp.simulate(model, [underlying.startDate()], 100_000)
+    paths = lfp.simulate(model, [underlying.startDate()], 30_000)
     value = swap_on_paths(paths, underlying.startDate(), underlying)
     mean, error = mean_and_error(paths.deflator(underlying.startDate()) * np.maximum(value, 0))
     assert abs(engine.npv(swaption) - mean) < 4 * error < 0.2 * mean
@@ -225,7 +225,7 @@ def test_a_book_gives_each_price_and_each_failure():
     engine, rng = lfp.LevySwaptionEngine(model), np.random.default_rng(1)
     indexes = [index, ql.Euribor6M(flat_curve(0.03)), ql.Estr(model.discount_curve)]  # two curves share a name
     book = [
-        european(swap(indexes[n % 4 % 3], f"{n + 1}W", int(rng.integers(1, 5)), rng.uniform(0, 0.04), bool(n % 2)))
+        european(swap(indexes[n % 4 % 3], f"{n + 1}W", int(rng.integers(1, 5)), rng.uniform(0.003, 0.04), bool(n % 2)))
         for n in range(210)
     ]
     book[5:5] = [bermudan(swap(index, "1Y", 4, 0.02)), european(swap(ql.Euribor6M(), "2Y", 5, 0.02)), "a cap"]

@@ -16,6 +16,8 @@ from ql_levy_fp.products import registry
 from ql_levy_fp.products.base import Needs, Product
 from ql_levy_fp.products.holdings import Holding
 
+from ..support.engine_cases import at_the_money
+
 REVERSION, SIGMA, FACE = 0.05, 0.008, 1e6
 
 
@@ -152,7 +154,7 @@ def test_risk(market, model, bond):
 def test_quotes_are_chosen_for_it_and_give_a_range(market, bond):
     helpers = market.helpers_for(bond)
     assert ql.Period("2Y") in [helper.expiry for helper in helpers if helper.kind == "swaption"]
-    fit = lfp.calibrate(helpers)
+    fit = lfp.calibrate(at_the_money(helpers))
     (row,) = lfp.price_range(bond, fit)
     assert row["low"] <= row["npv"] == lfp.LevyEngine(fit.model).npv(bond) <= row["high"]
     assert row["low"] < row["high"]

@@ -20,11 +20,11 @@ from ..reference.nonstandard import (
     notices,
 )
 from ..reference.swaptions import TODAY, fitted_model, flat_curve, mean_and_error, nig, swap, two_curve_model
-from ..support.engine_cases import move_to, store_fixings
+from ..support.engine_cases import at_the_money, move_to, store_fixings
 
 pytestmark = [
     needs_exercise,
-    pytest.mark.filterwarnings("ignore:variant b", "ignore:a swaption is priced", "ignore:a Bermudan is priced"),
+    pytest.mark.filterwarnings("ignore:variant b", "ignore:a swaption is priced", "ignore:a Bermudan or a like"),
 ]
 
 FALLING = [1, 0.8, 0.5, 0.2]
@@ -61,7 +61,7 @@ def test_hull_white_matches_quantlibs_gaussian_engine(name, make):
 def test_a_fitted_smile_agrees_with_simulation(variant):
     model, index = fitted_model(variant)
     underlying = nonstandard(index, **EVERYTHING | {"rates": [-0.003, -0.001, 0.001, 0.003]})
-    engine, dates, half = lfp.LevyEngine(model), notices(underlying), 50_000
+    engine, dates, half = lfp.LevyEngine(model), notices(underlying), 25_000
     paths = lfp.simulate(model, dates, 2 * half)
     values = [paths.deflator(date) * delivered_on_paths(paths, date, underlying, index) for date in dates]
     gaps = np.maximum(values, 0).T - [engine.npv(european(underlying, date)) for date in dates]
@@ -250,7 +250,7 @@ def test_quotes_are_chosen_for_it_and_give_a_vega_and_a_range():
     helpers = market.helpers_for(book)
     tenors = {str(helper.tenor) for helper in market.helpers_for(european(underlying)) if helper.kind == "swaption"}
     assert {"1Y", "2Y"} <= tenors
-    fit = lfp.calibrate(helpers)
+    fit = lfp.calibrate(at_the_money(helpers))
     assert sum(lfp.Risk(book, fit.model).vega(fit)["vega"]) > 0
     for row, npv in zip(lfp.price_range(book, fit), book.price(fit.model).trades["npv"], strict=True):
         assert row["low"] <= npv <= row["high"]

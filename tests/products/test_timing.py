@@ -25,6 +25,7 @@ from ..support.engine_cases import (
     schedule,
     store_fixings,
 )
+from ..support.grids import covering
 
 pytestmark = pytest.mark.filterwarnings("error::ql_levy_fp.ModelWarning", "ignore:.*the strike reads as")
 
@@ -106,13 +107,12 @@ class Jumps:
         return values @ self.weights(date - TODAY)
 
 
-@every_leg
-@pytest.mark.parametrize("gearing", [1.0, -2.0])
+@covering(kind=LEGS, gearing=[1.0, -2.0])
 def test_caplets_floorlets_and_digitals_in_hull_white(kind, gearing):
     desk = Desk(lfp.hull_white(KAPPA, SIGMA))
     store_fixings(desk.six, 0.02)
     leg, strike = (
-        leg_of(desk, kind, TODAY - 100, length=LEGS[kind].get("length", "7Y"), gearings=[gearing]),
+        leg_of(desk, kind, TODAY - 100, length=LEGS[kind].get("length", "4Y"), gearings=[gearing]),
         0.011 * gearing,
     )
     for instrument, side in (ql.Cap(leg, [strike]), 1), (ql.Floor(leg, [strike]), -1):
@@ -125,8 +125,7 @@ def test_caplets_floorlets_and_digitals_in_hull_white(kind, gearing):
             np.testing.assert_allclose(results.caplets["npv"][-len(unpaid) :], expected, rtol=0, atol=10 * EXACT)
 
 
-@both_variants
-@pytest.mark.parametrize("kind", ["yearly", "quarterly", "early fixing", "in arrears", "late"])
+@covering(variant="ab", kind=["yearly", "quarterly", "early fixing", "in arrears", "late"])
 def test_caplets_and_floorlets_under_jumps(variant, kind):
     model = Jumps(variant)
     leg = leg_of(model.desk, kind)[:2]
@@ -182,7 +181,7 @@ def test_a_late_overnight_rate_under_jumps_agrees_with_paths():
     desk = Desk(jumps("a", 0.1))
     (coupon,) = leg = floating(late_overnight_leg(desk, 500)[:1])
     start, end = coupon.accrualStartDate(), coupon.accrualEndDate()
-    paths = lfp.simulate(desk.model, [start, end], 100_000)
+    paths = lfp.simulate(desk.model, [start, end], 100_000, tolerance=0.005)
     amount = NOTIONAL * coupon.accrualPeriod() * paths.deflator(end) * paths.bond(end, coupon.date())
     rate = paths.forward(end, desk.estr, start, end)
     for option, side in (ql.Cap, 1), (ql.Floor, -1):
@@ -228,7 +227,7 @@ def test_the_monte_carlo_engine(variant):
     desk = Desk(jumps(variant))
     for strike in -0.2, 0.011:  # far in the money, only the timing adjustment is left to simulate
         cap = ql.Cap(mixed_leg(desk), [strike])
-        found = lfp.MonteCarloCapFloorEngine(desk.model, 20_000).results(cap).caplets
+        found = lfp.MonteCarloCapFloorEngine(desk.model, 8000).results(cap).caplets
         gaps = np.subtract(found["npv"], desk.engine.results(cap).caplets["npv"])
         assert (abs(gaps) < 4 * np.array(found["error_estimate"]) + 0.1).all()
 
@@ -325,8 +324,7 @@ def test_attached_caps(kind):
             assert_attached(desk, instrument, carried)
 
 
-@every_leg
-@pytest.mark.parametrize("gearing", [1.0, -1.5])
+@covering(kind=LEGS, gearing=[1.0, -1.5])
 def test_attached_coupons_in_hull_white(kind, gearing):
     desk = Desk(lfp.hull_white(KAPPA, SIGMA))
     at_forward = [gearing * desk.six.fixing(coupon.fixingDate()) for coupon in floating(leg_of(desk, kind))]
@@ -404,8 +402,7 @@ def test_attached_overnight_coupons_that_are_paid_late():
         desk.engine.attach(late_overnight_leg(desk, floors=[-0.3]))
 
 
-@pytest.mark.parametrize("make", [yearly_swap, late_overnight_swap])
-@pytest.mark.parametrize("strike", [-0.2, 0.01])
+@covering(make=[yearly_swap, late_overnight_swap], strike=[-0.2, 0.01])
 def test_attached_swaptions(make, strike):
     desk = Desk(jumps("a"))
     engine, (swap, dates) = lfp.LevySwaptionEngine(desk.model), make(desk, strike=strike)

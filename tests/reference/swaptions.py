@@ -1,7 +1,6 @@
 """Markets, models and swaptions shared by the swaption tests."""
 
-import functools
-import warnings
+from pathlib import Path
 
 import numpy as np
 import QuantLib as ql
@@ -69,22 +68,13 @@ def two_curve_model(dynamics, horizon="15Y", rate=0.02, basis=0.003):
     return lfp.LevyForwardPriceModel(dynamics, discount, [index], ql.Period(horizon)), index
 
 
-@functools.cache
-def _fit(variant):
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", lfp.LevyWarning)
-        helpers = [helper for helper in lfp.load_sample().cap_helpers if helper.index.tenor() == ql.Period("6M")]
-        model = lfp.calibrate(helpers, variant=variant, driver=lfp.NormalInverseGaussian).model
-    return model.dynamics, list(model.indexes), str(model.horizon), str(model.basic_tenor)
-
-
 def fitted_model(variant):
-    """A piecewise NIG fit to the sample's 6M caps, and its index."""
-    dynamics, names, horizon, basic_tenor = _fit(variant)
+    """A saved piecewise NIG fit to the sample's 6M caps, and its index."""
     market = lfp.load_sample()
-    indexes = [market.indexes[name] for name in names]
-    model = lfp.LevyForwardPriceModel(dynamics, market.discount_curve, indexes, horizon, basic_tenor)
-    return model, market.indexes["EURIBOR6M"]
+    index = market.indexes["EURIBOR6M"]
+    saved = lfp.load_model(Path(__file__).parents[1] / "data" / f"sample-fit-{variant}.json", market)
+    model = lfp.LevyForwardPriceModel(saved.dynamics, market.discount_curve, [index], saved.horizon, saved.basic_tenor)
+    return model, index
 
 
 def swap_on_paths(paths, date, underlying, index=None):

@@ -39,12 +39,6 @@ def fitted(helpers):
         return lfp.calibrate(helpers, "parametric", starts=1, max_evaluations=4)
 
 
-@pytest.fixture
-def unrendered(monkeypatch):
-    """Draw each plot but do not render it, which is most of a page's time."""
-    monkeypatch.setattr("matplotlib.figure.Figure.savefig", lambda *arguments, **options: None)
-
-
 def test_a_page_is_self_contained_and_keeps_users_text_as_text(tmp_path):
     market = lfp.load_sample()
     conventions = (2, ql.EURCurrency(), ql.TARGET(), ql.ModifiedFollowing, False, ql.Actual360())

@@ -61,6 +61,11 @@ def floating(leg):
     return [ql.as_floating_rate_coupon(flow) for flow in leg]
 
 
+def at_the_money(selection):
+    """The ATM swaptions among what ``helpers_for`` chose. Their fit is Gaussian, so its range takes far less time."""
+    return selection.holding(helper for helper in selection if helper.kind == "swaption" and not helper.strike_offset)
+
+
 def assert_attached(desk, instrument, carried=True):
     results = desk.engine.results(instrument)
     assert abs(instrument.NPV() - results.npv) < EXACT
