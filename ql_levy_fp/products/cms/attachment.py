@@ -146,7 +146,7 @@ def _set_discounting_engine(
     guarded = ql.ZeroSpreadedTermStructure(curve, bridge.quote(lambda found: found.spread))
     guarded.enableExtrapolation()  # the model's own reading has kept to the curve's range
     engine = (ql.DiscountingBondEngine if is_bond else ql.DiscountingSwapEngine)(ql.YieldTermStructureHandle(guarded))
-    set_engine(instrument, engine, bridge, _AttachedBond if is_bond else Attached)
+    set_engine(instrument, engine, bridge, _AttachedBond if is_bond else _AttachedFlows)
     instrument._model_curve, instrument._cms_terms = curve, terms
 
 
@@ -156,7 +156,14 @@ def terms_of(instrument: ql.Instrument) -> CmsTerms:
     return kept or CmsTerms.of(instrument)
 
 
-class _AttachedBond(Attached):
+class _AttachedFlows(Attached):
+    """A swap or a bond that keeps the model's discount curve, and its terms as they were read."""
+
+    _model_curve: ql.YieldTermStructureHandle
+    _cms_terms: CmsTerms
+
+
+class _AttachedBond(_AttachedFlows):
     """A bond whose prices come from Python where QuantLib's engine raises. Prices at a yield are QuantLib's own."""
 
     def settlementValue(self: Any, *arguments: Any) -> float:
