@@ -47,7 +47,7 @@ _METHODS: dict[type[Payoff], _Method] = {
     Caplets: _Method(value_caplets, kernel.TOLERANCE, has_gradient=True),
     Swaptions: _Method(value_swaptions, kernel.TOLERANCE, has_gradient=True),
     SwapRates: _Method(swap_rates.value_swap_rates, swap_rates.TOLERANCE, has_gradient=True),
-    ExerciseRights: _Method(bermudans.value_rights, bermudans.TOLERANCE, has_gradient=False),
+    ExerciseRights: _Method(bermudans.value_rights, bermudans.TOLERANCE, has_gradient=True),
     AmericanRights: _Method(americans.value_american, bermudans.TOLERANCE, has_gradient=True),
 }
 

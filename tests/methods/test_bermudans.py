@@ -7,6 +7,7 @@ import QuantLib as ql
 import ql_levy_fp as lfp
 from ql_levy_fp.methods.fourier import kernel as fourier
 from ql_levy_fp.methods.fourier.tails import density
+from ql_levy_fp.methods.induction import line
 from ql_levy_fp.methods.induction import rollback as induction
 from ql_levy_fp.methods.swap_loadings import term_loadings
 from ql_levy_fp.methods.value import value
@@ -187,7 +188,7 @@ def test_a_probability_is_resolved_where_the_boundary_is_near_a_sharp_peak(name)
 
 def test_a_probability_that_no_grid_resolves_is_reported(monkeypatch):
     """Over a month, this variance gamma law has most of its mass within any grid's cell of its drift."""
-    monkeypatch.setattr(induction, "_MOST_NODES", 200_000)
+    monkeypatch.setattr(line, "_MOST_NODES", 200_000)
     model, index = two_curve_model(HARD["variance gamma"])
     forward = lfp.LevySwaptionEngine(model).results(european(swap(index, "1M", 1, 0.02))).exercises[0]["swap_rate"]
     with pytest.warns(lfp.ModelWarning, match="probabilities of exercise may be off"):
@@ -231,12 +232,12 @@ def test_grids_that_are_too_small_are_reported(monkeypatch):
     model, index = two_curve_model(nig(driver=NIG(30, 0, 2e-4)))
     engine, swaption = lfp.LevySwaptionEngine(model), bermudan(swap(index, "1M", 10, 0.0232))
     exact = engine.npv(swaption)
-    monkeypatch.setattr(induction, "_FIRST_DENSITY", 1)
-    monkeypatch.setattr(induction, "_MOST_NODES", 40_000)
+    monkeypatch.setattr(line, "_FIRST_DENSITY", 1)
+    monkeypatch.setattr(line, "_MOST_NODES", 40_000)
     monkeypatch.setattr(induction, "_CHANCE_TOLERANCE", 1.0)
     with pytest.warns(lfp.ModelWarning, match="size limit"):
         results = engine.results(swaption)
     assert abs(results.npv - exact) < results.error_estimate
-    monkeypatch.setattr(induction, "_MOST_NODES", 100)
+    monkeypatch.setattr(line, "_MOST_NODES", 100)
     with pytest.raises(lfp.PricingError, match="too heavy"):
         engine.npv(swaption)

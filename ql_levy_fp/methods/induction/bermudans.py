@@ -1,20 +1,26 @@
-"""Rights to exercise on one of several dates, by backward induction in the one state variable.
+"""Rights to exercise on one of several dates, by backward induction in the state of each factor.
 
-The exercise value of each date is a sum of martingales, and the state has independent increments. This module finds
-those sums and the law of each step; ``rollback`` has the induction itself.
+The exercise value of each date is a sum of martingales, and the states have independent increments. This module finds
+those sums and the law of each step. ``rollback`` has the induction itself, and ``adjoint`` its derivatives.
 """
 
 from __future__ import annotations
 
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+
 import numpy as np
 
+from ...arrays import Floats, Ints
 from ...dynamics.factor_model import FactorModel
 from ...payoffs.swaps import ExerciseRights
 from ...warn import warn
 from ..request import Request
 from ..swap_loadings import TermLoadings, term_loadings
 from ..valuation import Valuation
-from .plan import Rights, alive_terms
+from .adjoint import derivatives
+from .plan import Axis, Rights, alive_terms
 from .rollback import induct
 
 TOLERANCE = 1e-6
@@ -28,39 +34,75 @@ _MANY_DATES = 32
 def value_rights(rights: ExerciseRights, model: FactorModel, request: Request) -> Valuation:
     """Price the rights. Chances of exercise are under the forward measure of the first swap's last floating payment."""
     swaps, tolerance = rights.swaps, float(request.tolerance[0])
-    terms, table = swaps.terms(model.variant), term_loadings(swaps, model)
-    today = int((swaps.expiry <= 0).sum())  # so many rows
-    price, error, chances = 0.0, 0.0, np.zeros(0)
-    if today < len(swaps):
-        price, error, chances = induct(_after_today(rights, today, table, model), tolerance, request.chances)
+    terms, rows = swaps.terms(model.variant), np.arange(len(swaps))
+    batch = terms.batch(rows, 0 * rows)  # on one row, so that all dates share their terms
+    parts = model.parts if model.has_two_states else [model]
+    tables = [_of_terms(term_loadings(swaps, part, request.gradient), batch.term[0]) for part in parts]
+    timings = [1.0 if table.gains is None else 1 + table.gains for table in tables]
+    timing = math.prod(timings)
+    untimed = rights.side * (batch.value - rights.strike * batch.annuity)
+    values = untimed * timing
+
+    price, error, chances, by_value = 0.0, 0.0, np.zeros(len(rows)), np.zeros(values.shape)
+    gradients = [np.zeros(len(part.parameter_names) if request.gradient else 0) for part in parts]
+    if (today := int((swaps.expiry <= 0).sum())) < len(rows):  # the first row after today
+        later, moving = _after_today(rights, today, values[today:], int(batch.last[today]), parts, tables)
+        differentiated = request.gradient or request.deltas
+        price, error, exercise, solution = induct(later, tolerance, request.chances or differentiated)
+        chances[today : today + len(exercise)] = exercise
+        if differentiated and solution:
+            by_value[today:], by_parameter = derivatives(later, solution)
+            for number, gradient in zip(moving, by_parameter, strict=False):
+                gradients[number] = gradient
 
     for row in reversed(range(today)):
-        adjustment = 0.0 if table.gains is None else terms.adjustments(table.gains)[row]
-        at_once = float(rights.exercise_values[row] + rights.side * adjustment)
-        taken = at_once < price if rights.opposed is not None and rights.opposed[row] else at_once > price
-        price = at_once if taken else price
-        if request.chances:
-            chances = np.append(1.0, 0 * chances) if taken else np.append(0.0, chances)
+        at_once = float(rights.exercise_values[row] + (values[row] - untimed[row]).sum())
+        if at_once < price if rights.opposed is not None and rights.opposed[row] else at_once > price:
+            price, chances, gradients = at_once, 1.0 * (rows == row), [0 * gradient for gradient in gradients]
+            by_value[:] = chances[:, None]
     if error > max(_DOUBTFUL * rights.notional, tolerance):
         limit = f"{error / rights.notional * 1e4:.2g} bp of notional"
         warn(f"a Bermudan's grids reached their size limit with an error of up to {limit}")
-    return Valuation(rights.intrinsic, price - rights.intrinsic, np.array([error]), chances[None], np.zeros(1))
+
+    exercise = chances[None] if request.chances else np.zeros((1, 0))
+    found = Valuation(rights.intrinsic, price - rights.intrinsic, np.array([error]), exercise, np.zeros(1))
+    if request.gradient:
+        by_log_timing = (by_value * values).sum(axis=0)
+        for gradient, table, own in zip(gradients, tables, timings, strict=True):
+            gradient += 0 if table.d_gains is None else by_log_timing / own @ table.d_gains
+        found = replace(found, gradient=np.concatenate(gradients)[None])
+    if request.deltas:
+        found = replace(found, deltas=terms.from_batch(batch, rows, rights.side * timing * by_value).reshape(1, -1))
+    return found
 
 
-def _after_today(rights: ExerciseRights, first: int, table: TermLoadings, model: FactorModel) -> Rights:
-    """The rights from row ``first`` on, as sums of martingales."""
-    later = np.arange(first, len(rights.swaps))
-    batch = rights.swaps.terms(model.variant).batch(later, 0 * later)  # on one row, so that all dates share their terms
-    term, measure = batch.term[0], int(batch.last[0])
-    loadings, values = table.loadings[term], rights.side * (batch.value - rights.strike * batch.annuity)
-    if table.gains is not None:
-        values *= 1 + table.gains[term]
+def _of_terms(table: TermLoadings, terms: Ints) -> TermLoadings:
+    return TermLoadings._make(None if column is None else column[terms] for column in table)
 
-    times, first_rows = np.unique(rights.swaps.expiry[later], return_index=True)
-    count = len(times)
-    largest = np.where(first_rows[:, None] <= alive_terms(values, measure), loadings, 0).max(axis=1)
-    steps = model.state.law(np.append(0.0, times[:-1]), times, largest, _LAW_TOLERANCE)
-    # The price comes from the steps. The state's own law only sizes the grids, so with many dates a rough one will do.
-    states = model.state.law(np.zeros(count), times, largest, _LAW_TOLERANCE, rough=count > _MANY_DATES)
-    opposed = None if rights.opposed is None else rights.opposed[later]
-    return Rights(states, steps, loadings, values, measure, opposed, first_rows)
+
+def _after_today(
+    rights: ExerciseRights,
+    first: int,
+    values: Floats,
+    measure: int,
+    parts: Sequence[FactorModel],
+    tables: Sequence[TermLoadings],
+) -> tuple[Rights, list[int]]:
+    """The rights from row ``first`` on, and the number of the factor on each of their axes.
+
+    A factor on which all terms load alike multiplies every value by one martingale. It changes no decision and no
+    price, so it gets no axis.
+    """
+    times, first_rows = np.unique(rights.swaps.expiry[first:], return_index=True)
+    count, alive = len(times), first_rows[:, None] <= alive_terms(values, measure)
+    moving = [number for number, table in enumerate(tables) if np.ptp(table.loadings[alive[0]])] or [0]
+    axes = []
+    for number in moving:
+        state, table = parts[number].state, tables[number]
+        largest = np.where(alive, table.loadings, 0).max(axis=1)
+        steps = state.law(np.append(0.0, times[:-1]), times, largest, _LAW_TOLERANCE)
+        # The price comes from the steps. The state's own law only sizes the grids, so it may be rough.
+        law = state.law(np.zeros(count), times, largest, _LAW_TOLERANCE, rough=count > _MANY_DATES)
+        axes.append(Axis(law, steps, table.loadings, table.d_loadings))
+    opposed = None if rights.opposed is None else rights.opposed[first:]
+    return Rights(axes, values, measure, opposed, first_rows), moving

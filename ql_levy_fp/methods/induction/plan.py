@@ -8,6 +8,9 @@ the end of the moment strip, much of that value lies at states too high for any 
 2. A *numeraire*, ``M(α)`` or ``M(α₁) + M(α₂)``, in whose units the excess is bounded. Its loadings stay as near the
    middle of the strip as they can, so that its measure has thin tails.
 3. A bound on those tails, by Markov's inequality, says where the grid may stop.
+
+With two factors a term is ``M¹(vⱼ) M²(wⱼ)``, and the numeraire is a product of one for each. Their axes are stretched,
+and reach any tail with a few more nodes. So they need no control variate.
 """
 
 from __future__ import annotations
@@ -15,7 +18,7 @@ from __future__ import annotations
 import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -32,24 +35,40 @@ _LARGEST_EXPONENT = 200.0
 _DATES_AT_ONCE = 32
 
 
+class Axis(NamedTuple):
+    """One factor. Row ``k`` of ``law`` is its state on date ``k``; of ``steps``, its change since the date before."""
+
+    law: Law
+    steps: Law
+    loadings: Floats  # by term
+    d_loadings: Floats | None = None  # in the volatility's parameters, if a gradient is wanted
+
+
 @dataclass(frozen=True)
 class Rights:
-    """The right to take ``Σⱼ values[k, j] · M(loadings[j])`` on one date ``k``, or never. Values are present values.
+    """The right to take ``Σⱼ values[k, j] · Mⱼ`` on one date ``k``, or never. Values are present values.
 
-    Row ``k`` of ``law`` is the state on date ``k``; of ``steps``, its change since the date before, or since today.
-    Probabilities of exercise are under the measure of the term ``measure``.
+    ``Mⱼ`` is the product over the ``axes`` of the martingale with the loading of term ``j``. Probabilities of exercise
+    are under the measure of the term ``measure``.
 
     In a game the other party decides on the rows of ``values`` that are ``opposed``, and a date may have a row for each
     party. ``first_rows`` then gives the first row of each date.
     """
 
-    law: Law
-    steps: Law
-    loadings: Floats
+    axes: Sequence[Axis]
     values: Floats
     measure: int
     opposed: Bools | None = None
     first_rows: Ints | None = None
+
+    @property
+    def unit(self) -> float:
+        """The size of the largest term."""
+        return float(abs(self.values).max()) or 1.0
+
+    def choices(self) -> Floats:
+        """The ``values``, and a last row for never exercising."""
+        return np.vstack([self.values, np.zeros(self.values.shape[1])])
 
     def rows_by_date(self) -> list[range]:
         """The rows of ``values`` on each date."""
@@ -69,21 +88,28 @@ class Terms(NamedTuple):
         return self.loadings[:, None] * x - self.cumulants[:, None]
 
 
-class Stage(NamedTuple):
-    """One exercise date."""
+class Span(NamedTuple):
+    """One factor on one date."""
 
     step: Law  # of the state, since the date before
-    terms: Terms  # those still alive
-    rows: range  # the choices of this date, among all the rights
-    signs: Sequence[float]  # for each of them: 1 if the holder decides, and −1 if the other party does
-    coefficients: Floats  # of the terms, less the control variate's: for each choice; then for the next control variate
-    control: int  # the control variate's row; one past the last for never
+    terms: Terms  # the stage's
     measure: Terms  # the one term whose measure gives the probabilities
     numeraire: Terms  # which is their sum
     numeraire_before: Terms  # the same martingales on the date before
     low: float  # the states that the grid must cover
     high: float
     deviation: float  # of the state
+
+
+class Stage(NamedTuple):
+    """One exercise date."""
+
+    rows: range  # the choices of this date, among all the rights
+    signs: Sequence[float]  # for each of them: 1 if the holder decides, and −1 if the other party does
+    terms: Ints  # those that this date needs
+    coefficients: Floats  # of the terms, less the control variate's: for each choice; then for the next control variate
+    control: int  # the control variate's row; one past the last for never
+    spans: Sequence[Span]  # by axis
 
 
 def alive_terms(values: Floats, measure: int) -> Ints:
@@ -95,59 +121,86 @@ def alive_terms(values: Floats, measure: int) -> Ints:
 
 def plan(rights: Rights, neglected: float) -> list[Stage]:
     """The stages of an induction that leaves out a value of about ``neglected`` in the tails."""
-    law, loadings, count, by_date = rights.law, rights.loadings, len(rights.law), rights.rows_by_date()
+    by_date, choices = rights.rows_by_date(), rights.choices()
     alive = np.array([[rows.start] for rows in by_date]) <= alive_terms(rights.values, rights.measure)
-    least = np.where(alive, loadings, np.inf).min(axis=1)
-    most = np.where(alive, loadings, -np.inf).max(axis=1)
-    checked_cumulants(law, np.column_stack([least, most]))
-    steps = [rights.steps.select([date]) for date in range(count)]
-    cumulants = np.zeros(alive.shape)  # summed over the steps: each has few time nodes, and a state has all of them
-    for date, (step, kept) in enumerate(zip(steps, alive, strict=True)):
-        cumulants[date, kept] = step(loadings[kept])[0] + (cumulants[date - 1, kept] if date else 0)
-    choices = np.vstack([rights.values, np.zeros(len(loadings))])  # the last is never to exercise
-    controls, best_beyond = _control_variates(rights, choices, alive, cumulants, most, neglected / count)
+    factors, count = [_Factor.of(axis, alive) for axis in rights.axes], len(by_date)
+    if len(factors) == 1:
+        controls, best_beyond = _control_variates(rights, factors[0], alive, neglected / count)
+        needed = list(alive)
+    else:
+        controls, best_beyond = np.full(count + 1, len(rights.values)), None
+        needed = [choices[rows].any(axis=0) for rows in by_date]
+    terms = [np.flatnonzero(mask) for mask in needed]
+    log_odds = np.log1p(len(factors) * count * abs(rights.values).max() / neglected)
+    spans = [_spans(factor, terms, rights.measure, best_beyond, log_odds) for factor in factors]
 
-    # The numeraire must keep up with the least loading at low states, and with the greatest until `best_beyond`.
-    middle = (_strip_end(law, least, -1) + _strip_end(law, least, 1)) / 2
-    upper = np.maximum(most - _LOG_HEADROOM / best_beyond, np.minimum(least, middle))
-    lower = np.minimum(least, upper)
+    stages = []
+    for date, rows in enumerate(by_date):
+        signs = [-1.0 if rights.opposed is not None and rights.opposed[row] else 1.0 for row in rows]
+        coefficients = (choices[[*rows, controls[date + 1]]] - choices[controls[date]])[:, terms[date]]
+        stages.append(Stage(rows, signs, terms[date], coefficients, int(controls[date]), [own[date] for own in spans]))
+    return stages
+
+
+class _Factor(NamedTuple):
+    """An axis, with what it has on each date."""
+
+    axis: Axis
+    steps: list[Law]
+    cumulants: Floats  # (dates, terms), of those that are alive
+    least: Floats  # of their loadings
+    most: Floats
+
+    @classmethod
+    def of(cls, axis: Axis, alive: Bools) -> _Factor:
+        least = np.where(alive, axis.loadings, np.inf).min(axis=1)
+        most = np.where(alive, axis.loadings, -np.inf).max(axis=1)
+        checked_cumulants(axis.law, np.column_stack([least, most]))
+        steps = [axis.steps.select([date]) for date in range(len(alive))]
+        cumulants = np.zeros(alive.shape)  # summed over the steps: each has few time nodes, and a state has them all
+        for date, (step, kept) in enumerate(zip(steps, alive, strict=True)):
+            cumulants[date, kept] = step(axis.loadings[kept])[0] + (cumulants[date - 1, kept] if date else 0)
+        return cls(axis, steps, cumulants, least, most)
+
+
+def _spans(
+    factor: _Factor, terms: Sequence[Ints], measure: int, best_beyond: Floats | None, log_odds: float
+) -> list[Span]:
+    """The numeraire must keep up with the least loading at low states, and with the greatest until ``best_beyond``."""
+    axis, lower, upper = factor.axis, factor.least, factor.most
+    law, loadings = axis.law, axis.loadings
+    if best_beyond is not None:
+        middle = (_strip_end(law, lower, -1) + _strip_end(law, lower, 1)) / 2
+        upper = np.maximum(upper - _LOG_HEADROOM / best_beyond, np.minimum(lower, middle))
+        lower = np.minimum(lower, upper)
     pair = np.column_stack([lower, upper])
-    pair_now = law(pair)
-    pair_before = pair_now - rights.steps(pair)
+    pair_now = cumulants_by_date(law, pair)
+    pair_before = pair_now - cumulants_by_date(axis.steps, pair)
+    low, high = _tail_start(axis, lower, -1, log_odds), _tail_start(axis, upper, 1, log_odds)
 
-    log_odds = np.log1p(count * abs(rights.values).max() / neglected)
-    low, high = _tail_start(rights, lower, -1, log_odds), _tail_start(rights, upper, 1, log_odds)
-
-    stages, measure = [], [rights.measure]
-    for date, (rows, kept) in enumerate(zip(by_date, alive, strict=True)):
-        coefficients = choices[[*rows, controls[date + 1]]] - choices[controls[date]]
+    spans = []
+    for date, kept in enumerate(terms):
         distinct = slice(1 if lower[date] == upper[date] else 2)
-        stage = Stage(
-            step=steps[date],
-            terms=Terms(loadings[kept], cumulants[date, kept]),
-            rows=rows,
-            signs=[-1.0 if rights.opposed is not None and rights.opposed[row] else 1.0 for row in rows],
-            coefficients=coefficients[:, kept],
-            control=int(controls[date]),
-            measure=Terms(loadings[measure], cumulants[date, measure]),
+        span = Span(
+            step=factor.steps[date],
+            terms=Terms(loadings[kept], factor.cumulants[date, kept]),
+            measure=Terms(loadings[[measure]], factor.cumulants[date, [measure]]),
             numeraire=Terms(pair[date, distinct], pair_now[date, distinct]),
             numeraire_before=Terms(pair[date, distinct], pair_before[date, distinct]),
             low=low[date],
             high=high[date],
             deviation=np.sqrt(law.variance[date]),
         )
-        stages.append(stage)
-    return stages
+        spans.append(span)
+    return spans
 
 
-def _control_variates(
-    rights: Rights, choices: Floats, alive: Bools, cumulants: Floats, most: Floats, negligible: float
-) -> tuple[Ints, Floats]:
+def _control_variates(rights: Rights, factor: _Factor, alive: Bools, negligible: float) -> tuple[Ints, Floats]:
     """By date, the choice that is best at high states, and how far above the mean no other gains on it.
 
     The choices end with an extra entry, never, for the time after the last date.
     """
-    law, count = rights.law, len(alive)
+    law, most, choices, count = factor.axis.law, factor.most, rights.choices(), len(alive)
     deviation = np.sqrt(law.variance)
     complex_step = 1e-3 / deviation
     mean = law(1j * complex_step[:, None])[:, 0].imag / complex_step
@@ -155,11 +208,12 @@ def _control_variates(
 
     # Chernoff's bound on the chance of passing each state is the least of exp(K(z) − z x).
     trials = np.column_stack([most, most[:, None] + _trial_distances(law, most, 1)])
-    log_chance = (_cumulants(law, trials)[:, None, :] - trials[:, None, :] * states[..., None]).min(axis=2)
+    log_chance = (cumulants_by_date(law, trials)[:, None, :] - trials[:, None, :] * states[..., None]).min(axis=2)
 
     controls, best_beyond = np.full(count + 1, len(rights.values)), np.empty(count)
     for date, (rows, kept) in enumerate(zip(rights.rows_by_date(), alive, strict=True)):
-        exponents = Terms(rights.loadings[kept], cumulants[date, kept]).logs(states[date]) + log_chance[date]
+        terms = Terms(factor.axis.loadings[kept], factor.cumulants[date, kept])
+        exponents = terms.logs(states[date]) + log_chance[date]
         worth = choices[rows.start :, kept] @ np.exp(np.clip(exponents, -_LARGEST_EXPONENT, _LARGEST_EXPONENT))
         best = best_play(worth[:-1], None if rights.opposed is None else rights.opposed[rows.start :], worth[-1])
         beaten = abs(best - worth) > negligible
@@ -169,7 +223,7 @@ def _control_variates(
     return controls, best_beyond
 
 
-def _cumulants(law: Law, points: Floats) -> Floats:
+def cumulants_by_date(law: Law, points: Any) -> Any:
     """``law(points)``, a few dates at a time: together, each date would be evaluated on the time nodes of all."""
     if len(law) <= _DATES_AT_ONCE:
         return law(points)
@@ -188,17 +242,17 @@ def _trial_distances(law: Law, loading: Floats, side: int) -> Floats:
     return (_strip_end(law, loading, side) - loading)[:, None] * _TRIAL_SHARES
 
 
-def _tail_start(rights: Rights, loading: Floats, side: int, log_odds: float) -> Floats:
+def _tail_start(axis: Axis, loading: Floats, side: int, log_odds: float) -> Floats:
     """By date, a state passed then or on the date before with a chance below ``exp(−log_odds)``, under ``M(loading)``.
 
     Markov's inequality is applied to ``(Y − 1)⁴``, where ``Y`` is ``exp(s X)`` scaled to a mean of one. Unlike the
     ``Y⁴`` of Chernoff's bound it vanishes in the middle, where a peaked law has nearly all its mass.
     """
-    s = _trial_distances(rights.law, loading, side) / 4
+    s = _trial_distances(axis.law, loading, side) / 4
     powers = np.arange(5)
     points = (loading[:, None, None] + s[..., None] * powers).reshape(len(s), -1)
-    now = _cumulants(rights.law, points)
-    cumulant = np.array([now, now - _cumulants(rights.steps, points)]).reshape(2, *s.shape, 5)
+    now = cumulants_by_date(axis.law, points)
+    cumulant = np.array([now, now - cumulants_by_date(axis.steps, points)]).reshape(2, *s.shape, 5)
     cumulant = cumulant - cumulant[..., :1]
     log_moments = cumulant - powers * cumulant[..., 1:2]  # of Y; the fourth is the greatest
 
