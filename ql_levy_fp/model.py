@@ -227,6 +227,11 @@ def require_one_state(model: LevyForwardPriceModel) -> None:
     _ = factor_model(model).state
 
 
+def require_states(model: LevyForwardPriceModel) -> None:
+    """Refuse a model in which claims are not all functions of one or two state variables."""
+    _ = factor_model(model).states
+
+
 def tenors_of(model: LevyForwardPriceModel) -> Tenors:
     """The model's indexes, horizon and basic tenor."""
     return model._tenors

@@ -70,10 +70,10 @@ def parts_of(dynamics: Dynamics) -> list[Dynamics]:
 
 def factors_of(dynamics: Dynamics, frame: Frame) -> list[FactorLoadings]:
     """The factors of any dynamics. A frame keeps the latest few, and with them what they have worked out."""
-    kept = frame.memo.setdefault("factors", deque(maxlen=_KEPT))
+    kept: deque[tuple[Dynamics, list[FactorLoadings]]] = frame.memo.setdefault("factors", deque(maxlen=_KEPT))
     for owner, factors in kept:
         if owner is dynamics:
-            return list(factors)
+            return factors
     factors = dynamics._factors_on(frame)
     kept.append((dynamics, factors))
     return factors

@@ -12,12 +12,19 @@ from __future__ import annotations
 
 from functools import cached_property
 
+import numpy as np
+
 from ..arrays import Floats
 from ..errors import PricingError
 from .base import Dynamics, factors_of, parts_of
 from .factor_law import factor_coupons
 from .frame import Coupons, Frame, Periods
 from .separable import SeparableFactor
+
+_NEEDS_SIMULATION = (
+    "this product needs simulation: it is priced only with one state variable or two, each from a separable factor, "
+    "but {}. Value the payoff on paths from simulate"
+)
 
 
 class FactorModel:
@@ -53,18 +60,33 @@ class FactorModel:
 
     @property
     def has_gradient(self) -> bool:
-        """Whether ``coupons`` can give derivatives in the parameters."""
-        return self.has_state
+        """Whether laws and loadings can give their derivatives in the parameters."""
+        return self.has_state or self.has_two_states
+
+    @property
+    def leading(self) -> int:
+        """The number of the part whose time scale changes least: the lasting factor."""
+        return int(np.argmin([abs(part.state.volatility.scale_rate) for part in self.parts]))
+
+    @property
+    def states(self) -> list[SeparableFactor]:
+        """The one or two separable factors. Any other model gets a ``PricingError``."""
+        states = [factor for factor in self.factors if isinstance(factor, SeparableFactor)]
+        if len(states) < len(self.factors):
+            number = [factor in states for factor in self.factors].index(False)
+            raise PricingError(_NEEDS_SIMULATION.format(f"the volatilities of factor[{number}] are not separable"))
+        if len(states) > 2:
+            raise PricingError(_NEEDS_SIMULATION.format(f"this model has {len(states)}"))
+        return states
 
     @property
     def state(self) -> SeparableFactor:
         """The one separable factor, with its loadings and its law. A ``PricingError`` unless ``has_state``."""
-        if len(self.factors) > 1 or not isinstance(self.factors[0], SeparableFactor):
+        if len(states := self.states) > 1:
             raise PricingError(
-                "swaptions are priced only in models with one state variable; with several factors, value the payoff "
-                "on paths from simulate"
+                "this needs one state variable, and the model has two; value the payoff on paths from simulate"
             )
-        return self.factors[0]
+        return states[0]
 
     def check_moments(self) -> None:
         """Raise an ``InputError`` that says what to change, unless the moment condition holds."""

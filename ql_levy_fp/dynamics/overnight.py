@@ -61,13 +61,14 @@ def compounding_law(
     payment: Floats,
     tolerance: float,
     rough: bool,
+    apart: bool = False,
 ) -> Law:
     """By row, the law that prices overnight growth with these weights."""
     rate, dates = volatility.scale_rate, np.column_stack([weights.times, payment])
     start, end, bonds = dates[:, 0], dates[:, -2], volatility.bond(frame, dates)
     later, paid = remaining(weights, bonds[:, :-1]), bonds[:, -1]
     largest = np.maximum(paid + later[:, 0], 0)
-    before = state_nodes(pieces, volatility, np.zeros_like(start), start, largest, tolerance, rough)
+    before = state_nodes(pieces, volatility, np.zeros_like(start), start, largest, tolerance, rough, apart)
 
     spans = _cut(pieces, volatility.kinks(frame), weights)
     if rough:

@@ -86,21 +86,28 @@ class SeparableFactor(FactorLoadings):
         d_loadings = by_term(self.bond_gradient, self.volatility.spread_gradient) if gradient else None
         return CouponLoadings(by_term(self.bond_loadings, self.volatility.spread), d_loadings)
 
-    def law(self, begin: Floats, end: Floats, largest: Floats, tolerance: float, rough: bool = False) -> Law:
-        """The law of ``X(end) − X(begin)`` by row, for loadings up to ``largest``. See ``FactorModel.coupons``."""
-        nodes, low, high = state_nodes(self._table, self.volatility, begin, end, largest, tolerance, rough)
+    def law(
+        self, begin: Floats, end: Floats, largest: Floats, tolerance: float, rough: bool = False, apart: bool = False
+    ) -> Law:
+        """The law of ``X(end) − X(begin)`` by row, for loadings up to ``largest``. See ``FactorModel.coupons``.
+
+        With ``apart``, each row has time nodes of its own: far fewer if ``λ`` grows fast, but none are shared.
+        """
+        nodes, low, high = state_nodes(self._table, self.volatility, begin, end, largest, tolerance, rough, apart)
         return self._table.law([nodes], low, high)
 
-    def coupons(self, periods: Periods, tolerance: float, gradient: bool, rough: bool) -> Coupons:
-        """See ``FactorModel.coupons``."""
+    def coupons(self, periods: Periods, tolerance: float, gradient: bool, rough: bool, apart: bool = False) -> Coupons:
+        """See ``FactorModel.coupons`` and ``law``."""
         inputs = self._table, self.volatility, self.frame
 
         def paid_on(payment: Floats, loadings: Floats, d_loadings: Floats | None) -> Coupons:
             if periods.index is None:
-                law = compounding_law(*inputs, periods.weights, payment, tolerance, rough and periods.excess is None)
+                law = compounding_law(
+                    *inputs, periods.weights, payment, tolerance, rough and periods.excess is None, apart
+                )
             else:
                 largest = loadings.max(axis=1, initial=0)
-                law = self.law(np.zeros(len(periods)), periods.expiry, largest, tolerance, rough)
+                law = self.law(np.zeros(len(periods)), periods.expiry, largest, tolerance, rough, apart)
             return Coupons(law, loadings, periods.term_values(self._variant), d_loadings)
 
         loadings, d_loadings = self.coupon_loadings(periods, gradient)

@@ -6,6 +6,9 @@ The integral is a weighted sum over time nodes that all rows share. There are th
 - Otherwise time is cut wherever a row begins or ends, and each cut has a Gauss rule that meets the tolerance.
 - A search takes a rough rule, with two nodes in each of a few panels, however many rows end inside them.
 
+Where each row is evaluated at points of its own, as the second of two factors is, sharing saves nothing. Rows are then
+kept *apart*: each has its own nodes, which thin out as ``λ`` falls away from its greatest value.
+
 Every weight is positive, so each rule is the exact cumulant of a nearby law, and prices have no arbitrage.
 """
 
@@ -19,12 +22,14 @@ from scipy.special import exprel, hyp1f1
 
 from ..arrays import Floats, Ints
 from .law import Pieces, TimeNodes
-from .quadrature import graded_rule
+from .quadrature import gauss, graded_rule
 from .volatility import Volatility
 
 _LATER_NODE = 2 / 3  # of a panel; the other node is at its start
 _GRADING = 2 / 3  # the panels of a piece are equal in this power of time
 _ROUGH_ERROR = 5e-5  # about the worst relative error in a price at the money; a fit takes it out before its last steps
+_ROUGH_APART = 2e-4  # about the error that each piece leaves in the cumulants beyond the variance, as a share of them
+_LEAST_SHARE = 1e-6  # of a row's ∫ λ² dt; a rough rule leaves out a piece that has less
 
 
 class StateNodes(NamedTuple):
@@ -42,7 +47,14 @@ class _Rule(NamedTuple):
 
 
 def state_nodes(
-    pieces: Pieces, volatility: Volatility, begin: Floats, end: Floats, largest: Floats, tolerance: float, rough: bool
+    pieces: Pieces,
+    volatility: Volatility,
+    begin: Floats,
+    end: Floats,
+    largest: Floats,
+    tolerance: float,
+    rough: bool,
+    apart: bool = False,
 ) -> StateNodes:
     """The nodes of ``X(end) − X(begin)`` by row, accurate for real loadings up to ``largest``."""
     rate, numbers = volatility.scale_rate, np.arange(len(pieces.start))
@@ -54,6 +66,12 @@ def state_nodes(
         d_scale = volatility.in_scale_rate(mean_time) if volatility.has_scale_rate else None
         nodes = TimeNodes(numbers[None], weight, np.ones((1, len(numbers))), d_scale=d_scale)
         return StateNodes(nodes, low, high)
+
+    if apart and used.any():
+        with np.errstate(divide="ignore"):
+            margins = np.log(high) - np.log(largest)
+        spans = _rough_apart(opens, closes, rate) if rough else _gauss_apart(opens, closes, rate, margins, tolerance)
+        return StateNodes(_tabled(len(end), volatility, *spans), low, high)
 
     rule = _rough_rule(pieces, end, largest, rate) if rough and not begin.any() else None
     if rule is None:
@@ -97,6 +115,52 @@ def _gauss_rule(
             weights.append(width * sizes)
             owners.append(np.full(len(nodes), number))
     return np.concatenate(owners), np.concatenate(times), np.concatenate(weights)
+
+
+def _gauss_apart(
+    opens: Floats, closes: Floats, rate: float, margins: Floats, tolerance: float
+) -> tuple[Ints, Ints, Floats, Floats, Floats]:
+    """By node of a rule for each row: its row, its piece, its weight, and its time, twice. See ``_tabled``."""
+    row, piece = np.nonzero(closes > opens)
+    near, width = (closes if rate > 0 else opens)[row, piece], (closes - opens)[row, piece]
+    depth = abs(rate * (near - (closes.max(axis=1) if rate > 0 else opens.min(axis=1))[row]))
+    spans = np.column_stack([depth, depth + abs(rate) * width, margins[row]]).tolist()
+    rules = [graded_rule(first, last, margin, tolerance, 1.0) for first, last, margin in spans]
+    span = np.repeat(np.arange(len(row)), [len(nodes) for nodes, _ in rules])
+    nodes, sizes = np.concatenate(rules, axis=1)
+    time = near[span] - np.sign(rate) * width[span] * nodes
+    return row[span], piece[span], width[span] * sizes, time, time
+
+
+def _rough_apart(opens: Floats, closes: Floats, rate: float) -> tuple[Ints, Ints, Floats, Floats, Floats]:
+    """The same from Gauss rules in ``λ``. With ``n`` nodes, a piece has its cumulants up to order ``2 n`` exactly."""
+    used = closes > opens
+    squares, mean_time = _integrals_of_squared_scale(opens * used, closes * used, rate)
+    share = squares / np.maximum(squares.sum(axis=1, keepdims=True), 1e-300)
+    row, piece = np.nonzero(share > _LEAST_SHARE)
+    first, growth = opens[row, piece], np.expm1(rate * (closes - opens)[row, piece])
+    gain_per_node = 2 * np.log1p(3 * (1 + growth / 2) / abs(growth))
+    counts = np.maximum(np.ceil(np.log(share[row, piece] / _ROUGH_APART) / gain_per_node), 1).astype(np.int64)
+    span = np.repeat(np.arange(len(row)), counts)
+    nodes, sizes = np.concatenate([*map(gauss, counts.tolist())], axis=1)
+    rise = growth[span] * nodes
+    time, weight = first[span] + np.log1p(rise) / rate, sizes * growth[span] / (rate * (1 + rise))
+    # The nodes move with κ. Shifting their times to the exact mean makes the derivative of the variance exact.
+    mass = sizes * (1 + rise)
+    shift = mean_time[row, piece] - np.bincount(span, mass * time) / np.bincount(span, mass)
+    return row[span], piece[span], weight, time, time + shift[span]
+
+
+def _tabled(
+    count: int, volatility: Volatility, row: Ints, piece: Ints, weight: Floats, time: Floats, log_slope: Floats
+) -> TimeNodes:
+    """Nodes, sorted by row, as a table. ``log_slope`` is the derivative in ``κ`` of the log of each one's scale."""
+    rank = np.arange(len(row)) - np.searchsorted(row, row)
+    pieces = np.full((count, rank.max() + 1), piece[0])
+    weights, scale, slope = np.zeros((3, *pieces.shape))
+    pieces[row, rank], weights[row, rank], slope[row, rank] = piece, weight, log_slope
+    scale[row, rank] = np.exp(volatility.scale_rate * time)
+    return TimeNodes(pieces, weights, scale, d_scale=volatility.in_scale_rate(slope * scale))
 
 
 def _rough_rule(pieces: Pieces, end: Floats, largest: Floats, rate: float) -> _Rule | None:

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 
 import QuantLib as ql
 
-from ..model import require_one_state
+from ..model import require_states
 from ..products.swaptions.product import SwaptionProduct
 from ..table import Table
 from .engine import LevyEngine
@@ -42,7 +42,7 @@ class LevySwaptionEngine(LevyEngine):
         Raises
         ------
         PricingError
-            If the model has several factors, and so prices no swaption.
+            If the model is not one or two separable factors, and so prices no swaption.
         """
-        require_one_state(self.model)
+        require_states(self.model)
         return super().price_book(instruments)

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+import functools
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -22,6 +23,20 @@ class TermLoadings(NamedTuple):
     d_loadings: Floats | None  # in the volatility's parameters
     gains: Floats | None  # per unit of the term's value; None if every coupon is paid at the end of its period
     d_gains: Floats | None  # in all parameters
+
+
+def joint_gains(
+    gains: Sequence[Floats | None], d_gains: Sequence[Floats | None]
+) -> tuple[Floats | None, Floats | None]:
+    """The gains per unit of value under independent factors, which compound; and their gradients, end to end."""
+    known = [own for own in gains if own is not None]
+    if not known:
+        return None, None
+    total = functools.reduce(lambda first, second: first + second + first * second, known)
+    if not (own_slopes := [slope for slope in d_gains if slope is not None]):
+        return total, None
+    slopes = [slope * ((1 + total) / (1 + own))[..., None] for own, slope in zip(known, own_slopes, strict=True)]
+    return total, np.concatenate(slopes, axis=-1)
 
 
 def term_loadings(swaps: Swaps, model: FactorModel, gradient: bool = False) -> TermLoadings:

@@ -3,7 +3,7 @@
 At its fixing, a coupon's growth ``1 + τ L`` times its payment bond is a sum of one or two martingales, and the strike
 is a multiple of that bond. So a caplet is one claim of the kernel, and all strikes of a period share its law. These are
 Propositions 3.1 and 3.2 of Eberlein, Gerhart and Grbac, "Multiple curve Lévy forward price model allowing for negative
-interest rates".
+interest rates". With two separable factors it is one claim of ``pairs``.
 """
 
 from __future__ import annotations
@@ -20,8 +20,10 @@ from ...dynamics.frame import Coupons, Periods
 from ...payoffs.caplets import Caplets
 from ...payoffs.terms import MOST_ROWS
 from ..request import Request
+from ..swap_loadings import joint_gains
 from ..valuation import Valuation
 from .kernel import Claims
+from .pairs.kernel import LAW_TOLERANCE, PairClaims, Part
 from .timing import Gains, fill
 
 _OVERNIGHT_BANDS = (1.1, 4.1)  # in years: early overnight periods need many more quadrature nodes than late ones
@@ -45,13 +47,46 @@ def _value_sorted(caplets: Caplets, model: FactorModel, request: Request) -> Val
     for number, (rows, periods, period) in enumerate(_batches(caplets, request.rough)):
         tolerance = request.tolerance[rows]
         # An error in the cumulant is a relative error in every price, so the dearest option's tolerance serves all.
-        coupons = model.coupons(periods, float(tolerance.max()), request.gradient, request.rough)
-        claims = caplet_claims(coupons, periods, period, caplets.strike[rows])
-        gains = _gains(coupons, periods, period)
+        loosest, strike = float(tolerance.max()), caplets.strike[rows]
+        claims, gains = claims_with_gains(model, periods, period, strike, loosest, request.gradient, request.rough)
         deltas = fill(found, rows, caplets.sides[rows], claims, gains, 0, tolerance, request.plans_at(number))
         if found.deltas is not None:
             found.deltas[rows] = deltas
     return found
+
+
+def claims_with_gains(
+    model: FactorModel,
+    periods: Periods,
+    period: Ints,
+    strike: Floats,
+    tolerance: float,
+    gradient: bool = False,
+    rough: bool = False,
+) -> tuple[Claims | PairClaims, Gains | None]:
+    """The claims for caplets in any model, and their timing gains. See ``FactorModel.coupons``."""
+    if not model.has_two_states:
+        coupons = model.coupons(periods, tolerance, gradient, rough)
+        return caplet_claims(coupons, periods, period, strike), _gains(coupons, periods, period)
+    if len(periods.terms(model.variant)) > 1:
+        tolerance = max(tolerance, LAW_TOLERANCE)
+    both = [
+        part.state.coupons(periods, tolerance, gradient, rough, apart=number != model.leading)
+        for number, part in enumerate(model.parts)
+    ]
+    first, second = (Part(own.law, own.loadings, own.d_loadings) for own in both)
+    values = caplet_claims(both[0], periods, period, strike).values
+    claims = PairClaims((first, second), period, values, period, np.ones(values.shape, bool), model.leading, rough)
+
+    unit = np.where(both[0].values == 0, 1.0, both[0].values)
+    gains, d_gains = joint_gains(
+        [None if own.gains is None else own.gains / unit for own in both],
+        [None if own.d_gains is None else own.d_gains / unit[..., None] for own in both],
+    )
+    if gains is None:
+        return claims, None
+    joint = both[0]._replace(gains=gains * unit, d_gains=None if d_gains is None else d_gains * unit[..., None])
+    return claims, _gains(joint, periods, period)
 
 
 def caplet_claims(coupons: Coupons, periods: Periods, period: Ints, strike: Floats) -> Claims:

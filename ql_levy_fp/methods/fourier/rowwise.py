@@ -38,7 +38,7 @@ class RowProduct:
         return products.reshape(shape).take(self._place, axis=0)
 
     def real(self, vectors: Complexes, matrices: Complexes) -> Floats:
-        """``Re Σₙ vectors[i, n] · matrices[row[i], k, n]``, with shape (items, k)."""
+        """``Re Σₙ vectors[i, n] · matrices[row[i], k, n]``, with shape (items, k). Items may have a further axis."""
         if vectors.size < matrices.size:
             vectors = vectors.conj()
         else:

@@ -14,7 +14,7 @@ from typing import Any
 
 import numpy as np
 
-from ...arrays import Complexes, Floats
+from ...arrays import Complexes, Floats, Ints
 from ...dynamics.law import Block, Law, TimeNodes
 from .contour import Integrals
 from .rowwise import RowProduct
@@ -66,21 +66,37 @@ def contour_gradient(
     law, row = integrals.law, integrals.row
     integrand = product(amplitudes, cauchy.view(float)).view(complex)
     integrand *= transform
-    slope = np.zeros((len(law), len(nodes)), complex)
-    gradient = np.zeros((len(row), law.columns[-1] + d_poles.shape[-1]))
+    gradient, slope = law_gradient(law, row, product, nodes, derivatives, integrand, d_poles.shape[-1])
+    by_pole = amplitudes * product.real(transform * slope[row], cauchy)
+    gradient[:, law.columns[-1] :] += product(by_pole, d_poles)
+    return gradient
+
+
+def law_gradient(
+    law: Law,
+    row: Ints,
+    product: RowProduct,
+    nodes: Complexes,
+    derivatives: Derivatives,
+    integrand: Complexes,
+    parameters: int,
+) -> tuple[Floats, Complexes]:
+    """``Re Σ integrand · dK`` over the nodes, for each integral; and ``K′`` at the nodes, for each row.
+
+    The nodes are common to all rows, or have shape (rows, 1, nodes). The volatility has so many ``parameters``.
+    """
+    slope = np.zeros((len(law), nodes.shape[-1]), complex)
+    gradient = np.zeros((len(row), law.columns[-1] + parameters))
 
     # Rows share time nodes, so the sum over the contour comes first, and the sum over time second.
     for block, own in derivatives:
         slope += block.total(own[0] * block.nodes.scale[..., None])
         by_input = _by_input(block.nodes, own, nodes)
-        by_time = product.real(integrand, by_input.reshape(len(by_input), -1, len(nodes)))
+        by_time = product.real(integrand, by_input.reshape(len(by_input), -1, nodes.shape[-1]))
         by_time = by_time.reshape(len(row), *by_input.shape[1:3])
         by_time *= block.nodes.weight[row, None]
         _add_by_parameter(gradient, law, block.nodes, by_time, product)
-
-    by_pole = amplitudes * product.real(transform * slope[row], cauchy)
-    gradient[:, law.columns[-1] :] += product(by_pole, d_poles)
-    return gradient
+    return gradient, slope
 
 
 def _by_input(times: TimeNodes, derivatives: list[Any], z: Any) -> Any:

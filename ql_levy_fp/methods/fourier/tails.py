@@ -64,7 +64,7 @@ def tails(
     """
     law, loadings, cumulants, cumulant_error, d_loadings, d_cumulants = measures
     ones, sign = np.ones(loadings.shape[1]), np.where(upper, 1.0, -1.0)[:, None]
-    amplitudes, log_unit = _amplitudes(loadings.take(row, axis=0) * x[:, None] - cumulants.take(row, axis=0), values)
+    amplitudes, log_unit = amplitudes_of(loadings.take(row, axis=0) * x[:, None] - cumulants.take(row, axis=0), values)
     centre = np.sort(loadings, axis=1)[:, len(ones) // 2]
     plan = plan_contours(Integrals.of(law, row, x, log_unit - np.log(tolerance)), centre, plans)
 
@@ -107,7 +107,7 @@ def tails(
     return Tails(by_term, error, gradient)
 
 
-def _amplitudes(log_densities: Floats, values: Floats) -> tuple[Floats, Floats]:
+def amplitudes_of(log_densities: Floats, values: Floats) -> tuple[Floats, Floats]:
     """The amplitudes ``aⱼ`` in units of each point's largest, and the log of that unit.
 
     They are found in logs, so that neither a far point nor a tiny tolerance overflows.

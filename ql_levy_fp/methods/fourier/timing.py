@@ -15,6 +15,7 @@ import numpy as np
 from ...arrays import Floats, Ints
 from ..valuation import Valuation
 from .kernel import Claims, price
+from .pairs.kernel import PairClaims, price_pairs
 from .plans import Plans
 
 
@@ -29,7 +30,7 @@ def fill(
     found: Valuation,
     rows: Ints,
     side: Floats,
-    claims: Claims,
+    claims: Claims | PairClaims,
     gains: Gains | None,
     measure: Ints | int,
     tolerance: Floats,
@@ -40,7 +41,8 @@ def fill(
     The chance of exercise is under the measure of the term ``measure``. If ``found`` has room for deltas, the result is
     the derivatives in the claims' values, for the caller to put there.
     """
-    prices = price(claims if gains is None else replace(claims, values=claims.values + gains.values), tolerance, plans)
+    paid = claims if gains is None else replace(claims, values=claims.values + gains.values)
+    prices = price(paid, tolerance, plans) if isinstance(paid, Claims) else price_pairs(paid, tolerance, plans)
     chance = prices.exercise[np.arange(len(rows)), measure]
     found.time_value[rows], found.error[rows] = prices.time_value, prices.error
     found.exercise[rows, 0] = np.where(side > 0, chance, 1 - chance)

@@ -1,0 +1,1 @@
+"""Options on sums of terms that load on two independent factors."""
