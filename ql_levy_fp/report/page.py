@@ -1,8 +1,7 @@
-"""``write_report``: the page's sections and their words. All text passes through ``_tag`` or a ``Table``."""
+"""``write_report``: the page's sections and their words. All text passes through ``tag`` or a ``Table``."""
 
 from __future__ import annotations
 
-import html
 import os
 from collections.abc import Iterable, Iterator
 
@@ -13,7 +12,6 @@ from ..calibration.families import fitted_factors
 from ..calibration.result import CalibrationResult
 from ..dynamics.factor_model import FactorModel
 from ..dynamics.volatility import PiecewiseVolatility
-from ..io.atomic import write_text
 from ..io.markets.market import Market
 from ..market.dates import DAYS_PER_YEAR, period_label
 from ..model import parameter_tables
@@ -22,31 +20,9 @@ from ..plot._curves import fitted_periods, market_is_current
 from ..plot._quotes import MOST_SMILES, groups, sheet
 from ..table import Table
 from .figures import image, page_style
+from .markup import folded, scrolled, tag, tiles, warning_list, write_page
 
 _MOST_PANELS = 3  # of smiles, for each group of quotes
-_POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
-_CSS = """
-body { font: 15px/1.45 system-ui, sans-serif; color: #1c2430; background: #fff; max-width: 1320px; margin: 0 auto;
-  padding: 8px 16px 48px; overflow-wrap: anywhere }
-h1 { font-size: 1.5em; margin-bottom: .2em }
-h2 { font-size: 1.2em; margin-top: 1.8em; border-bottom: 1px solid #d5dae1 }
-h3 { font-size: 1em; margin-bottom: .3em }
-p { max-width: 60em; color: #48525f }
-dl { display: flex; flex-wrap: wrap; gap: 10px }
-dl div { background: #f1f4f8; border-radius: 6px; padding: 8px 16px }
-dl .bad { background: #fde3df }
-dt { font-size: .85em; color: #48525f }
-dd { margin: 0; font-size: 1.35em; font-weight: 600 }
-.warnings { background: #fff6e0; border-left: 4px solid #e0a100; padding: 8px 12px 8px 28px }
-.plots { display: grid; grid-template-columns: repeat(auto-fill, minmax(min(100%, 390px), 1fr)); gap: 12px }
-img { width: 100% }
-.table { overflow: auto; max-height: 34em; margin: .5em 0 }
-table { border-collapse: collapse; font-size: .88em; font-variant-numeric: tabular-nums; white-space: nowrap }
-th, td { padding: 2px 10px; border-bottom: 1px solid #e6e9ee }
-th { position: sticky; top: 0; background: #f1f4f8 }
-summary { cursor: pointer; margin-top: .5em }
-@media print { .table { max-height: none } img { break-inside: avoid } }
-"""
 
 
 def write_report(fit: CalibrationResult, path: str | os.PathLike[str], market: Market | None = None) -> None:
@@ -71,14 +47,7 @@ def write_report(fit: CalibrationResult, path: str | os.PathLike[str], market: M
     title = f"Lévy forward price model: the fit of {snapshot(fit).date.ISO()}"
     with page_style():
         body = [*_headline(fit), *_quotes(fit), *_doubts(fit), *_dynamics(fit), *_curves(fit, market)]
-    head = (
-        f'<meta charset="utf-8"><meta http-equiv="Content-Security-Policy" content="{_POLICY}">'
-        f'<meta name="viewport" content="width=device-width, initial-scale=1">{_tag("title", title)}'
-        f"<style>{_CSS}</style>"
-    )
-    lines = ["<!DOCTYPE html>", f'<html lang="en"><head>{head}</head><body>', _tag("h1", title), *body]
-    page = "\n".join([*lines, "</body></html>\n"])
-    write_text(path, page.encode(errors="replace").decode())  # a file's name may hold bytes that are not UTF-8
+    write_page(path, title, body)
 
 
 def _headline(fit: CalibrationResult) -> Iterator[str]:
@@ -88,7 +57,7 @@ def _headline(fit: CalibrationResult) -> Iterator[str]:
     pieces = [piece for factor in FactorModel(dynamics, frame).factors for piece in factor.pieces]
     drivers = " + ".join(dict.fromkeys(type(piece.driver).__name__ for piece in pieces))
     horizon, basic_tenor = (_length(frame.grid[last] - frame.grid[0]) for last in (-1, 1))
-    yield _tag(
+    yield tag(
         "p",
         f"{family} family, {'two factors, ' * len(others)}variant {dynamics.variant}, {drivers} driver, "
         f"{len(dynamics.parameters)} parameters. "
@@ -101,20 +70,19 @@ def _headline(fit: CalibrationResult) -> Iterator[str]:
         ("Converged", "yes" if fit.converged else "NO", not fit.converged),
         ("Suspect quotes", str(len(fit.suspects)), bool(fit.suspects)),
     )
-    tiles = (f"<div{' class=bad' * bad}>{_tag('dt', name)}{_tag('dd', value)}</div>" for name, value, bad in figures)
-    yield f"<dl>{''.join(tiles)}</dl>"
+    yield tiles(figures)
     for heading, lines in (("Fitted to the quotes", fit.fitted), ("Assumed", fit.assumed)):
         if lines:
-            yield f"{_tag('h3', heading)}<ul>{''.join(_tag('li', line) for line in lines)}</ul>"
+            yield f"{tag('h3', heading)}<ul>{''.join(tag('li', line) for line in lines)}</ul>"
     if fit.warnings:
-        yield f'<ul class="warnings">{"".join(_tag("li", warning) for warning in fit.warnings)}</ul>'
+        yield warning_list(fit.warnings)
     if len(summary := fit.summary()) > 1:
-        yield _table(summary)
+        yield scrolled(summary)
 
 
 def _quotes(fit: CalibrationResult) -> Iterator[str]:
     for group in groups(fit):
-        yield _tag("h2", group)
+        yield tag("h2", group)
         quotes, matrix = sheet(fit, group), sheet(fit, group, matrix=True)
         images = [image(plot.errors, fit, group)]
         if matrix.smiles and len(matrix.rows) > 1:
@@ -125,34 +93,34 @@ def _quotes(fit: CalibrationResult) -> Iterator[str]:
             # Neighbouring maturities have nearly the same smile, so they go to different panels.
             images += [image(plot.smiles, fit, group, shown[first::panels]) for first in range(panels)]
             if len(shown) < len(quotes.rows):
-                yield _tag("p", f"The smiles show {len(shown)} of the {len(quotes.rows)} rows of the heat map.")
+                yield tag("p", f"The smiles show {len(shown)} of the {len(quotes.rows)} rows of the heat map.")
         else:
             images.append(image(plot.smiles, fit, group))
         yield _plots(images)
 
 
 def _doubts(fit: CalibrationResult) -> Iterator[str]:
-    yield _tag("h2", "Suspect quotes and arbitrage")
+    yield tag("h2", "Suspect quotes and arbitrage")
     vols = ("market_vol_bp", "model_vol_bp", "error_bp")
     suspects = [
         (helper.label, *(row[name] for name in vols), helper.source)
         for helper, row in zip(fit.helpers, fit.errors, strict=True)
         if helper in fit.suspects
     ]
-    yield _tag("p", "The other quotes contradict these:" if suspects else "No quote is suspect.")
+    yield tag("p", "The other quotes contradict these:" if suspects else "No quote is suspect.")
     if suspects:
-        yield _table(Table(("quote", *vols, "source"), suspects, fit.errors.formats))
+        yield scrolled(Table(("quote", *vols, "source"), suspects, fit.errors.formats))
     if len(fit.arbitrage):
-        yield _tag("p", "These portfolios of quotes can only gain, yet pay size_bp of notional to whoever holds them:")
-        yield _table(fit.arbitrage)
+        yield tag("p", "These portfolios of quotes can only gain, yet pay size_bp of notional to whoever holds them:")
+        yield scrolled(fit.arbitrage)
     else:
-        yield _tag("p", "The quotes allow no calendar, butterfly or spread arbitrage.")
-    yield _folded("Every quote", fit.errors)
+        yield tag("p", "The quotes allow no calendar, butterfly or spread arbitrage.")
+    yield folded("Every quote", fit.errors)
 
 
 def _dynamics(fit: CalibrationResult) -> Iterator[str]:
-    yield _tag("h2", "The model through time")
-    yield _tag(
+    yield tag("h2", "The model through time")
+    yield tag(
         "p",
         "Each rate is seen under its own forward measure. A tail scale is the extra size that makes a large jump "
         "e times rarer. The density stands beside the normal one that gives the same caplet price at the money.",
@@ -166,16 +134,16 @@ def _dynamics(fit: CalibrationResult) -> Iterator[str]:
     if snapshot(fit).frame.tenors:
         images.append(image(plot.spread_share, fit))
     yield _plots(images)
-    yield from (_tag("p", f"{detail[0].upper()}{detail[1:]}.") for detail in fit.details)
+    yield from (tag("p", f"{detail[0].upper()}{detail[1:]}.") for detail in fit.details)
     for title, table in parameter_tables(snapshot(fit).dynamics).items():
-        yield _folded(title, table)
+        yield folded(title, table)
 
 
 def _curves(fit: CalibrationResult, market: Market | None) -> Iterator[str]:
-    yield _tag("h2", "Curves")
+    yield tag("h2", "Curves")
     if market is not None and not market_is_current(fit, market):
         market = None
-        yield _tag(
+        yield tag(
             "p",
             "The given market's curves or the evaluation date are not those of the fit, so only the curves that "
             "the fit read are shown, as it read them.",
@@ -185,24 +153,12 @@ def _curves(fit: CalibrationResult, market: Market | None) -> Iterator[str]:
         images.append(image(plot.spreads, fit, market))
     yield _plots(images)
     if market is not None:
-        yield _folded("Curve quotes", market.curve_table())
+        yield folded("Curve quotes", market.curve_table())
 
 
 def _length(years: float) -> str:
     count = round(12 * years)
     return period_label(ql.Period(count, ql.Months) if count else ql.Period(round(DAYS_PER_YEAR * years), ql.Days))
-
-
-def _tag(name: str, text: str) -> str:
-    return f"<{name}>{html.escape(text)}</{name}>"
-
-
-def _table(table: Table) -> str:
-    return f'<div class="table">{table._repr_html_()}</div>'
-
-
-def _folded(title: str, table: Table) -> str:
-    return f"<details>{_tag('summary', title)}{_table(table)}</details>"
 
 
 def _plots(images: Iterable[str]) -> str:
