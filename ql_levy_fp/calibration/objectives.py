@@ -31,6 +31,10 @@ class Objective(ABC):
     target: Floats
 
     @abstractmethod
+    def __init__(self, quotes: Quotes, weights: Floats) -> None:
+        """For the given quotes, with a weight for each."""
+
+    @abstractmethod
     def errors(self, values: Values, target: Floats) -> tuple[Floats, Floats]:
         """Each error, and its derivative in the model's time value."""
 
@@ -50,6 +54,8 @@ class FlatVolObjective(Objective):
 
     def target_response(self) -> Floats:
         helpers = self.fitted.helpers
+        if all(helper.vol_type == "normal" for helper in helpers):
+            return np.eye(len(helpers))
         up, down = (Quotes([_bumped(helper, side) for helper in helpers]).vol for side in (1, -1))
         return np.diag((up - down) / (2 * tuning.VOL_BUMP))
 

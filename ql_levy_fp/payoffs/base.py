@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from typing import ClassVar, Protocol, Self, runtime_checkable
+from typing import ClassVar
 
 import numpy as np
 
@@ -13,6 +13,8 @@ from ..dynamics.frame import Periods
 
 Numbers = float | Floats
 """One number for each row, or one for all."""
+
+_ROUNDING = 1e-13  # of a row's largest present value: what may be left of terms that cancel
 
 
 class Payoff(ABC):
@@ -65,17 +67,6 @@ class Payoff(ABC):
         return len(self.intrinsic)
 
 
-@runtime_checkable
-class Restrikable(Protocol):
-    """A payoff for which a move in the curves is the same as a move in the strikes, so that scenarios share one law."""
-
-    def can_restrike(self, moved: Self, variant: str) -> bool:
-        """Whether ``restruck`` is exact for ``moved``, which is this payoff on other curves."""
-
-    def restruck(self, scenarios: Sequence[Self]) -> tuple[Payoff, Floats]:
-        """The rows of all the scenarios, end to end, as multiples of rows on this payoff's curves."""
-
-
 class Options(Payoff):
     """Calls and puts, each on one underlying value."""
 
@@ -103,6 +94,13 @@ class Options(Payoff):
 def out_of_the_money(moneyness: Floats) -> Floats:
     """The side with no intrinsic value, where the forward exceeds the strike by ``moneyness``."""
     return np.where(moneyness > 0, -1.0, 1.0)
+
+
+def have_same_terms(before: Floats, after: Floats) -> bool:
+    """Whether the deltas in one set of present values serve for another, which has no term that the first lacks."""
+    if before.shape != after.shape:
+        return False
+    return bool((abs(after) * (before == 0) <= _ROUNDING * abs(before).max(axis=1, keepdims=True)).all())
 
 
 def period_inputs(periods: Periods) -> Floats:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -11,8 +10,6 @@ import numpy as np
 from ..arrays import Floats, Ints
 from ..dynamics.frame import Periods
 from .base import Numbers, Options, period_inputs
-
-_DATES = ("expiry", "start", "end", "accrual", "fraction", "payment", "excess")
 
 
 def annuity(periods: Periods) -> Floats:
@@ -82,25 +79,3 @@ class Caplets(Options):
         keys = 2 * self.period + (self.sides < 0) + 1j * self.strike
         _, first, place = np.unique(keys, return_index=True, return_inverse=True)
         return Caplets(self.periods, self.period[first], self.strike[first], self.sides[first]), place
-
-    def can_restrike(self, moved: Caplets, variant: str) -> bool:
-        """It takes variant a, and periods that still have the same dates."""
-        same_dates = (np.array_equal(getattr(moved.periods, name), getattr(self.periods, name)) for name in _DATES)
-        return variant == "a" and all(same_dates)
-
-    def restruck(self, scenarios: Sequence[Caplets]) -> tuple[Caplets, Floats]:
-        """Caplets on other curves, as multiples of caplets on these.
-
-        In variant a, the growth ``1 + τ L`` is today's value times a martingale whose law does not depend on the
-        curves. On curves that make it ``g`` times as large, a caplet is therefore ``g`` of today's at the strike with
-        ``1 + τ K′ = (1 + τ K) / g``, apart from its discount. This is exact on any payment date.
-        """
-        base, parts = self.periods, []
-        for moved in scenarios:
-            periods, period = moved.periods, moved.period
-            accrual = periods.accrual[period]
-            ratio = ((1 + periods.accrual * periods.forward) / (1 + base.accrual * base.forward))[period]
-            strike = ((1 + accrual * moved.strike) / ratio - 1) / accrual
-            parts.append((period, strike, moved.sides, ratio * (periods.discount / base.discount)[period]))
-        period, strike, side, multiple = map(np.concatenate, zip(*parts, strict=True))
-        return Caplets(base, period, strike, side), multiple

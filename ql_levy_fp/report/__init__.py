@@ -1,1 +1,1 @@
-"""A calibration as one HTML page."""
+"""A calibration, or a book's risk, as one HTML page."""

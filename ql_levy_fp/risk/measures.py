@@ -2,27 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
 from typing import Any
 
-import numpy as np
 import QuantLib as ql
 
-from ..arrays import Floats
 from ..calibration.result import CalibrationResult
-from ..engines.book import Book, as_book, money_format, trades_of, warn_of_trades
-from ..engines.rates import checked_date
-from ..errors import InputError, PricingError
-from ..market.dates import from_serial, today
-from ..model import LevyForwardPriceModel, as_model, frame_of, title_of
+from ..engines.book import Book, as_book, warn_of_trades
+from ..model import LevyForwardPriceModel, as_model, title_of
 from ..table import Table
+from . import tables
 from .positions import Positions
-from .scenarios import Bucket, buckets, shifted
-from .theta import earnings, next_business_day
-from .vega import VOL_STEPS, vegas
-
-_GAMMA_TOLERANCE = 1e-8  # a Bermudan's gamma for 1 bp is about as small as its price's usual tolerance
+from .scenarios import buckets
+from .sensitivities import ModelHeld, VolsHeld
 
 
 class Risk:
@@ -55,14 +46,20 @@ class Risk:
         self._book, self._model = as_book(book), as_model(model)
         self._indexes = list(getattr(quotes, "indexes", {}).values())
         self._buckets = buckets(getattr(quotes, "quotes", quotes))
-        self._known_gradient: tuple[Any, Floats] | None = None
+        self._latest: Positions | None = None
         warn_of_trades(self._book, self._model)
 
-    def delta(self) -> Table:
-        """For each curve quote, the gain when its rate rises by 1 bp: half the difference between 1 bp up and down.
+    def delta(self, fit: CalibrationResult | None = None) -> Table:
+        """For each curve quote, the gain when its rate rises by 1 bp and the curves are built again.
 
-        The curves are rebuilt. The other quotes, past fixings and the model's parameters stay, so the smile moves
-        with the forwards.
+        The other curve quotes and past fixings stay.
+
+        Parameters
+        ----------
+        fit : CalibrationResult, optional
+            The result of ``calibrate`` that gave the model. With it the quoted vols are held, and the model follows as
+            a new fit would: this is the delta of a desk that marks to those quotes. Without it the model's parameters
+            are held, so the smile moves with the forwards.
 
         Returns
         -------
@@ -72,17 +69,19 @@ class Risk:
         Raises
         ------
         InputError
-            If no quotes were given, or they move none of the model's curves.
+            If no quotes were given, or they move none of the model's curves; and for a ``fit`` as in ``vega``.
         """
-        scenarios = (_moved([bucket], side, bucket.label) for bucket in self._buckets for side in (1, -1))
-        pairs = zip(self._buckets, self._bumpable().values(scenarios).reshape(-1, 2).tolist(), strict=True)
-        rows = [(bucket.label, bucket.curve, bucket.quote.value(), (up - down) / 2) for bucket, (up, down) in pairs]
-        return _table(("quote", "curve", "level", "delta"), rows, 1)
+        return tables.delta_table(self._buckets, self._holding(fit).delta)
 
-    def parallel(self) -> Table:
+    def parallel(self, fit: CalibrationResult | None = None) -> Table:
         """One row: ``delta`` for a rise of 1 bp in all rates together, and ``gamma``, its change for 1 bp more.
 
-        A market's basis quotes stay, since they are spreads between rates that both rise. So do the model's parameters.
+        A market's basis quotes stay, since they are spreads between rates that both rise.
+
+        Parameters
+        ----------
+        fit : CalibrationResult, optional
+            With it the quoted vols are held, and without it the model's parameters, as in ``delta``.
 
         Returns
         -------
@@ -92,12 +91,27 @@ class Risk:
         Raises
         ------
         InputError
-            If no quotes were given, or they move none of the model's curves.
+            If no quotes were given, or they move none of the model's curves; and for a ``fit`` as in ``vega``.
         """
-        rates = [bucket for bucket in self._buckets if not bucket.is_basis]
-        scenarios = (_moved(rates, side, "all rates") for side in (1, -1, 0))
-        up, down, now = self._bumpable().values(scenarios, _GAMMA_TOLERANCE).tolist()
-        return _table(("delta", "gamma"), [((up - down) / 2, up + down - 2 * now)], 2)
+        return tables.parallel_table(self._holding(fit).parallel)
+
+    def by_trade(self, fit: CalibrationResult | None = None) -> Table:
+        """For each trade, its value, its parallel delta and gamma, and its vega for a rise in all quoted vols.
+
+        Parameters
+        ----------
+        fit : CalibrationResult, optional
+            The result of ``calibrate`` that gave the model. Without it there are only the figures with the model held.
+
+        Returns
+        -------
+        Table
+            By ``trade``: ``npv``, ``delta_vols_held``, ``gamma_vols_held``, ``vega``, ``delta_model_held``,
+            ``gamma_model_held``, and ``vega_per``, the rise in the vols. That is 1% if all are lognormal, and else 1 bp
+            of normal vol.
+        """
+        held = self._now()
+        return tables.trade_table(held, None if fit is None else VolsHeld(held, fit, self._model))
 
     def theta(self, until: ql.Date | None = None) -> Table:
         """For each trade, the gain from today to the next business day, or to ``until``.
@@ -114,15 +128,7 @@ class Risk:
         Table
             By ``trade``, ``theta`` and its parts: ``value_change``, the ``cash`` paid, and the gain from ``exercise``.
         """
-        until = next_business_day(self._model) if until is None else checked_date("until", until)
-        if until <= today():
-            raise InputError(f"until is {until.ISO()}, but must be after the evaluation date, {today().ISO()}")
-        with _explained(f"theta to {until.ISO()}"):
-            parts = earnings(self._book, self._model, until, self._indexes)
-        numbers = np.column_stack([*parts, sum(parts)]).tolist()
-        date = from_serial(until.serialNumber())
-        rows = [(trade.name, date, *row) for trade, row in zip(trades_of(self._book), numbers, strict=True)]
-        return _table(("trade", "until", *parts._fields, "theta"), rows, 4)
+        return tables.theta_table(self._now().positions, until, self._indexes)
 
     def parameters(self) -> Table:
         """For each model parameter, the derivative of the book's value, and that times 1% of the parameter.
@@ -134,9 +140,7 @@ class Risk:
         Table
             A row for each ``parameter``, with its ``value``, the ``derivative`` and the gain ``per_percent``.
         """
-        pairs = zip(self._model.parameters.items(), self._gradient().tolist(), strict=True)
-        rows = [(name, value, slope, slope * value / 100 + 0.0) for (name, value), slope in pairs]
-        return _table(("parameter", "value", "derivative", "per_percent"), rows, 1)
+        return tables.parameter_table(self._now())
 
     def vega(self, fit: CalibrationResult) -> Table:
         """For each quote of the fit that gave the model, the gain when its vol rises and the model is fitted again.
@@ -161,29 +165,35 @@ class Risk:
         PricingError
             If it did not converge.
         """
-        amounts = vegas(fit, self._model, self._gradient) + 0.0
-        rows = [
-            (helper.label, helper.vol, VOL_STEPS[helper.vol_type][1], vega)
-            for helper, vega in zip(fit.helpers, amounts.tolist(), strict=True)
-        ]
-        return _table(("quote", "vol", "per", "vega"), rows, 1)
+        return tables.vega_table(VolsHeld(self._now(), fit, self._model))
 
-    def _gradient(self) -> Floats:
-        """``parameters`` and ``vega`` share it, for as long as the model and every trade's value stay as they are."""
+    def vega_by_maturity(self, fit: CalibrationResult) -> Table:
+        """``vega`` summed over strikes: for each maturity of caps, and each expiry and tenor of swaptions.
+
+        Parameters
+        ----------
+        fit : CalibrationResult
+            As in ``vega``.
+
+        Returns
+        -------
+        Table
+            A row for each ``kind``, ``index`` and ``maturity``, with its ``atm`` rate. ``level`` is the gain when the
+            vols at all its strikes rise by one step, which ``per`` names. ``skew`` is the gain when each rises by one
+            step for every 100 bp that its strike is above the money. It is ``None`` where only one strike is quoted.
+        """
+        return tables.maturity_table(VolsHeld(self._now(), fit, self._model))
+
+    def _holding(self, fit: CalibrationResult | None) -> ModelHeld | VolsHeld:
+        return self._now() if fit is None else VolsHeld(self._now(), fit, self._model)
+
+    def _now(self) -> ModelHeld:
+        """The book on the market as it is. Measures share its prices for as long as nothing has moved."""
         positions = Positions(self._book, self._model)
-        state = (self._model.dynamics, today(), positions.unit_values().tolist())
-        if self._known_gradient is None or self._known_gradient[0] != state:
-            self._known_gradient = (state, positions.gradient())
-        return self._known_gradient[1]
-
-    def _bumpable(self) -> Positions:
-        if not self._buckets:
-            raise InputError("there are no curve quotes to move; give Risk the market, or your ql.SimpleQuote objects")
-        positions, before = Positions(self._book, self._model), _discounts(self._model)
-        with _explained("moving all quotes"), shifted(self._buckets, 1):
-            if np.allclose(_discounts(self._model), before, rtol=1e-11, atol=0) and not positions.have_moved():
-                raise InputError("these quotes move none of the model's curves; are they of another market?")
-        return positions
+        if self._latest is not None:
+            positions.learn_from(self._latest)
+        self._latest = positions
+        return ModelHeld(positions, self._buckets)
 
     def __repr__(self) -> str:
         return f"<Risk of {repr(self._book)[1:-1]} in {title_of(self._model)}>"
@@ -192,30 +202,3 @@ class Risk:
 def subject_of(risk: Risk) -> tuple[Book, LevyForwardPriceModel]:
     """The book and the model that are measured."""
     return risk._book, risk._model
-
-
-def _discounts(model: LevyForwardPriceModel) -> list[float]:
-    """The model's curves on its grid, to tell whether they have moved."""
-    curves = [model.discount_curve, *(index.forwardingTermStructure() for index in model.indexes.values())]
-    return [curve.discount(time, True) for curve in curves if curve for time in frame_of(model).grid[1:].tolist()]
-
-
-@contextmanager
-def _explained(action: str) -> Iterator[None]:
-    """Say what was being done when pricing failed. QuantLib's errors are ``RuntimeError``, as ours is."""
-    try:
-        yield
-    except RuntimeError as error:
-        raise PricingError(f"{action}: {error}") from error
-
-
-@contextmanager
-def _moved(group: Sequence[Bucket], side: int, name: str) -> Iterator[None]:
-    with _explained(f"moving {name} by {side:+} bp"), shifted(group, side):
-        yield
-
-
-def _table(columns: Sequence[str], rows: Sequence[Sequence[Any]], amounts: int) -> Table:
-    """A table whose last so many columns are amounts of money."""
-    spec = money_format(value for row in rows for value in row[-amounts:])
-    return Table(columns, rows, dict.fromkeys(columns[-amounts:], spec))

@@ -2,16 +2,20 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
-from contextlib import AbstractContextManager
+import copy
+from collections.abc import Callable, Iterable, Sequence
+from enum import IntEnum
 from typing import Any
 
 import numpy as np
 
 from ..arrays import Floats, Ints
+from ..dynamics.base import Dynamics
 from ..engines.book import Book, trades_of
 from ..engines.engine import read_and_warn
 from ..errors import LevyError, PricingError
+from ..market.dates import today
+from ..methods.valuation import Valuation
 from ..methods.value import default_tolerance, value
 from ..model import LevyForwardPriceModel, frame_of
 from ..payoffs.base import Payoff
@@ -21,68 +25,125 @@ from ..products.registry import by_product
 from .revaluation import Revaluation, have_moved
 
 _FINEST_TOLERANCE = 1e-11  # of notional; a caplet's gamma for 1 bp is some 1e-7
+_GAMMA_TOLERANCE = 1e-8  # a Bermudan's gamma for 1 bp is about as small as its price's usual tolerance
+
+Progress = Callable[[str, Sequence[Any]], Iterable[Any]]
+"""Gives back the items of a named stage of the work one by one, and may show how far it has come."""
+
+
+def no_progress(stage: str, items: Sequence[Any]) -> Iterable[Any]:
+    """A ``Progress`` that shows nothing."""
+    return items
+
+
+class Wanted(IntEnum):
+    """How much a valuation holds. Each level includes those before it."""
+
+    VALUES = 0
+    DELTAS = 1
+    GRADIENT = 2
 
 
 class Positions:
     """A book on one date and in one model. Every trade must be sound: a sum of sensitivities cannot show a gap.
 
-    ``holdings`` are on the curves as they were when it was made, and their owners are positions in the book.
+    ``holdings`` are on the curves as they were when it was made, and their owners are positions in the book. Amounts by
+    trade are for one of each instrument, before ``quantities``.
     """
 
-    def __init__(self, book: Book, model: LevyForwardPriceModel) -> None:
-        self.model, self.quantities = model, np.array(book.quantities)
+    def __init__(self, book: Book, model: LevyForwardPriceModel, progress: Progress = no_progress) -> None:
+        self.book, self.model, self.quantities = book, model, np.array(book.quantities)
         self.products = _resolved(book, model)
         self.holdings = [
             Holding(holding.payoff, numbers[holding.owner], holding.amount)
             for product, numbers in self.products
             for holding in read_and_warn(product)
         ]
+        self._frame, self._progress = frame_of(model), progress
+        self.dynamics, self._date = model.dynamics, today()
+        self._known: tuple[Wanted, list[Valuation]] | None = None
+        self._fine: Floats | None = None  # today's values, at the tolerance of a gamma
+        self._other: Positions | None = None
 
-    def _payoffs(self) -> list[Payoff]:
+    @property
+    def payoffs(self) -> list[Payoff]:
+        """Those of the holdings."""
+        return [holding.payoff for holding in self.holdings]
+
+    def read(self) -> list[Payoff]:
         """The payoff of each holding, on the curves as they are now."""
         return [holding.payoff for product, _ in self.products for holding in product.read()]
 
-    def _sizes(self, holding: Holding[Any]) -> Floats:
-        """How many of each row the book holds."""
-        return self.quantities[holding.owner] * holding.amount
-
     def have_moved(self) -> bool:
         """Whether any curve that a trade depends on has moved."""
-        pairs = zip(self.holdings, self._payoffs(), strict=True)
-        return any(have_moved(holding.payoff.curve_inputs(), now.curve_inputs()) for holding, now in pairs)
+        return any(map(have_moved, self.payoffs, self.read()))
 
-    def unit_values(self) -> Floats:
-        """The value of one of each instrument."""
-        values = np.zeros(len(self.quantities))
-        for holding in self.holdings:
-            prices = value(holding.payoff, self.model.dynamics, frame_of(self.model), tolerance_for(holding.payoff))
-            values += np.bincount(holding.owner, holding.amount * prices.value, len(values))
-        return values
+    def in_model(self, model: LevyForwardPriceModel) -> Positions:
+        """The same holdings in another model on the same curves."""
+        if self._other is None or self._other.model is not model:
+            other = copy.copy(self)
+            other.model, other.dynamics, other._frame = model, model.dynamics, frame_of(model)
+            other._known = other._fine = None
+            self._other = other
+        return self._other
 
-    def values(self, scenarios: Iterable[AbstractContextManager[Any]], loosest: float = np.inf) -> Floats:
-        """The book's value inside each scenario, which may move the curves. No tolerance is above ``loosest``."""
-        dynamics, frame, count = self.model.dynamics, frame_of(self.model), 0
-        parts = [
-            Revaluation(holding.payoff, self._sizes(holding), dynamics, frame, tolerance_for(holding.payoff, loosest))
-            for holding in self.holdings
+    def learn_from(self, earlier: Positions) -> None:
+        """Take over the valuations of the same book in the same model, if nothing that they rest on has moved."""
+        if earlier.dynamics is self.dynamics and earlier._date == self._date:
+            before, now = ([holding.payoff.curve_inputs() for holding in each.holdings] for each in (earlier, self))
+            if len(before) == len(now) and all(map(np.array_equal, before, now)):
+                self._known = earlier._known
+
+    def valuations(self, wanted: Wanted) -> list[Valuation]:
+        """Of each holding. They are kept, and serve any later call that wants no more."""
+        if self._known is None or self._known[0] < wanted:
+            gradient, deltas = wanted >= Wanted.GRADIENT, wanted >= Wanted.DELTAS
+            valuations = [
+                value(payoff, self.dynamics, self._frame, gradient=gradient, deltas=deltas)
+                for payoff in self._progress("pricing", self.payoffs)
+            ]
+            self._known = wanted, valuations
+        return self._known[1]
+
+    def unit_values(self, wanted: Wanted = Wanted.VALUES) -> Floats:
+        """By trade, the value. A caller that will want more can say so, and save a pricing."""
+        return self.by_trade(found.value for found in self.valuations(wanted))
+
+    def differences(self, dynamics: Sequence[Dynamics], readings: Sequence[Sequence[Payoff]]) -> tuple[Floats, Floats]:
+        """By trade, the first and second differences over two readings of the holdings, each in its own dynamics."""
+        up, down = map(self._fine_values, dynamics, readings)
+        if self._fine is None:
+            self._fine = self._fine_values(self.dynamics, self.payoffs)
+        return (up - down) / 2, up + down - 2 * self._fine
+
+    def _fine_values(self, dynamics: Dynamics, payoffs: Sequence[Payoff]) -> Floats:
+        return self.by_trade(
+            value(payoff, dynamics, self._frame, tolerance_for(payoff, _GAMMA_TOLERANCE)).value
+            for payoff in self._progress("gamma", payoffs)
+        )
+
+    def gradients(self) -> Floats:
+        """By trade and parameter, the derivative of the value."""
+        gradients = np.zeros((len(self.quantities), len(self.dynamics.parameters)))
+        for holding, found in zip(self.holdings, self.valuations(Wanted.GRADIENT), strict=True):
+            np.add.at(gradients, holding.owner, holding.amount[:, None] * np.asarray(found.gradient))
+        if not (finite := np.isfinite(gradients).all(axis=0)).all():
+            raise PricingError(f"the derivative in {list(self.dynamics.parameters)[finite.argmin()]} overflowed")
+        return gradients
+
+    def revaluations(self) -> list[Revaluation]:
+        """Of each holding."""
+        return [
+            Revaluation(holding.payoff, found.deltas, self.dynamics, self._frame, tolerance_for(holding.payoff))
+            for holding, found in zip(self.holdings, self.valuations(Wanted.DELTAS), strict=True)
         ]
-        for scenario in scenarios:
-            count += 1
-            with scenario:
-                for part, payoff in zip(parts, self._payoffs(), strict=True):
-                    part.add(payoff)
-        return sum((part.totals() for part in parts), np.zeros(count))
 
-    def gradient(self) -> Floats:
-        """The derivatives of the book's value in the model's parameters."""
-        dynamics, frame = self.model.dynamics, frame_of(self.model)
-        gradient = np.zeros(len(dynamics.parameters))
-        for holding in self.holdings:
-            prices = value(holding.payoff, dynamics, frame, gradient=True)
-            gradient += self._sizes(holding) @ np.asarray(prices.gradient)
-        if not (finite := np.isfinite(gradient)).all():
-            raise PricingError(f"the derivative in {list(dynamics.parameters)[finite.argmin()]} overflowed")
-        return gradient
+    def by_trade(self, amounts: Iterable[Floats]) -> Floats:
+        """Sum an amount for each row of each holding into the trades that own them."""
+        totals = np.zeros(len(self.quantities))
+        for holding, by_row in zip(self.holdings, amounts, strict=True):
+            np.add.at(totals, holding.owner, holding.amount * by_row)
+        return totals
 
 
 def tolerance_for(payoff: Payoff, loosest: float = np.inf) -> float:

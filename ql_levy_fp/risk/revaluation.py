@@ -1,12 +1,11 @@
-"""One payoff's value in many scenarios of the curves, with as few pricings as will do.
+"""One payoff's gain from a small move in the curves.
 
-A quote moves only some of the curves, so a payoff on the others is not priced again. A payoff that can be restruck
-waits, and all its scenarios are then priced in one call on today's curves.
+The curves reach a price only through its present values, and an exercise boundary does not move a price to first order.
+So the gain is the sum of each present value's change times its delta, which the method finds with the price. A payoff
+whose method has no deltas is priced again, unless the move has left its curves alone.
 """
 
 from __future__ import annotations
-
-from typing import Any
 
 import numpy as np
 
@@ -15,53 +14,33 @@ from ..dynamics.base import Dynamics
 from ..dynamics.frame import Frame
 from ..methods.fourier.plans import Plans
 from ..methods.value import value
-from ..payoffs.base import Payoff, Restrikable
+from ..payoffs.base import Payoff, have_same_terms
 
 _BOOTSTRAP_NOISE = 1e-11  # in a curve that is built again from the same quotes
-_MOST_WAITING = 200_000  # rows, which bounds the memory
 
 
-def have_moved(before: Floats, after: Floats) -> bool:
-    """Whether two readings of a payoff's ``curve_inputs`` differ by more than noise."""
-    return before.shape != after.shape or bool(abs(after - before).max(initial=0) > _BOOTSTRAP_NOISE)
+def have_moved(before: Payoff, after: Payoff) -> bool:
+    """Whether two readings of a payoff differ by more than noise."""
+    one, other = before.curve_inputs(), after.curve_inputs()
+    return one.shape != other.shape or bool(abs(other - one).max(initial=0) > _BOOTSTRAP_NOISE)
 
 
 class Revaluation:
-    """The value of ``sizes`` of the rows of a payoff, by scenario. ``base`` is that payoff on today's curves."""
+    """``base`` is a payoff on today's curves, and ``deltas`` are those of its ``Valuation``."""
 
-    def __init__(self, base: Payoff, sizes: Floats, dynamics: Dynamics, frame: Frame, tolerance: float) -> None:
-        self._sizes, self._dynamics, self._frame, self._tolerance = sizes, dynamics, frame, tolerance
-        self._restrikable: Restrikable | None = base if isinstance(base, Restrikable) else None
-        self._base_inputs, self._plans = base.curve_inputs(), Plans()
-        self._latest: tuple[Floats, float] | None = None  # the curve inputs that were last priced, and their total
-        self._waiting: dict[int, Any] = {}  # payoffs by scenario
-        self._totals: list[float] = []
+    def __init__(self, base: Payoff, deltas: Floats | None, dynamics: Dynamics, frame: Frame, tolerance: float) -> None:
+        self._now, self._deltas, self._plans = base.present_values(dynamics.variant), deltas, Plans()
+        self._dynamics, self._frame, self._tolerance = dynamics, frame, tolerance
 
-    def add(self, payoff: Any) -> None:
-        """Take the payoff on the curves of the next scenario."""
-        inputs, base = payoff.curve_inputs(), self._restrikable
-        if base and have_moved(self._base_inputs, inputs) and base.can_restrike(payoff, self._dynamics.variant):
-            self._waiting[len(self._totals)] = payoff
-            self._totals.append(np.nan)
-            if len(self._waiting) * len(payoff) > _MOST_WAITING:
-                self._price_waiting()
-            return
-        if self._latest is None or have_moved(self._latest[0], inputs):
-            self._latest = inputs, float(self._sizes @ self._values(payoff, self._plans))
-        self._totals.append(self._latest[1])
+    def gains(self, up: Payoff, down: Payoff) -> Floats:
+        """By row, half of the value on one set of curves less that on another."""
+        if not have_moved(up, down):
+            return np.zeros(len(self._now))
+        if self._deltas is not None:
+            above, below = (payoff.present_values(self._dynamics.variant) for payoff in (up, down))
+            if have_same_terms(self._now, above) and have_same_terms(self._now, below):
+                return (self._deltas * (above - below)).sum(axis=1) / 2
+        return (self._values(up) - self._values(down)) / 2
 
-    def totals(self) -> Floats:
-        """The value in each scenario so far."""
-        self._price_waiting()
-        return np.array(self._totals)
-
-    def _price_waiting(self) -> None:
-        if self._restrikable and self._waiting:
-            joined, multiple = self._restrikable.restruck(list(self._waiting.values()))
-            values = (multiple * self._values(joined, None)).reshape(len(self._waiting), -1)
-            for scenario, total in zip(self._waiting, (values @ self._sizes).tolist(), strict=True):
-                self._totals[scenario] = total
-            self._waiting.clear()
-
-    def _values(self, payoff: Payoff, plans: Plans | None) -> Floats:
-        return value(payoff, self._dynamics, self._frame, self._tolerance, plans=plans).value
+    def _values(self, payoff: Payoff) -> Floats:
+        return value(payoff, self._dynamics, self._frame, self._tolerance, plans=self._plans).value

@@ -34,19 +34,19 @@ def next_business_day(model: LevyForwardPriceModel) -> ql.Date:
     return calendar.advance(today(), 1, ql.Days)
 
 
-def earnings(book: Book, model: LevyForwardPriceModel, until: ql.Date, others: Sequence[ql.IborIndex]) -> Earnings:
+def earnings(whole: Positions, until: ql.Date, others: Sequence[ql.IborIndex]) -> Earnings:
     """From today to ``until``. ``others`` are indexes whose fixings the curves may need, as a started future does."""
-    whole, found = Positions(book, model), np.zeros((3, len(book)))
+    book, model, found = whole.book, whole.model, np.zeros((3, len(whole.book)))
     for numbers, own in _by_fixings(book):
         part = book if len(numbers) == len(book) else book_of(trades_of(book)[number] for number in numbers)
         now = whole if part is book else Positions(part, model)
         # Where two curves share an index's name, the trades' own comes last, and so gives the fixings.
-        found[:, numbers] = _earnings(part, now, until, [*others, *model.indexes.values(), *own])
+        found[:, numbers] = _earnings(now, until, [*others, *model.indexes.values(), *own])
     return Earnings(*found)
 
 
-def _earnings(book: Book, now: Positions, until: ql.Date, indexes: Iterable[ql.IborIndex]) -> Earnings:
-    model, count = now.model, len(book)
+def _earnings(now: Positions, until: ql.Date, indexes: Iterable[ql.IborIndex]) -> Earnings:
+    book, model, count = now.book, now.model, len(now.book)
     before, (owner, payment, amount) = now.unit_values(), _next_payments(now, until)
     with rolled(until, {index.name(): index for index in indexes}.values()):
         after, exercise = Positions(book, model).unit_values(), np.zeros(count)

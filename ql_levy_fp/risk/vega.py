@@ -1,56 +1,56 @@
-"""Vega through the Jacobian of a fit, and the checks that the fit is the one behind the model."""
+"""Vega by quote, and summed over the strikes of each smile.
+
+A smooth model spreads a trade's vega over neighbouring strikes, with both signs. Two sums do not depend on how it does:
+the gain when the whole smile rises, and the gain when it tilts. They are what a hedge must match.
+"""
 
 from __future__ import annotations
-
-import math
-from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 
 from ..arrays import Floats
+from ..calibration.helpers import table_order, terms_of
+from ..calibration.objectives import FlatVolObjective
 from ..calibration.quotes import Quotes
-from ..calibration.response import response
-from ..calibration.result import CalibrationResult, optimum_of, snapshot_of
-from ..errors import InputError, PricingError
-from ..market.dates import today
-from ..model import LevyForwardPriceModel, frame_of
 
 VOL_STEPS = {"normal": (1e-4, "1 bp"), "lognormal": (1e-2, "1%")}
 """The rise in a vol of each type that a vega is given for."""
 
-_ROUNDING = 1e-11  # relative
-_UNMOVED = 1e-7  # relative
-_BOOTSTRAP_NOISE = 1e-10  # in a value on unit notional, after quotes have moved and come back
-_ADVICE = "calibrate again with start=model"
+_SKEW_WIDTH = 0.01  # of strike, over which a tilt adds one step of vol
 
 
-def explains(fit: CalibrationResult, model: LevyForwardPriceModel) -> bool:
-    """Whether the fit ended at this model, but for the rounding in a restart from it."""
-    made, given = snapshot_of(fit), model.parameters
-    fitted = made.dynamics.parameters
-    return (
-        fitted.keys() == given.keys()
-        and all(math.isclose(fitted[name], value, rel_tol=_ROUNDING, abs_tol=1e-16) for name, value in given.items())
-        and made.dynamics.with_parameters(given) == model.dynamics
-        and np.array_equal(frame_of(model).grid, made.frame.grid)
-    )
+def own_steps(quotes: Quotes) -> Floats:
+    """By quote, the step of its own type of vol."""
+    return np.array([VOL_STEPS[helper.vol_type][0] for helper in quotes.helpers])
 
 
-def vegas(fit: Any, model: LevyForwardPriceModel, gradient: Callable[[], Floats]) -> Floats:
-    """For a step in each quoted vol, the change in a value with this gradient, if ``fit`` explains ``model``."""
-    if not isinstance(fit, CalibrationResult):
-        raise InputError(f"vega needs the result of calibrate, which holds the Jacobian, not {type(fit).__name__}")
-    made = snapshot_of(fit)
-    if made.date != today():
-        raise InputError(f"the fit is of {made.date.ISO()}, not of the evaluation date; {_ADVICE}")
-    if not explains(fit, model):
-        raise InputError(
-            f"this fit is of another model than the one priced; use fit.model as it was fitted, or {_ADVICE}"
-        )
-    if not fit.converged:
-        raise PricingError("the fit did not converge, so it does not say how the model follows its quotes")
-    now, then = (np.array([q.vol, q.time_value, q.intrinsic]) for q in (Quotes(fit.helpers), made.quotes))
-    if not (same := np.isclose(now, then, rtol=_UNMOVED, atol=_BOOTSTRAP_NOISE).all(axis=0)).all():
-        raise InputError(f"the vol or a curve of {fit.helpers[same.argmin()].label} has moved since the fit; {_ADVICE}")
-    return response(*optimum_of(fit)[:2], gradient()) * [VOL_STEPS[helper.vol_type][0] for helper in fit.helpers]
+def common_step(quotes: Quotes) -> str:
+    """In words, the step by which all the vols rise together. Vols of both types each rise by 1 bp of normal vol."""
+    types = {helper.vol_type for helper in quotes.helpers}
+    return VOL_STEPS[types.pop() if len(types) == 1 else "normal"][1]
+
+
+def common_steps(quotes: Quotes) -> Floats:
+    """By quote, that step in its own type of vol."""
+    if len({helper.vol_type for helper in quotes.helpers}) == 1:
+        return own_steps(quotes)
+    return VOL_STEPS["normal"][0] / FlatVolObjective(quotes, np.ones(len(quotes))).target_response().diagonal()
+
+
+def smiles_of(quotes: Quotes) -> list[list[int]]:
+    """The numbers of the quotes that differ in strike alone, by kind, index and dates."""
+    groups: dict[tuple[str, str], list[int]] = {}
+    for number, helper in enumerate(quotes.helpers):
+        groups.setdefault((helper.kind, terms_of(helper).index), []).append(number)
+    smiles: dict[object, list[int]] = {}
+    for numbers in groups.values():
+        for number in sorted(numbers, key=lambda number: table_order(quotes.helpers[number])):
+            helper = quotes.helpers[number]
+            smiles.setdefault((terms_of(helper).smile, helper.vol_type), []).append(number)
+    return list(smiles.values())
+
+
+def level_and_skew(quotes: Quotes, smile: list[int], vegas: Floats) -> tuple[float, float | None]:
+    """The gains when a smile rises by a step, and when it tilts about the money. One strike shows no skew."""
+    offsets = (quotes.strike - quotes.forward)[smile] / _SKEW_WIDTH
+    return float(vegas[smile].sum()), float(vegas[smile] @ offsets) + 0.0 if np.ptp(offsets) else None

@@ -62,18 +62,6 @@ def test_one_period_has_one_price_and_gradient_as_any_kind_of_payoff(periods, si
     assert rights.gradient == pytest.approx(caplet.gradient, rel=1e-3, abs=1e-8)
 
 
-@pytest.mark.parametrize("periods", [PERIODS, LATE], ids=["on time", "late"])
-def test_restruck_caplets_have_the_prices_of_the_moved_ones(periods):
-    base = Caplets(periods, *plain.grid(periods, [-0.01, 0.01]), side=-1.0)
-    curves = [replace(periods, forward=periods.forward + x, discount=periods.discount * (1 - x)) for x in (0.01, -0.02)]
-    scenarios = [replace(base, periods=moved) for moved in curves]
-    assert base.can_restrike(scenarios[0], "a")
-    assert not base.can_restrike(scenarios[0], "b")
-    joined, multiple = base.restruck(scenarios)
-    expected = np.concatenate([value(moved, nig(), FRAME).value for moved in scenarios])
-    assert multiple * value(joined, nig(), FRAME).value == pytest.approx(expected, abs=1e-13)
-
-
 @pytest.mark.parametrize("variant", "ab")
 @pytest.mark.parametrize("periods", [PERIODS, LATE], ids=["on time", "late"])
 def test_deltas_turn_a_move_in_the_present_values_into_the_gain_of_a_repricing(periods, variant):

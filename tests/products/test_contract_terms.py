@@ -35,10 +35,10 @@ def test_each_curve_of_one_name_has_its_own_delta(extrapolating):
     deltas = lfp.Risk(book, desk.model, [*quotes, desk.ois]).delta()["delta"]
     for quote, delta in zip(quotes, deltas[:2], strict=True):
         values = []
-        for level in 0.0121, 0.0119, 0.012:
+        for level in 0.0120001, 0.0119999, 0.012:
             quote.setValue(level)
             values.append(book.price(desk.model).npv)
-        assert delta == pytest.approx((values[0] - values[1]) / 2, abs=1e-4)
+        assert delta == pytest.approx((values[0] - values[1]) * 500, abs=1e-4)
     assert [index.forwardingTermStructure().allowsExtrapolation() for index in indexes] == [extrapolating] * 2
 
 

@@ -139,10 +139,10 @@ def test_attach_is_live(market, model, bond):
 def test_risk(market, model, bond):
     quote = market.quotes["EONIA ois 5Y"]
     risk, level, values = lfp.Risk(bond, model, [quote]), quote.value(), []
-    for step in 1e-4, -1e-4, 0.0:
+    for step in 1e-6, -1e-6, 0.0:
         quote.setValue(level + step)
         values.append(closed_form(market, bond))
-    assert risk.delta()["delta"] == pytest.approx([(values[0] - values[1]) / 2], abs=1e-4)
+    assert risk.delta()["delta"] == pytest.approx([(values[0] - values[1]) * 50], abs=1e-4)
     slope = (closed_form(market, bond, SIGMA + 1e-6) - closed_form(market, bond, SIGMA - 1e-6)) / 2e-6
     assert {row["parameter"]: row["derivative"] for row in risk.parameters()}["sigma"] == pytest.approx(slope, rel=1e-7)
     (theta,) = risk.theta(market.date + 1)["theta"]

@@ -443,7 +443,7 @@ def test_deltas_equal_repricing(variant):
     book, quotes = mistimed_book(desk), [desk.ois, desk.rate]
     for quote, delta in zip(quotes, lfp.Risk(book, desk.model, quotes).delta()["delta"], strict=True):
         level, values = quote.value(), []
-        for step in 1e-4, -1e-4, 0:
+        for step in 1e-6, -1e-6, 0:
             quote.setValue(level + step)
             values.append(book.price(desk.model).npv)
-        assert delta == pytest.approx((values[0] - values[1]) / 2, abs=1e-4)
+        assert delta == pytest.approx((values[0] - values[1]) * 50, abs=1e-4)

@@ -310,15 +310,14 @@ def test_a_book_is_priced_on_the_curves_that_the_model_was_fitted_on(tmp_path, c
 
 
 @pytest.mark.parametrize("kind", ["a", "b", "factors"])
-def test_delta_is_that_of_repricing(market, model, book_of, monkeypatch, kind):
-    monkeypatch.setattr("ql_levy_fp.risk.revaluation._MOST_WAITING", 30)
+def test_delta_is_that_of_repricing(market, model, book_of, kind):
     if kind == "b":
         model.update(lfp.parametric("b", **DYNAMICS | {"a_l": 20}))
     elif kind == "factors":
         model.update(lfp.multi_factor([lfp.Factor(lfp.Brownian(0.005), 1.0, 0.1)] * 2))
     book = book_of(market, "collar,EURIBOR6M,-2m,2014-06-15,2019-08-15,0.5%,-0.25%,\ncap,EONIA,1m,spot,1Y,-0.3%,,\n")
     quotes = [market.quotes[label] for label in ("EONIA ois 1Y", "EURIBOR6M swap 2Y", "EURIBOR3M fra 3x6")]
-    expected = [np.subtract(*bumped(lambda: book.price(model).npv, [quote], [1e-4])) / 2 for quote in quotes]
+    expected = [np.subtract(*bumped(lambda: book.price(model).npv, [quote], [1e-6])) * 50 for quote in quotes]
     assert lfp.Risk(book, model, quotes).delta()["delta"] == pytest.approx(expected, abs=1e-4)
 
 
