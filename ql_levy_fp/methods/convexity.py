@@ -19,7 +19,6 @@ from ..dynamics.factor_model import FactorModel
 from ..payoffs.base import out_of_the_money
 from ..payoffs.swap_rates import SwapRates
 from ..payoffs.swaps import Swaptions
-from .fourier.expectation import VALUE
 from .request import Request
 from .swap_fixings import fixings_of
 from .swap_rates import TOLERANCE, expected_rates
@@ -28,7 +27,7 @@ from .value import value
 
 def adjustments(payoff: SwapRates, model: FactorModel) -> Floats:
     """By row, the convexity adjustment of the bounded rate. It is infinite where that rate has no mean."""
-    mean = expected_rates(payoff, model, Request(np.full(len(payoff), TOLERANCE), False, None, False))[:, VALUE]
+    mean = expected_rates(payoff, model, Request(np.full(len(payoff), TOLERANCE), False, None, False)).mean
     bounds = _time_values(payoff, payoff.floor, model) - _time_values(payoff, payoff.cap, model)
     return mean - np.clip(payoff.forward, payoff.floor, payoff.cap) - bounds
 

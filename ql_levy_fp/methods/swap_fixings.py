@@ -13,6 +13,7 @@ import numpy as np
 
 from ..arrays import Floats, Ints
 from ..dynamics.factor_model import FactorModel
+from ..dynamics.law import Law
 from ..payoffs.swap_rates import SwapRates
 from ..payoffs.terms import MOST_ROWS, SwapBatch
 from .fourier.distributions import Distributions
@@ -90,10 +91,7 @@ class Fixings:
         if kept is not None and kept[0] is model.dynamics and np.array_equal(kept[1], key):
             found: tuple[Measures, Distributions] = kept[2]
         else:
-            largest, start = np.maximum(loadings.max(axis=1, initial=0), paid), np.zeros(len(expiry))
-            law = model.state.law(start, expiry, largest, LAW_TOLERANCE)
-            if (raised := (largest < paid + growth) & (paid + growth < law.high)).any():
-                law = model.state.law(start, expiry, np.where(raised, paid + growth, largest), LAW_TOLERANCE)
+            law = fixing_law(model, expiry, loadings, paid, growth)
             d_loadings = None if table.d_loadings is None else table.d_loadings[term]
             d_paid = None if table.d_loadings is None else model.state.bond_gradient(payment)
             found = measures_of(law, loadings, d_loadings), Distributions(law, paid, growth, d_paid)
@@ -170,6 +168,15 @@ def fixings_of(
             store = None if plans is None else plans.at(("fixings", number, first))
             fixings = Fixings(batch, np.searchsorted(batch.swaps, own.real), own.imag, table, model, store)
             yield fixings, rows[chosen], pair[chosen] - first
+
+
+def fixing_law(model: FactorModel, expiry: Floats, loadings: Floats, paid: Floats, growth: Floats) -> Law:
+    """By row, the state's law for the terms' ``loadings``, and for a rate with this ``growth`` that is ``paid``."""
+    largest, start = np.maximum(loadings.max(axis=1, initial=0), paid), np.zeros(len(expiry))
+    law = model.state.law(start, expiry, largest, LAW_TOLERANCE)
+    if (raised := (largest < paid + growth) & (paid + growth < law.high)).any():
+        return model.state.law(start, expiry, np.where(raised, paid + growth, largest), LAW_TOLERANCE)
+    return law
 
 
 def _top(values: Floats, loadings: Floats) -> Floats:

@@ -6,6 +6,8 @@ matures on the payment date. The rate crosses a cap or a floor where a swaption 
 rise with the state, so every crossing is found, and the rate is integrated between those that leave it unbounded.
 
 The gradient is analytic, except under a law so peaked that no panel resolves its density. It is then by differences.
+
+That is the method for one rate on one state. Two states, and spreads, go to ``cubature``.
 """
 
 from __future__ import annotations
@@ -18,6 +20,7 @@ from ..arrays import Floats, Ints
 from ..dynamics.factor_model import FactorModel
 from ..errors import PricingError
 from ..payoffs.swap_rates import SwapRates
+from .cubature.means import Means, cubature_means
 from .differences import differences
 from .fourier.expectation import ERROR, GRADIENT, VALUE, Expectations, Spans
 from .request import Request
@@ -30,26 +33,43 @@ TOLERANCE = 1e-9
 
 def value_swap_rates(payoff: SwapRates, model: FactorModel, request: Request) -> Valuation:
     """Price bounded swap rates. The time value holds the convexity adjustment, and so may be negative."""
-    table = expected_rates(payoff, model, request._replace(tolerance=request.tolerance / payoff.discount))
-    if (infinite := np.isinf(table[:, VALUE])).any():
+    found = expected_rates(payoff, model, request._replace(tolerance=request.tolerance / payoff.discount))
+    if (infinite := np.isinf(found.mean)).any():
         row = int(infinite.argmax())
         raise PricingError(
             f"the swap rate that fixes in {payoff.swaps.expiry[payoff.swap[row]]:.2f} years and is paid in "
-            f"{payoff.payment[row]:.2f} has no finite mean in this model, whose upper tail is too heavy. Cap the rate, "
+            f"{payoff.payment[row]:.2f} has no finite mean in this model, whose tail is too heavy. Cap the rate, "
             "or use a driver with thinner tails"
         )
-    mean = np.clip(table[:, VALUE], payoff.floor, payoff.cap)  # what this removes is within the error
+    mean = np.clip(found.mean, payoff.floor, payoff.cap)  # what this removes is within the error
+    discount = payoff.discount[:, None]
     return replace(
         Valuation.certain(payoff.intrinsic),
         time_value=payoff.discount * (mean - np.clip(payoff.forward, payoff.floor, payoff.cap)),
-        error=payoff.discount * table[:, ERROR],
+        error=payoff.discount * found.error,
         exercise=np.zeros((len(payoff), 0)),
-        gradient=payoff.discount[:, None] * table[:, GRADIENT] if request.gradient else None,
+        gradient=discount * found.gradient if request.gradient else None,
+        deltas=None if found.deltas is None else np.column_stack([discount * found.deltas, mean - payoff.strike]),
     )
 
 
-def expected_rates(payoff: SwapRates, model: FactorModel, request: Request) -> Floats:
-    """A table by row of the mean of the bounded rate, under its payment's measure. The mean may be infinite."""
+def expected_rates(payoff: SwapRates, model: FactorModel, request: Request) -> Means:
+    """By row, the mean of the bounded rate under its payment's measure. It may be infinite."""
+    if model.has_state and len(payoff.geared_swaps) == 1:
+        table = _on_one_state(payoff, model, request)
+        found = Means(table[:, VALUE], table[:, ERROR], table[:, GRADIENT], None)
+    else:
+        found = cubature_means(payoff, model, request)
+    if not (found.error <= 1e3 * request.tolerance + 1e-8 * abs(found.mean)).all():
+        raise PricingError(
+            "the integral over a swap rate failed: a tail of the model is too heavy for it, or the driver's cumulant, "
+            "strip, drift or cone is wrong"
+        )
+    return found
+
+
+def _on_one_state(payoff: SwapRates, model: FactorModel, request: Request) -> Floats:
+    """A table of integrals by row."""
     table = np.zeros((len(payoff), 2 + request.gradient * len(model.parameter_names)))
     peaked = np.zeros(len(payoff), bool)
     for fixings, rows, place in fixings_of(payoff, model, request.gradient, request.plans):
@@ -61,12 +81,10 @@ def expected_rates(payoff: SwapRates, model: FactorModel, request: Request) -> F
         table[rows, ERROR], peaked[rows] = LAW_TOLERANCE, ~laws.smooth[place]
         owner, spans = _between_bounds(fixings, place, floor, cap)
         np.add.at(table, rows[owner], Expectations(laws, fixings, allowed).changes(spans))
-    if not (table[:, ERROR] <= 1e3 * request.tolerance + 1e-8 * abs(table[:, VALUE])).all():
-        raise PricingError("the integral over a swap rate failed: check the driver's cumulant, strip, drift and cone")
     if request.gradient and (rows := np.flatnonzero(peaked & np.isfinite(table[:, VALUE]))).size:
         part = payoff.bounded(rows, payoff.floor[rows], payoff.cap[rows])
         plain = Request(request.tolerance[rows], False, None, request.rough)
-        table[rows, GRADIENT] = differences(lambda moved: expected_rates(part, moved, plain)[:, VALUE], model)
+        table[rows, GRADIENT] = differences(lambda moved: expected_rates(part, moved, plain).mean, model)
     return table
 
 

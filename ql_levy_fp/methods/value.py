@@ -18,7 +18,7 @@ from ..dynamics.frame import Frame
 from ..payoffs.base import Numbers, Payoff
 from ..payoffs.caplets import Caplets
 from ..payoffs.payments import Payments
-from ..payoffs.swap_rates import SwapRates
+from ..payoffs.swap_rates import SwapRates, SwapSpreads
 from ..payoffs.swaps import AmericanRights, ExerciseRights, Swaptions
 from . import swap_rates
 from .differences import differences
@@ -47,6 +47,7 @@ _METHODS: dict[type[Payoff], _Method] = {
     Caplets: _Method(value_caplets, kernel.TOLERANCE, has_gradient=True),
     Swaptions: _Method(value_swaptions, kernel.TOLERANCE, has_gradient=True),
     SwapRates: _Method(swap_rates.value_swap_rates, swap_rates.TOLERANCE, has_gradient=True),
+    SwapSpreads: _Method(swap_rates.value_swap_rates, swap_rates.TOLERANCE, has_gradient=True),
     ExerciseRights: _Method(bermudans.value_rights, bermudans.TOLERANCE, has_gradient=True),
     AmericanRights: _Method(americans.value_american, bermudans.TOLERANCE, has_gradient=True),
 }

@@ -28,6 +28,11 @@ class Payoff(ABC):
     """Whether a fit to one smile for each expiry still does."""
 
     @property
+    def depends_on_correlation(self) -> bool:
+        """Whether it depends on how rates of different tenors move together, which one factor cannot say."""
+        return False
+
+    @property
     @abstractmethod
     def intrinsic(self) -> Floats:
         """The value of each row if every rate fixes at today's forward."""

@@ -1,8 +1,9 @@
-"""Payments of a swap rate, bounded or not: CMS coupons, caplets and floorlets."""
+"""Payments of a swap rate, bounded or not: CMS coupons, caplets and floorlets, and the same on spreads."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 
@@ -32,17 +33,22 @@ class SwapRates(Payoff):
     depends_on_swaptions = True
 
     @property
+    def geared_swaps(self) -> tuple[tuple[float, Swaps], ...]:
+        """``S`` is the sum of these multiples of the swaps' rates."""
+        return ((1.0, self.swaps),)
+
+    @property
     def forward(self) -> Floats:
-        """Today's forward of each row's swap rate."""
-        return self.swaps.forward[self.swap]
+        """Today's forward of each row's rate."""
+        return np.sum([gearing * swaps.forward[self.swap] for gearing, swaps in self.geared_swaps], axis=0)
 
     @property
     def intrinsic(self) -> Floats:
         return self.discount * (np.clip(self.forward, self.floor, self.cap) - self.strike)
 
     @property
-    def rates(self) -> tuple[Periods]:
-        return (self.swaps.periods,)
+    def rates(self) -> tuple[Periods, ...]:
+        return tuple(swaps.periods for _, swaps in self.geared_swaps)
 
     @property
     def last_expiry(self) -> float:
@@ -53,14 +59,37 @@ class SwapRates(Payoff):
         return self.payment
 
     def present_values(self, variant: str) -> Floats:
-        """The terms of the floating leg, then those of the annuity, and last the discount factor."""
-        floating, annuity = self.swaps.terms(variant).by_swap
-        return np.column_stack([floating[self.swap], annuity[self.swap], self.discount])
+        """For each rate, the terms of the floating leg and then of the annuity; and last the discount factor."""
+        sums = (values[self.swap] for _, swaps in self.geared_swaps for values in swaps.terms(variant).by_swap)
+        return np.column_stack([*sums, self.discount])
 
     def curve_inputs(self) -> Floats:
-        return np.append(self.swaps.curve_inputs(1.0), self.discount)
+        return np.concatenate([*(swaps.curve_inputs(1.0) for _, swaps in self.geared_swaps), self.discount])
 
-    def bounded(self, rows: Ints, floor: Floats, cap: Floats) -> SwapRates:
+    def bounded(self, rows: Ints, floor: Floats, cap: Floats) -> Self:
         """The rates of the given rows between other bounds, with no strike."""
-        dated = self.swap[rows], self.payment[rows], self.discount[rows]
-        return SwapRates(self.swaps, *dated, floor, cap, np.zeros(len(rows)))
+        swap, payment, discount, none = self.swap[rows], self.payment[rows], self.discount[rows], np.zeros(len(rows))
+        return replace(self, swap=swap, payment=payment, discount=discount, floor=floor, cap=cap, strike=none)
+
+    def bare_rates(self) -> list[SwapRates]:
+        """Each swap rate by itself, paid on the same dates with no gearing, bound or strike."""
+        endless = np.full(len(self.swap), np.inf)
+        terms = self.swap, self.payment, self.discount, -endless, endless, np.zeros(len(self.swap))
+        return [SwapRates(swaps, *terms) for _, swaps in self.geared_swaps]
+
+
+@dataclass(frozen=True, eq=False)
+class SwapSpreads(SwapRates):
+    """The same, where ``S`` is a geared sum of the rates of ``swaps`` and of ``others``, which fix together."""
+
+    others: Swaps
+    gearings: tuple[float, float]
+
+    @property
+    def depends_on_correlation(self) -> bool:
+        """A bare spread is the sum of two bare rates, so only a cap or a floor makes it so."""
+        return bool(np.isfinite([self.floor, self.cap]).any())
+
+    @property
+    def geared_swaps(self) -> tuple[tuple[float, Swaps], ...]:
+        return (self.gearings[0], self.swaps), (self.gearings[1], self.others)
