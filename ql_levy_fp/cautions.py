@@ -1,4 +1,4 @@
-"""Warn when a model prices what its fit does not support. Each warning is given once for a model."""
+"""Warn when a model prices what its fit does not support. Each warning of a fit is given once."""
 
 from __future__ import annotations
 
@@ -10,6 +10,7 @@ from functools import cached_property
 from .errors import ModelWarning
 from .payoffs.base import Payoff
 from .record import FitRecord
+from .warn import warn
 
 _FAR_BEYOND = 1.5  # times the quotes' last date, plus a year: by then a third of the vol is extrapolated
 _FOR_THE_BOOK = "market.helpers_for(book) (--for TRADES)"
@@ -21,6 +22,14 @@ _NO_SWAPTIONS = (
 _NO_REVERSION = (
     "a Bermudan or a like trade is priced, but the quotes did not show the mean reversion, which was assumed; set "
     f"mean_reversion= (--mean-reversion), or calibrate to {_FOR_THE_BOOK}. price_range shows what it is worth"
+)
+_ONE_FACTOR = (
+    "an option on a CMS spread is priced with one factor, in which all rates move together, so most of its time value "
+    "is missing; calibrate with factors=2 (--factors 2)"
+)
+_NO_CORRELATION = (
+    "an option on a CMS spread is priced, but the quotes did not show the correlation between tenors, which was "
+    f"assumed; set correlation= (--correlation), or calibrate to {_FOR_THE_BOOK}. price_range shows what it is worth"
 )
 
 
@@ -43,12 +52,14 @@ class Cautions:
         """Give the warnings that bear on pricing these payoffs today, and any ``swaption`` besides."""
         swaption = swaption or any(payoff.depends_on_swaptions for payoff in payoffs)
         bermudan = any(payoff.depends_on_mean_reversion for payoff in payoffs)
+        spread = any(payoff.depends_on_correlation for payoff in payoffs)
         record = self.record
         caps_only = not record.has_swaptions if record else self.caps_only
         messages = {
             "convergence": record and not record.converged and _NOT_CONVERGED,
             "swaption": swaption and caps_only and _NO_SWAPTIONS,
             "reversion": bermudan and record and record.reversion == "assumed" and _NO_REVERSION,
+            "correlation": spread and record and record.correlation == "assumed" and _NO_CORRELATION,
             "dates": record and _beyond_the_quotes(self._quoted_times, payoffs),
             "market": "market" not in self._given and self.moved and self.moved(),
         }
@@ -56,6 +67,12 @@ class Cautions:
             if message and topic not in self._given:
                 warnings.warn(message, ModelWarning, stacklevel=5)
                 self._given.add(topic)
+
+
+def warn_of_one_factor(payoffs: Sequence[Payoff]) -> None:
+    """For a model with one factor, whether it was fitted or not."""
+    if any(payoff.depends_on_correlation for payoff in payoffs):
+        warn(_ONE_FACTOR)
 
 
 def _beyond_the_quotes(quoted: tuple[float, float], payoffs: Sequence[Payoff]) -> str | None:

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Hashable, Sequence
 from dataclasses import replace
+from typing import TypeAlias
 
 import QuantLib as ql
 
@@ -20,6 +21,21 @@ from .periods import date_of, on_curves
 from .swaption_swaps import DatedSwaps, SwapDates
 
 _RATE_NOISE = 1e-12
+
+CmsIndex: TypeAlias = "ql.SwapIndex | ql.SwapSpreadIndex"
+
+
+def as_cms_index(index: ql.Index) -> CmsIndex | None:
+    """An index as a swap rate or as a spread of two, if it is either. QuantLib 1.40 cannot show a spread."""
+    found = ql.as_swap_index(index)
+    return ql.as_swap_spread_index(index) if found is None and hasattr(ql, "as_swap_spread_index") else found
+
+
+def swap_rates_of(index: CmsIndex) -> list[tuple[float, ql.SwapIndex]]:
+    """The one or two swap rates that an index adds up, each after its gearing."""
+    if isinstance(index, ql.SwapSpreadIndex):
+        return [(index.gearing1(), index.swapIndex1()), (index.gearing2(), index.swapIndex2())]
+    return [(1.0, index)]
 
 
 def swap_index(index: ql.IborIndex, tenor: ql.Period, discount_curve: ql.YieldTermStructureHandle) -> ql.SwapIndex:
@@ -62,7 +78,7 @@ def swap_index_key(index: ql.SwapIndex, curves: CurveNumbers) -> Hashable:
     )
     rolls = index.fixedLegConvention(), floating.businessDayConvention(), floating.endOfMonth()
     tomorrow = index.fixingCalendar().adjust(today() + 1)
-    averaging = _forecast(index, tomorrow) if is_overnight(floating) else None  # nothing else shows it
+    averaging = forecast(index, tomorrow) if is_overnight(floating) else None  # nothing else shows it
     return *conventions, str(index.fixedLegTenor()), rolls, curves_of(index, curves), averaging
 
 
@@ -89,21 +105,22 @@ def fixing_swap(index: ql.SwapIndex, fixing: ql.Date) -> SwapDates:
             fixedLegTerminationDateConvention=index.fixedLegConvention(),
             discountingTermStructure=discount_curve_of(index),
         )
-    forecast = _forecast(index, fixing) if overnight else index.fixing(fixing)
-    if not abs(swap.fairRate() - forecast) <= _RATE_NOISE:
+    if not abs(swap.fairRate() - (rate := forecast(index, fixing))) <= _RATE_NOISE:
         cause = "; only a ql.OvernightIndexedSwapIndex without arithmetic averaging is priced" if overnight else ""
         raise PricingError(
-            f"{index.name()} forecasts {forecast:.10g} for {fixing.ISO()}, but the swap of its conventions has a rate "
+            f"{index.name()} forecasts {rate:.10g} for {fixing.ISO()}, but the swap of its conventions has a rate "
             f"of {swap.fairRate():.10g}{cause}"
         )
     return SwapDates.resolve(swap)
 
 
-def _forecast(index: ql.SwapIndex, fixing: ql.Date) -> float:
+def forecast(index: ql.SwapIndex, fixing: ql.Date) -> float:
     """The par rate of an index's own swap. ``index.fixing`` would replace an overnight leg by a coupon for each day.
 
     A ``ql.LinearTsrPricer`` reads the right swap, and adds nothing to its rate if its bounds leave it no options.
     """
+    if not is_overnight(index.iborIndex()):
+        return index.fixing(fixing)
     settings, zero = ql.LinearTsrPricerSettings(), ql.QuoteHandle(ql.SimpleQuote(0.0))
     settings.withRateBound(1e3, -1e3)
     vols = ql.ConstantSwaptionVolatility(0, ql.NullCalendar(), ql.Following, zero, ql.Actual365Fixed(), ql.Normal)

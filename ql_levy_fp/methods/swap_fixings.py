@@ -83,7 +83,7 @@ class Fixings:
         term, expiry = batch.term[batch.row[place]], batch.expiry[batch.row[place]]
         loadings, gains = table.loadings[term], 0.0 if table.gains is None else table.gains[term]
         self._floating, self._annuity = batch.value[place] * (1 + gains), batch.annuity[place]
-        self._paid = paid = model.state.bond_loadings(payment)
+        paid = model.state.bond_loadings(payment)
         growth = np.maximum(_top(self._floating, loadings) - _top(self._annuity, loadings), 0)
 
         key = np.column_stack([expiry, paid, growth, loadings])
@@ -135,12 +135,6 @@ class Fixings:
         """The swap rate at one point for each of the rows. It is infinite where it overflows."""
         with np.errstate(over="ignore", invalid="ignore"):
             return self.at(row, x[:, None], *np.zeros((2, len(row))))[0][:, 0]
-
-    def payment_over_annuity(self, row: Ints, x: Floats) -> Floats:
-        """The payment's bond over the swap's annuity at one point for each of the rows, as a multiple of today's."""
-        annuity, cumulant = self._fixed.at(row, x[:, None]), self.laws.law(self._paid[:, None])[row, 0]
-        exponent = (self._paid - self._fixed.top)[row] * x - cumulant - annuity.log_unit[:, 0]
-        return np.exp(exponent) * self._annuity.sum(axis=1)[row] / annuity.value[:, 0]
 
     def crossings(self, row: Ints, level: Floats) -> tuple[Ints, Floats]:
         """Every state at which the rate of one of the rows equals its finite ``level``, after its place in ``row``."""

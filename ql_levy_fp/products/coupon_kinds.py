@@ -13,6 +13,7 @@ from ..market.conventions import as_overnight
 from ..market.dates import DAYS_PER_YEAR, index_name, is_overnight, today
 from ..market.observation import observation_terms
 from ..market.periods import Row, coupon_row, date_of, has_stub_index, ibor_forward, refusal
+from ..market.swap_indexes import as_cms_index
 from ..model import LevyForwardPriceModel, frame_of, require_within_horizon
 from ..warn import warn
 
@@ -26,9 +27,14 @@ def ibor_index(coupon: ql.FloatingRateCoupon) -> ql.IborIndex:
     """The Ibor or overnight index of a coupon."""
     index = ql.as_iborindex(coupon.index())
     if index is None:
-        remedy = "; LevyEngine prices CMS coupons" if ql.as_swap_index(coupon.index()) is not None else ""
+        remedy = "; LevyEngine prices CMS coupons" if as_cms_index(coupon.index()) is not None else hidden_spread()
         raise refusal(coupon, f"is on {coupon.index().name()}, which is neither an Ibor nor an overnight index{remedy}")
     return index
+
+
+def hidden_spread() -> str:
+    """What to add to the refusal of an unknown index, if this QuantLib would not show it to be a CMS spread."""
+    return "" if hasattr(ql, "as_swap_spread_index") else f". A CMS spread needs a later QuantLib than {ql.__version__}"
 
 
 def first_regular(leg: Iterable[ql.CashFlow]) -> ql.FloatingRateCoupon | None:

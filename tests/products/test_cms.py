@@ -202,6 +202,7 @@ def users_pricer(vol=0.007):
     return ql.AnalyticHaganPricer(handle, ql.GFunctionFactory.Standard, ql.makeQuoteHandle(0.0))
 
 
+@pytest.mark.filterwarnings("ignore:QuantLib 1.40 cannot show")
 @pytest.mark.parametrize("terms", [{}, pytest.param({"caps": [0.015]}, marks=lends_pricers)])
 def test_the_users_pricer_is_kept_and_not_used(terms):
     desk = hull_white_desk()
@@ -239,9 +240,12 @@ def refused(desk):
 
     cms, dates, euro = desk.cms_leg(length="1Y"), schedule(TODAY + 40, "1Y"), (2, ql.EURCurrency())
     fixed = (ql.TARGET(), ql.Period("1Y"), ql.ModifiedFollowing, BOND_BASIS)
-    spread = ql.SwapSpreadIndex("spread", desk.index(), desk.index(tenor="2Y"))
     dollars = ql.USDLibor(ql.Period("6M"), ql.YieldTermStructureHandle(flat(0.02)))
     averaged = ql.OvernightIndexedSwapIndex("OIS", ql.Period("2Y"), *euro, desk.estr, False, ql.RateAveraging.Simple)
+    unknown = desk.spread_leg()  # to QuantLib 1.40
+    if hasattr(ql, "as_swap_spread_index"):
+        libor_leg = dates, 1.0, 0.0, desk.six, BOND_BASIS
+        unknown = ql.BMASwap(ql.Swap.Payer, 1.0, *libor_leg, dates, ql.BMAIndex(), BOND_BASIS).leg(1)
     inflation = ql.ZeroInflationCashFlow(
         1.0, ql.EUHICP(), ql.CPI.Flat, TODAY, TODAY + 400, ql.Period("3M"), TODAY + 400
     )
@@ -255,7 +259,7 @@ def refused(desk):
         "curves cannot be read": on(ql.EuriborSwapIsdaFixA(ql.Period("5Y"))),
         "a cap or a floor of its own": ql.Cap(desk.cms_leg(length="1Y", caps=[0.03]), [0.01]),
         "others under the same cap are CMS": ql.Cap([*desk.leg(length="1Y"), *cms], [0.01]),
-        "not an Ibor, overnight or single swap rate": ql.Swap(cms, ql.CmsSpreadLeg([1.0], dates, spread, BOND_BASIS)),
+        "not an Ibor, overnight or swap rate": ql.Swap(cms, unknown),
         "rates in EUR and USD": ql.Swap(cms, ql.IborLeg([1.0], dates, dollars)),
         "depends on inflation": ql.Swap(cms, [inflation]),
         "paid before its rate is known": received(
@@ -276,8 +280,8 @@ def test_what_is_not_priced_is_named_and_spoils_no_other_trade():
             desk.engine.npv(instrument)
 
 
-def test_several_factors_are_refused():
+def test_factors_that_are_not_separable_are_refused():
     factor = lfp.Factor(lfp.Brownian(0.01), lambda t, maturity: 0.5 + 0 * t * maturity)
     desk = CmsDesk(lfp.multi_factor([factor, factor]))
-    with pytest.raises(lfp.PricingError, match="CMS coupons are priced only in models with one state variable"):
+    with pytest.raises(lfp.PricingError, match="not separable"):
         desk.engine.npv(received(desk.cms_leg(length="1Y")))

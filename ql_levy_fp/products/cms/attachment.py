@@ -20,6 +20,7 @@ from ...arrays import Floats
 from ...errors import PricingError
 from ...market.dates import today
 from ...market.periods import refusal
+from ...market.swap_indexes import as_cms_index
 from ...model import LevyForwardPriceModel
 from ...payoffs.swap_rates import SwapRates
 from ..base import Pricer, Product
@@ -29,6 +30,7 @@ from ..caps.product import CapProduct
 from ..holdings import Priced
 from .bounds import BoundsReader, can_lend_pricer
 from .pricers import Target, carrying_pricer
+from .spread_pricers import carrying_spread_pricer, require_readable
 from .terms import CmsTerms, FlowHolding, is_cms, legs_of
 
 _ROUNDING = 1e-11  # of the notionals
@@ -62,7 +64,7 @@ def attach_cms(holder: Any, model: LevyForwardPriceModel, price: Pricer, product
 
 def _cms_pricers(
     coupons: Sequence[ql.FloatingRateCoupon], model: LevyForwardPriceModel, price: _Price
-) -> list[ql.CmsCouponPricer]:
+) -> list[ql.FloatingRateCouponPricer]:
     reader = BoundsReader()
     unpaid = {n: CmsTerms.of_coupon(coupon, reader) for n, coupon in enumerate(coupons) if coupon.date() > today()}
 
@@ -92,7 +94,12 @@ def _cms_pricers(
         rate = unpaid[number].rates[0] if number in unpaid else None
         bounds = (-np.inf, np.inf) if rate is None else (rate.floor, rate.cap)
         cause = str(refusal(coupon, "had been paid when the model was attached; attach again on this date"))
-        pricers.append(carrying_pricer(*bounds, bridge.result().get(number), functools.partial(quote, number, cause)))
+        target, live = bridge.result().get(number), functools.partial(quote, number, cause)
+        if isinstance(index := as_cms_index(coupon.index()), ql.SwapSpreadIndex):
+            require_readable(coupon, index)
+            pricers.append(carrying_spread_pricer(*bounds, index, live))
+        else:
+            pricers.append(carrying_pricer(*bounds, target, live))
     return pricers
 
 

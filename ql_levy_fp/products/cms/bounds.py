@@ -3,6 +3,7 @@
 The coupon is lent a pricer under which its rate shows them, and then gets its own back. For a CMS coupon that is a
 ``ql.LinearTsrPricer`` with no convexity, which is Bachelier's formula. Its bounds on the rate switch off all calls or
 all puts, so each strike follows from one price. A coupon that has fixed is asked what it would pay at extreme fixings.
+The pricer for a spread is in ``spread_pricers``.
 
 QuantLib 1.40 cannot give a pricer back. There, a coupon that has one must pay its plain rate under it.
 """
@@ -20,33 +21,16 @@ from ...errors import PricingError
 from ...market.dates import is_overnight, today
 from ...market.history import fixings, set_fixings
 from ...market.periods import refusal
+from ...market.swap_indexes import CmsIndex, swap_rates_of
 from ...warn import warn
 from ..capped_coupons.strikes import Strikes
 from ..surfaces import constant
+from .pricers import bachelier_pricer, flat_vols
+from .spread_pricers import require_readable, spread_bounds, spread_pricer
 
 _DEVIATION = 10.0  # of the made-up rate, so that every strike is near the money
 _EXTREME = 64.0  # a strike beyond 6,400% counts as none
 _NOISE = 1e-12
-_NO_BOUND = 1e3
-
-
-def flat_vols(vol: ql.QuoteHandle, day_counter: ql.DayCounter) -> ql.SwaptionVolatilityStructure:
-    """One normal vol for all swaptions."""
-    return ql.ConstantSwaptionVolatility(0, ql.NullCalendar(), ql.Following, vol, day_counter, ql.Normal)
-
-
-def bachelier_pricer(vols: ql.SwaptionVolatilityStructure, calls: bool, puts: bool) -> ql.CmsCouponPricer:
-    """A pricer of ``F + call(F) − put(F) + put(floor) − call(cap)``, in which the calls or the puts may be left out.
-
-    The pricer keeps the day counter of its first vols for the durations of bonds. Under 1/1 these are all equal, so
-    its convexity term is exactly zero.
-    """
-    settings = ql.LinearTsrPricerSettings()
-    settings.withRateBound(-_NO_BOUND if puts else _NO_BOUND, _NO_BOUND if calls else -_NO_BOUND)
-    handle = ql.RelinkableSwaptionVolatilityStructureHandle(flat_vols(constant(0.0), ql.OneDayCounter()))
-    pricer = ql.LinearTsrPricer(handle, constant(0.0), ql.YieldTermStructureHandle(), settings)
-    handle.linkTo(vols)
-    return pricer
 
 
 def can_lend_pricer(coupon: ql.FloatingRateCoupon) -> bool:
@@ -94,8 +78,10 @@ class BoundsReader:
         self._puts = bachelier_pricer(wide, calls=False, puts=True)
         self._both = bachelier_pricer(usual, calls=True, puts=True)
 
-    def of(self, coupon: ql.FloatingRateCoupon, index: ql.SwapIndex) -> Strikes:
+    def of(self, coupon: ql.FloatingRateCoupon, index: CmsIndex) -> Strikes:
         """The floor and the cap of an unpaid coupon, which is left as it was."""
+        if is_spread := isinstance(index, ql.SwapSpreadIndex):
+            require_readable(coupon, index)
         if not can_lend_pricer(coupon):
             if not _pays_plain_rate(coupon):
                 raise hidden_by_pricer(coupon)
@@ -105,10 +91,16 @@ class BoundsReader:
             )
             return Strikes()
         with pricer_restored(coupon):
-            found = self._unfixed(coupon, index) if coupon.fixingDate() > today() else self._fixed(coupon, index)
+            if coupon.fixingDate() > today():
+                found = spread_bounds(coupon, index) if is_spread else self._unfixed(coupon, index)
+            else:
+                pricer = spread_pricer(constant(0.0), constant(0.0), index) if is_spread else self._both
+                found = _fixed_bounds(coupon, index, pricer)
+        if found is None:
+            raise refusal(coupon, f"does not pay a capped or floored fixing of {index.name()}")
         return Strikes(*(None if strike is None else _as_written(coupon, strike) for strike in found))
 
-    def _unfixed(self, coupon: ql.FloatingRateCoupon, index: ql.SwapIndex) -> Strikes:
+    def _unfixed(self, coupon: ql.FloatingRateCoupon, index: ql.SwapIndex) -> Strikes | None:
         forward, at_money = _rate(coupon, self._forward), _DEVIATION / math.sqrt(2 * math.pi)
         floor = _strike(ql.Option.Put, forward, _rate(coupon, self._puts) - forward + at_money)
         cap = _strike(ql.Option.Call, forward, forward + at_money - _rate(coupon, self._calls))
@@ -117,20 +109,22 @@ class BoundsReader:
         misses = [_rate(coupon, self._both) - (forward + put - call)]
         if not is_overnight(index.iborIndex()):  # whose forecast QuantLib makes from a coupon for each day
             misses.append(forward - coupon.indexFixing())
-        if not all(abs(miss) <= _NOISE / min(abs(coupon.gearing()), 1) for miss in misses):
-            raise refusal(coupon, f"does not pay a capped or floored fixing of {index.name()}")
-        return Strikes(floor, cap)
+        return (
+            Strikes(floor, cap) if all(abs(miss) <= _NOISE / min(abs(coupon.gearing()), 1) for miss in misses) else None
+        )
 
-    def _fixed(self, coupon: ql.FloatingRateCoupon, index: ql.SwapIndex) -> Strikes:
-        known, found = fixings(index), []
-        try:
-            for extreme in -_EXTREME, _EXTREME:
-                index.addFixing(coupon.fixingDate(), extreme, True)
-                rate = _rate(coupon, self._both)
-                found.append(rate if abs(rate - extreme) > 1e-6 else None)
-        finally:
-            set_fixings(index, known)
-        return Strikes(*found)
+
+def _fixed_bounds(coupon: ql.FloatingRateCoupon, index: CmsIndex, pricer: ql.FloatingRateCouponPricer) -> Strikes:
+    geared, found = swap_rates_of(index), []
+    with contextlib.ExitStack() as undo:
+        for _, swap_rate in geared:
+            undo.callback(set_fixings, swap_rate, fixings(swap_rate))
+        for extreme in -_EXTREME, _EXTREME:
+            for gearing, swap_rate in geared:
+                swap_rate.addFixing(coupon.fixingDate(), extreme / (gearing * len(geared)), True)
+            rate = _rate(coupon, pricer)
+            found.append(rate if abs(rate - extreme) > 1e-6 else None)
+    return Strikes(*found)
 
 
 def _pays_plain_rate(coupon: ql.FloatingRateCoupon) -> bool:
@@ -140,7 +134,7 @@ def _pays_plain_rate(coupon: ql.FloatingRateCoupon) -> bool:
         return False
 
 
-def _rate(coupon: ql.FloatingRateCoupon, pricer: ql.CmsCouponPricer) -> float:
+def _rate(coupon: ql.FloatingRateCoupon, pricer: ql.FloatingRateCouponPricer) -> float:
     coupon.setPricer(pricer)
     return coupon.adjustedFixing()
 

@@ -19,10 +19,30 @@ import QuantLib as ql
 
 from ...methods import bachelier
 from ..bridge import not_carried
-from .bounds import bachelier_pricer, flat_vols
+from ..surfaces import constant
 
 _APART = 1e-8  # the least gap between strikes, or from a strike to the forward, that rounding cannot upset
 _NOISE = 1e-13
+_NO_BOUND = 1e3
+
+
+def flat_vols(vol: ql.QuoteHandle, day_counter: ql.DayCounter) -> ql.SwaptionVolatilityStructure:
+    """One normal vol for all swaptions."""
+    return ql.ConstantSwaptionVolatility(0, ql.NullCalendar(), ql.Following, vol, day_counter, ql.Normal)
+
+
+def bachelier_pricer(vols: ql.SwaptionVolatilityStructure, calls: bool, puts: bool) -> ql.CmsCouponPricer:
+    """A pricer of ``F + call(F) − put(F) + put(floor) − call(cap)``, in which the calls or the puts may be left out.
+
+    The pricer keeps the day counter of its first vols for the durations of bonds. Under 1/1 these are all equal, so
+    its convexity term is exactly zero.
+    """
+    settings = ql.LinearTsrPricerSettings()
+    settings.withRateBound(-_NO_BOUND if puts else _NO_BOUND, _NO_BOUND if calls else -_NO_BOUND)
+    handle = ql.RelinkableSwaptionVolatilityStructureHandle(flat_vols(constant(0.0), ql.OneDayCounter()))
+    pricer = ql.LinearTsrPricer(handle, constant(0.0), ql.YieldTermStructureHandle(), settings)
+    handle.linkTo(vols)
+    return pricer
 
 
 class Target(NamedTuple):

@@ -10,17 +10,18 @@ import numpy as np
 import QuantLib as ql
 
 from ...arrays import Floats
+from ...cautions import warn_of_one_factor
 from ...errors import PricingError
 from ...market import plausibility
 from ...market.dates import DAYS_PER_YEAR, from_serial, index_name, model_time, months, today
 from ...market.history import own_fixings
 from ...market.identity import CurveNumbers
 from ...market.periods import date_of, ibor_forward, last_settled, on_curves
-from ...market.swap_indexes import DatedFixings, fixing_swap, last_swap_date, swap_index_key
+from ...market.swap_indexes import CmsIndex, DatedFixings, fixing_swap, last_swap_date, swap_index_key, swap_rates_of
 from ...market.swaption_swaps import SwapDates
-from ...model import LevyForwardPriceModel, factor_model, require_index, require_within_horizon
+from ...model import LevyForwardPriceModel, factor_model, require_index, require_states, require_within_horizon
 from ...payoffs.payments import Payments
-from ...payoffs.swap_rates import SwapRates
+from ...payoffs.swap_rates import SwapRates, SwapSpreads
 from ..base import Needs, Pricer, Product
 from ..caps.product import CapProduct
 from ..caps.terms import CapTerms
@@ -29,7 +30,7 @@ from ..holdings import Priced
 from ..slips import warn_of_strikes
 from .attachment import attach_cms, terms_of
 from .results import CmsResults, cms_results
-from .terms import CmsTerms, Floater, Flow, FlowHolding, Rate, is_cms, known_amount, legs_of
+from .terms import CmsTerms, Floater, Flow, FlowHolding, Rate, is_cms, known_amount, legs_of, on_single_rates
 
 
 class _Cash(NamedTuple):
@@ -51,30 +52,40 @@ class _Options(NamedTuple):
 
 
 class _Rates:
-    """The unfixed rates on one swap index, with the swaps behind them by fixing date."""
+    """The unfixed rates on one swap index or spread, with the swaps behind them by fixing date."""
 
-    def __init__(self, index: ql.SwapIndex) -> None:
-        self.index, self.swaps, self.held = index, dict[int, SwapDates](), list[tuple[int, Rate]]()
+    def __init__(self, index: CmsIndex) -> None:
+        self._index, self._geared = index, swap_rates_of(index)
+        self._swaps, self.held = dict[int, list[SwapDates]](), list[tuple[int, Rate]]()
 
-    def swap(self, fixing: int) -> SwapDates:
-        if fixing not in self.swaps:
-            self.swaps[fixing] = fixing_swap(self.index, date_of(fixing))
-        return self.swaps[fixing]
+    def swaps(self, fixing: int) -> list[SwapDates]:
+        """One for each swap rate."""
+        if fixing not in self._swaps:
+            self._swaps[fixing] = [fixing_swap(index, date_of(fixing)) for _, index in self._geared]
+        return self._swaps[fixing]
 
     def reader(self, model: LevyForwardPriceModel) -> Callable[[], FlowHolding]:
         """What gives the holding on today's curves."""
         table = np.array([(owner, rate.flow, *rate[2:]) for owner, rate in self.held]).T
-        (owner, flow, fixing, payment), (amount, *bounds) = table[:4].astype(np.int64), table[4:]
+        (owner, flow, fixing, payment), (amount, floor, cap, strike) = table[:4].astype(np.int64), table[4:]
         (fixings, swap), (payments, paid) = (np.unique(dates, return_inverse=True) for dates in (fixing, payment))
-        dated = DatedFixings(self.index, [(date, self.swaps[date]) for date in fixings.tolist()])
+        dated = [
+            DatedFixings(index, [(date, self._swaps[date][place]) for date in fixings.tolist()])
+            for place, (_, index) in enumerate(self._geared)
+        ]
         time, curve = (payment - today().serialNumber()) / DAYS_PER_YEAR, model.discount_curve
 
         def read() -> FlowHolding:
             discount = np.array([curve.discount(date_of(date)) for date in payments.tolist()])[paid]
-            swaps = dated.read(curve, model.dynamics.variant)
-            if not (np.isfinite(swaps.forward).all() and np.isfinite(discount).all()):
-                raise PricingError(f"a forward or a discount factor for {self.index.name()} is not a usable number")
-            return FlowHolding(SwapRates(swaps, swap, time, discount, *bounds), owner, amount, flow)
+            swaps, *others = (own.read(curve, model.dynamics.variant) for own in dated)
+            terms, gearings = (
+                (swaps, swap, time, discount, floor, cap, strike),
+                (self._geared[0][0], self._geared[-1][0]),
+            )
+            payoff = SwapSpreads(*terms, others[0], gearings) if others else SwapRates(*terms)
+            if not (np.isfinite(payoff.forward).all() and np.isfinite(discount).all()):
+                raise PricingError(f"a forward or a discount factor for {self._index.name()} is not a usable number")
+            return FlowHolding(payoff, owner, amount, flow)
 
         return read
 
@@ -118,7 +129,7 @@ class CmsProduct(Product[CmsTerms]):
         alive = {number: flow for number, flow in enumerate(terms.flows) if flow.settles > self._settled}
         rates = [rate for rate in terms.rates if rate.flow in alive]
         floaters = [floater for floater in terms.floaters if floater.flow in alive]
-        _require_one_currency([rate.swap_index for rate in terms.rates], floaters)
+        _require_one_currency([index for rate in terms.rates for index in rate.swap_indexes], floaters)
         unfixed = [(self._checked(rate), rate) for rate in rates if rate.fixing > self._now]
         modelled = [floater for floater in floaters if floater.needs_model]
         projected = [floater for floater in floaters if not floater.needs_model]
@@ -131,7 +142,8 @@ class CmsProduct(Product[CmsTerms]):
         amounts += [(f.flow, _signed(alive[f.flow], float, f.amount)) for f in floaters if f.amount]
         for _, amount in amounts:
             amount()
-        for index in {rate.swap_index.name(): rate.swap_index for rate in rates if rate.fixing <= self._now}.values():
+        fixed = {index.name(): index for rate in rates if rate.fixing <= self._now for index in rate.swap_indexes}
+        for index in fixed.values():
             if index.forwardingTermStructure():
                 plausibility.warn(plausibility.fixing_doubts(index, own_fixings(index)))
         if options := [(f.flow, alive[f.flow].sign * f.scale * held, cap) for f in modelled for held, cap in _caps(f)]:
@@ -145,24 +157,25 @@ class CmsProduct(Product[CmsTerms]):
 
     def _checked(self, rate: Rate) -> _Rates:
         """The group of a rate that has yet to fix, if the model prices it."""
-        index, model = rate.swap_index, self.model
-        if (key := swap_index_key(index, self._curves)) not in self._rates:
-            if not factor_model(model).has_state:
-                raise PricingError(
-                    "CMS coupons are priced only in models with one state variable; with several factors, value the "
-                    "payoff on paths from simulate"
-                )
-            require_index(model, index.iborIndex())
-            self._rates[key] = _Rates(index)
-        swap = self._rates[key].swap(rate.fixing)
-        end = int(max(swap.fixed.end[-1], swap.floating.end[-1]))
-        what = f"the end of the swap behind the {index.tenor()} rate that fixes on {from_serial(rate.fixing)},"
-        require_within_horizon(model, (end - self._now) / DAYS_PER_YEAR, what)
-        require_horizon(model, end, max(swap.last_payment, rate.payment), self._now)
+        model, geared = self.model, swap_rates_of(rate.cms_index)
+        if (
+            key := tuple((gearing, swap_index_key(index, self._curves)) for gearing, index in geared)
+        ) not in self._rates:
+            require_states(model)
+            for _, index in geared:
+                require_index(model, index.iborIndex())
+            self._rates[key] = _Rates(rate.cms_index)
+        for (_, index), swap in zip(geared, self._rates[key].swaps(rate.fixing), strict=True):
+            end = int(max(swap.fixed.end[-1], swap.floating.end[-1]))
+            what = f"the end of the swap behind the {index.tenor()} rate that fixes on {from_serial(rate.fixing)},"
+            require_within_horizon(model, (end - self._now) / DAYS_PER_YEAR, what)
+            require_horizon(model, end, max(swap.last_payment, rate.payment), self._now)
         return self._rates[key]
 
     def read(self) -> list[FlowHolding]:
         holdings = [on_curves(read) for read in self._readers]
+        if factor_model(self.model).has_state:
+            warn_of_one_factor([holding.payoff for holding in holdings])
         for owner, caps, flow, scale in self._options:
             for held in caps.read():
                 owners, amount = np.full(len(held.owner), owner), held.amount * np.array(scale)[held.owner]
@@ -188,19 +201,21 @@ class CmsProduct(Product[CmsTerms]):
         terms, now = cls.terms(instrument), today().serialNumber()
         rates = [rate for rate in terms.rates if rate.fixing > now]
         floaters = [floater for floater in terms.floaters if floater.needs_model]
-        indexes = [*(rate.swap_index.iborIndex() for rate in rates), *(ibor_index(f.coupon) for f in floaters)]
+        indexes = [index.iborIndex() for rate in rates for index in rate.swap_indexes]
+        indexes += [ibor_index(floater.coupon) for floater in floaters]
         if not indexes:
             return None
         dates = [last_date(floater.coupon, ibor_index(floater.coupon)) for floater in floaters]
-        tenors: dict[float, float] = {}  # the longest at each expiry
+        swaptions = set[tuple[float, float]]()
         for rate in rates:
-            expiry, end = model_time(date_of(rate.fixing)), last_swap_date(rate.swap_index, date_of(rate.fixing))
-            tenors[expiry] = max(months(rate.swap_index.tenor()) / 12, tenors.get(expiry, 0.0))
-            dates += [end, date_of(rate.payment)]
-        strikes = sorted({bound for rate in rates for bound in (rate.floor, rate.cap) if math.isfinite(bound)})
-        distinct, expiries = list({index_name(index): index for index in indexes}.values()), sorted(tenors)
-        swaptions = expiries, [tenors[expiry] for expiry in expiries]
-        return Needs(distinct, max(dates), strikes, *swaptions, mean_reversion=bool(rates), wings=bool(rates))
+            for index in rate.swap_indexes:
+                swaptions.add((model_time(date_of(rate.fixing)), months(index.tenor()) / 12))
+                dates += [last_swap_date(index, date_of(rate.fixing)), date_of(rate.payment)]
+        single = (rate for rate in rates if len(rate.swap_indexes) == 1)  # a spread's strike is no swaption's
+        strikes = sorted({bound for rate in single for bound in (rate.floor, rate.cap) if math.isfinite(bound)})
+        distinct = list({index_name(index): index for index in indexes}.values())
+        expiries, tenors = ([pair[part] for pair in sorted(swaptions)] for part in (0, 1))
+        return Needs(distinct, max(dates), strikes, expiries, tenors, mean_reversion=bool(rates), wings=bool(rates))
 
     @staticmethod
     def strikes(instrument: Any) -> set[float]:
@@ -208,7 +223,7 @@ class CmsProduct(Product[CmsTerms]):
 
     @staticmethod
     def floating_leg(instrument: Any) -> list[ql.CashFlow]:
-        return [flow for leg in legs_of(instrument) for flow in leg]
+        return [part for leg in legs_of(instrument) for flow in leg for part in on_single_rates(flow)]
 
     def results(self, terms: CmsTerms, priced: Sequence[Priced[Any]]) -> CmsResults:
         return cms_results(terms, priced, self.model)

@@ -9,7 +9,7 @@ import numpy as np
 
 from ...arrays import Floats
 from ...market.dates import from_serial, today
-from ...methods.convexity import adjustments, beyond_strikes
+from ...methods.convexity import adjustments, beyond_strikes, convexity
 from ...model import LevyForwardPriceModel, factor_model
 from ...payoffs.swap_rates import SwapRates
 from ...record import FitRecord
@@ -31,10 +31,12 @@ class CmsResults(Results):
     coupons : Table
         One row for each unpaid cash flow. A CMS coupon's has its swap rate's ``forward``, that rate's
         ``convexity_adjustment``, and under ``beyond_quotes`` the part of the adjustment that comes from swaptions
-        beyond the strikes of the fit. All three are decimal rates, before gearing, caps and floors.
+        beyond the strikes of the fit. All three are decimal rates, before gearing, caps and floors. A CMS
+        spread coupon's are those of its spread.
     convexity_value : float
         The part of ``npv`` that is convexity adjustment, in the currency of the notional: the value, less what it
-        would be if each swap rate kept the law that its swaptions give it.
+        would be if each swap rate kept the law that its swaptions give it. For a spread, it is the value
+        less what it would be with the spread shifted back by its adjustment.
     beyond_quotes_value : float or None
         The part of ``convexity_value`` that comes from beyond the strikes of the fit. It is ``None``, as the column
         is, if the model was not fitted.
@@ -66,14 +68,13 @@ def cms_results(terms: CmsTerms, priced: Sequence[Priced[FlowHolding]], model: L
         np.add.at(error, flow, part.errors)
         if not isinstance(payoff, SwapRates):
             continue
-        # The first half of the rows are the bare rates, and the second half are as they are paid.
-        rows, endless = np.tile(np.arange(len(flow)), 2), np.full(len(flow), np.inf)
-        both = payoff.bounded(rows, np.append(-endless, payoff.floor), np.append(endless, payoff.cap))
         weight, forward[flow] = part.holding.amount * payoff.discount, payoff.forward.tolist()
-        bare, paid = adjustments(both, factors).reshape(2, -1)
+        bare, paid = convexity(payoff, factors, lambda rate: adjustments(rate, factors))
         adjustment[flow], convexity_value = bare.tolist(), convexity_value + float(weight @ paid)
         if record is not None:
-            bare, paid = beyond_strikes(both, *quoted_strikes(both, record), factors).reshape(2, -1)
+            bare, paid = convexity(
+                payoff, factors, lambda rate: beyond_strikes(rate, *quoted_strikes(rate, record), factors)
+            )
             beyond[flow], beyond_value = bare.tolist(), beyond_value + float(weight @ paid)
     held = {number for part in priced for number in part.holding.flow.tolist()}
     for rate in terms.rates:

@@ -14,10 +14,12 @@ from ...arrays import Ints
 from ...errors import PricingError
 from ...market.dates import is_overnight, today
 from ...market.periods import DatedCoupons, coupon_row, date_of, has_stub_index, on_curves, refusal
+from ...market.swap_indexes import CmsIndex, as_cms_index, swap_rates_of
 from ..capped_coupons.strikes import Strikes, effective_strikes
 from ..capped_coupons.vols import plain_pricer
 from ..caps.terms import CapTerms
 from ..coupon_kinds import (
+    hidden_spread,
     ibor_index,
     not_floating,
     plain_twin,
@@ -46,10 +48,10 @@ class Flow(NamedTuple):
 
 
 class Rate(NamedTuple):
-    """A payment of ``amount · (min(max(S, floor), cap) − strike)`` for a swap rate ``S``, as part of a ``flow``."""
+    """A payment of ``amount · (min(max(S, floor), cap) − strike)`` for a swap rate or a spread, in a ``flow``."""
 
     flow: int
-    swap_index: ql.SwapIndex
+    cms_index: CmsIndex
     fixing: int
     payment: int
     amount: float
@@ -57,14 +59,20 @@ class Rate(NamedTuple):
     cap: float
     strike: float
 
+    @property
+    def swap_indexes(self) -> list[ql.SwapIndex]:
+        """Those of its one or two swap rates."""
+        return [index for _, index in swap_rates_of(self.cms_index)]
+
     def past_fixing(self) -> float:
         """The rate on a fixing date that has come. Today's is a forecast until it is stored."""
-        index, date = self.swap_index, date_of(self.fixing)
-        if date < today() and not index.hasHistoricalFixing(date):
-            raise PricingError(
-                f"the {index.name()} fixing of {date.ISO()} is missing; add it with the index's addFixing"
-            )
-        return index.fixing(date)
+        date = date_of(self.fixing)
+        for index in self.swap_indexes:
+            if date < today() and not index.hasHistoricalFixing(date):
+                raise PricingError(
+                    f"the {index.name()} fixing of {date.ISO()} is missing; add it with the index's addFixing"
+                )
+        return sum(gearing * index.fixing(date) for gearing, index in swap_rates_of(self.cms_index))
 
 
 @dataclass(frozen=True, eq=False)
@@ -148,17 +156,17 @@ class CmsTerms:
         for place, flow in enumerate(unpaid, first):
             if (coupon := ql.as_floating_rate_coupon(flow)) is None:
                 raise not_floating(flow)
-            if (index := ql.as_swap_index(coupon.index())) is None:
+            if (index := as_cms_index(coupon.index())) is None:
                 raise refusal(flow, f"is on {coupon.index().name()}, but others under the same cap are CMS coupons")
             rate = self._add_rate(coupon, index, _described(flow, 0, 1.0)._replace(settles=flow.date().serialNumber()))
             if reader.of(coupon, index) != Strikes():
-                raise refusal(flow, "has a cap or a floor of its own. Build the cap on a plain ql.CmsLeg")
+                raise refusal(flow, "has a cap or a floor of its own. Build the cap on a plain leg")
             for side, held, strikes in (option for option in options if option[2]):
                 strike = (strikes[place] - coupon.spread()) / coupon.gearing()
                 bound = {"floor" if side * coupon.gearing() > 0 else "cap": strike}
                 self.rates.append(rate._replace(amount=side * held * rate.amount, strike=strike, **bound))
 
-    def _add_rate(self, coupon: ql.FloatingRateCoupon, index: ql.SwapIndex, flow: Flow) -> Rate:
+    def _add_rate(self, coupon: ql.FloatingRateCoupon, index: CmsIndex, flow: Flow) -> Rate:
         """Add the flow of a CMS coupon, and return its rate without bounds."""
         fixing, gearing = coupon.fixingDate().serialNumber(), coupon.gearing()
         if not (math.isfinite(gearing) and math.isfinite(coupon.spread())):
@@ -177,7 +185,7 @@ class CmsTerms:
             self.flows.append(described)
             self.known.append((number, flow))
             return
-        if (index := ql.as_swap_index(coupon.index())) is not None:
+        if (index := as_cms_index(coupon.index())) is not None:
             rate, bounds = self._add_rate(coupon, index, described), reader.of(coupon, index)
             given = {name: strike for name, strike in bounds._asdict().items() if strike is not None}
             self.rates.append(rate._replace(**given))
@@ -204,9 +212,18 @@ def legs_of(holder: Any) -> list[Sequence[ql.CashFlow]]:
 
 
 def is_cms(flow: ql.CashFlow) -> bool:
-    """Whether a cash flow is a coupon on one swap rate."""
+    """Whether a cash flow is a coupon on a swap rate, or on a spread of two."""
     coupon = ql.as_floating_rate_coupon(flow)
-    return coupon is not None and ql.as_swap_index(coupon.index()) is not None
+    return coupon is not None and as_cms_index(coupon.index()) is not None
+
+
+def on_single_rates(flow: ql.CashFlow) -> list[ql.CashFlow]:
+    """A cash flow; or for a CMS spread coupon, a coupon on each swap rate, since those hold its past fixings."""
+    coupon = ql.as_floating_rate_coupon(flow)
+    if coupon is None or not isinstance(index := as_cms_index(coupon.index()), ql.SwapSpreadIndex):
+        return [flow]
+    fixing = coupon.fixingDate()
+    return [ql.CmsCoupon(coupon.date(), 1.0, fixing, fixing + 1, 0, rate) for _, rate in swap_rates_of(index)]
 
 
 def known_amount(flow: ql.CashFlow) -> float:
@@ -233,8 +250,9 @@ def _described(flow: ql.CashFlow, leg: int, sign: float) -> Flow:
     settles = min(coupon.exCouponDate().serialNumber() or payment, payment)
     if (floating := ql.as_floating_rate_coupon(flow)) is None:
         return Flow(leg, sign, payment, settles, notional=coupon.nominal())
-    fixing = floating.fixingDate().serialNumber()
-    return Flow(leg, sign, payment, settles, fixing, coupon.nominal(), floating.index().name())
+    if ql.as_iborindex(index := floating.index()) is None and as_cms_index(index) is None:
+        raise refusal(flow, f"is on {index.name()}, which is not an Ibor, overnight or swap rate{hidden_spread()}")
+    return Flow(leg, sign, payment, settles, floating.fixingDate().serialNumber(), coupon.nominal(), index.name())
 
 
 def _require_known(flow: ql.CashFlow) -> None:
@@ -247,8 +265,6 @@ def _require_known(flow: ql.CashFlow) -> None:
 
 def _floater(number: int, coupon: ql.FloatingRateCoupon) -> Floater | None:
     """An Ibor or overnight coupon with its bounds made plain; ``None`` for an Ibor coupon that has fixed."""
-    if ql.as_iborindex(coupon.index()) is None:
-        raise refusal(coupon, f"is on {coupon.index().name()}, which is not an Ibor, overnight or single swap rate")
     require_one_fixing(coupon)
     if is_overnight(coupon.index()):
         return _overnight_floater(number, coupon)
