@@ -26,6 +26,7 @@ from .grids import Grid, Grids, Levels
 from .kinks import correct_kinks
 from .line import lines_within_size
 from .plan import Rights, Stage
+from .plane import planes_within_size
 
 _TAIL_SHARE = 0.1  # of the tolerance
 _CHANCE_TOLERANCE = 0.005
@@ -48,7 +49,11 @@ def induct(rights: Rights, tolerance: float, chances: bool = True) -> Induction:
     """
     unit = rights.unit
     rights, tolerance = replace(rights, values=rights.values / unit), tolerance / unit
-    stages, grids, neglected = lines_within_size(rights, _TAIL_SHARE * tolerance, tolerance)
+    grids: Grids
+    if len(rights.axes) == 1:
+        stages, grids, neglected = lines_within_size(rights, _TAIL_SHARE * tolerance, tolerance)
+    else:
+        stages, grids, neglected = planes_within_size(rights, _TAIL_SHARE * tolerance)
     levels, excess, error = _converge(stages, grids, max(tolerance - neglected, neglected))
 
     value = float(np.append(rights.values.sum(axis=1), 0.0)[stages[0].control]) + excess

@@ -14,7 +14,7 @@ from ...arrays import Floats
 from ...market.dates import DAYS_PER_YEAR, from_serial, model_time, today
 from ...market.periods import CALENDAR_SLACK, last_settled, on_curves
 from ...methods.spreads import SpreadPricer
-from ...model import LevyForwardPriceModel, frame_of, require_one_state
+from ...model import LevyForwardPriceModel, frame_of, require_states
 from ...payoffs.bonds import CallableBond, Cash
 from ...payoffs.payments import Payments
 from ...table import Table
@@ -53,7 +53,7 @@ class CallableBondProduct(Product[BondTerms]):
     def resolve(self, owner: int, terms: BondTerms) -> None:
         left = terms.remaining()
         if left.exercises:
-            require_one_state(self.model)
+            require_states(self.model)
             last = terms.payments[-1].date  # which a holiday may have moved past the horizon
             require_horizon(self.model, last - CALENDAR_SLACK, last, today().serialNumber())
         if left.first_payment < len(terms.payments):

@@ -19,7 +19,7 @@ from ...market.dates import from_serial, is_overnight, model_time, today
 from ...market.identity import index_terms
 from ...market.periods import Row, coupon_row, ibor_rows, is_one_tenor, last_settled, on_curves, refusal, tenor_days
 from ...market.swaption_swaps import DatedStubs, DatedSwaps
-from ...model import LevyForwardPriceModel, require_index, require_one_state
+from ...model import LevyForwardPriceModel, require_index, require_states
 from ...payoffs.swaps import AmericanRights, ExerciseRights, Swaptions
 from ...table import Table
 from ..base import Needs, Pricer, Product
@@ -71,7 +71,7 @@ class SwaptionProduct(Product[SwaptionTerms]):
         self._window_swaps = [self._dated([owner]) for owner in self._windows]
 
     def resolve(self, owner: int, terms: SwaptionTerms) -> None:
-        require_one_state(self.model)
+        require_states(self.model)
         window = terms.window(self._first)
         if not (entries := terms.entries(window.dates)):
             return
