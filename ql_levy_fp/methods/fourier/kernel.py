@@ -25,6 +25,7 @@ TOLERANCE = 1e-13
 """The default error allowed in one claim, per unit of its largest present value."""
 
 _TRACE = 1e-150  # stands in for a value of zero, whose term still has an exercise probability
+_TIE = 1e-12  # of the largest loading
 _MOST_BOUNDARIES = 4096  # at once, which bounds the memory
 
 
@@ -141,7 +142,8 @@ def exercise_boundaries(loadings: Floats, cumulants: Floats, row: Ints, values: 
     in_table = order + terms * np.arange(rows)
     rates, cumulants = (table.take(in_table).take(row, axis=1) for table in (loadings, cumulants))
     merged = values.take(order.take(row, axis=1) + terms * np.arange(len(row)))
-    tied = rates[1:] == rates[:-1]
+    # Terms that only rounding sets apart would have a root so far out that no sign near it could be trusted.
+    tied = rates[1:] - rates[:-1] <= _TIE * np.maximum(rates[-1], -rates[0])
     for term in np.flatnonzero(tied.any(axis=1)):
         merged[term + 1] += merged[term] * tied[term]
         merged[term] *= ~tied[term]

@@ -125,7 +125,8 @@ def _turning_points(sign: Floats, level: Floats, rate: Floats, last_sign: Floats
     pivot = len(sign) - 1 - (sign == -last_sign)[::-1].argmax(axis=0)
     gap = rate[:, unsure] - rate[pivot[unsure], unsure]
     with np.errstate(divide="ignore"):
-        which, turns, _ = sign_changes(sign[:, unsure] * np.sign(gap), level[:, unsure] + np.log(abs(gap)), gap)
+        slopes = sign[:, unsure] * np.sign(gap), level[:, unsure] + np.log(abs(gap))
+    which, turns, _ = sign_changes(*slopes, rate[:, unsure])  # the gaps have the same roots, but for their rounding
     return unsure[which], turns
 
 
@@ -150,6 +151,8 @@ def _alternations(terms: Floats, rate: Floats) -> Ints:
 
 def _log_ratio(sign: Floats, level: Floats, rate: Floats, x: Floats) -> tuple[Floats, Floats, Floats]:
     """The log of the positive terms over the negative ones, which is nearly linear; its slope; and its rounding."""
+    # Far out, the terms that matter may have nearly one rate. Measuring rates from theirs keeps the difference.
+    rate = rate - rate[(level + rate * x).argmax(axis=0), np.arange(len(x))]
     exponent = level + rate * x
     peak = exponent.max(axis=0)
     size = np.exp(exponent - peak) + 1e-300
