@@ -5,7 +5,7 @@ factor's driver ``L``. The function ``h(s)`` is the claim's loading. This is Sec
 terms cancelled.
 
 If there is one factor and it is separable, ``h(s) = v λ(s)`` for a number ``v``. All claims are then functions of one
-``state``, which is what options on several payments need.
+``state``, which is what options on several payments need. With two such factors, they are functions of two.
 """
 
 from __future__ import annotations
@@ -19,6 +19,8 @@ from ..errors import PricingError
 from .base import Dynamics, factors_of, parts_of
 from .factor_law import factor_coupons
 from .frame import Coupons, Frame, Periods
+from .general import GeneralFactor
+from .loadings import FactorLoadings
 from .separable import SeparableFactor
 
 _NEEDS_SIMULATION = (
@@ -48,32 +50,36 @@ class FactorModel:
         """Each factor as a model of its own. Their parameters, end to end, are this model's."""
         return [FactorModel(part, self.frame) for part in parts_of(self.dynamics)]
 
+    @cached_property
+    def _separable(self) -> list[SeparableFactor | None]:
+        return [_separable_form(factor) for factor in self.factors]
+
     @property
     def has_two_states(self) -> bool:
         """Whether there are two ``parts``, each with a ``state``. A claim is then a sum of terms ``M¹(v) M²(w)``."""
-        return len(self.factors) == 2 and all(part.has_state for part in self.parts)
+        return len(self.factors) == 2 and all(self._separable)
 
     @property
     def has_state(self) -> bool:
         """Whether every claim is a function of one state variable."""
-        return len(self.factors) == 1 and isinstance(self.factors[0], SeparableFactor)
+        return len(self.factors) == 1 and all(self._separable)
 
     @property
     def has_gradient(self) -> bool:
         """Whether laws and loadings can give their derivatives in the parameters."""
-        return self.has_state or self.has_two_states
+        return len(self.factors) <= 2 and all(isinstance(factor, SeparableFactor) for factor in self.factors)
 
     @property
     def leading(self) -> int:
         """The number of the part whose time scale changes least: the lasting factor."""
-        return int(np.argmin([abs(part.state.volatility.scale_rate) for part in self.parts]))
+        return int(np.argmin([abs(state.volatility.scale_rate) for state in self.states]))
 
     @property
     def states(self) -> list[SeparableFactor]:
         """The one or two separable factors. Any other model gets a ``PricingError``."""
-        states = [factor for factor in self.factors if isinstance(factor, SeparableFactor)]
+        states = [state for state in self._separable if state]
         if len(states) < len(self.factors):
-            number = [factor in states for factor in self.factors].index(False)
+            number = self._separable.index(None)
             raise PricingError(_NEEDS_SIMULATION.format(f"the volatilities of factor[{number}] are not separable"))
         if len(states) > 2:
             raise PricingError(_NEEDS_SIMULATION.format(f"this model has {len(states)}"))
@@ -111,13 +117,19 @@ class FactorModel:
         PricingError
             If an option on these coupons is not one Fourier integral, or there is no analytic gradient.
         """
+        if gradient and not (self.has_state and self.has_gradient):
+            raise PricingError("multi_factor has no analytic parameter gradients; bump it through with_parameters")
         if self.has_state:
             return self.state.coupons(periods, tolerance, gradient, rough)
         if self.variant == "b" and periods.index is not None:
             raise PricingError(
-                f"in variant b of multi_factor, an option on {periods.index} is not one Fourier integral; "
-                "price it with MonteCarloCapFloorEngine"
+                f"in variant b, an option on {periods.index} needs simulation unless the model is one or two separable "
+                "factors; price it with MonteCarloCapFloorEngine"
             )
-        if gradient:
-            raise PricingError("multi_factor has no analytic parameter gradients; bump it through with_parameters")
         return factor_coupons(self.factors, periods, tolerance)
+
+
+def _separable_form(factor: FactorLoadings) -> SeparableFactor | None:
+    if isinstance(factor, GeneralFactor):
+        return factor.separable
+    return factor if isinstance(factor, SeparableFactor) else None

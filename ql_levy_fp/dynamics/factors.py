@@ -71,12 +71,12 @@ class Factor:
             return Factor(driver, volatility, dict(zip(dict(self.spread), spreads, strict=True)))
         return Factor(driver, volatility, spreads[0])
 
-    def _on(self, frame: Frame, name: str) -> FactorLoadings:
+    def _on(self, frame: Frame, variant: str, name: str) -> FactorLoadings:
         given = self.spread
         spreads = dict(given) if isinstance(given, Mapping | tuple) else dict.fromkeys(frame.tenors, given)
         if missing := frame.tenors.keys() - spreads.keys():
             raise InputError(f"the spread of {name} has no volatility for {min(missing)}; give one, or 0")
-        return GeneralFactor(self.driver, frame, self.volatility, spreads, name)
+        return GeneralFactor(self.driver, frame, self.volatility, spreads, variant, name)
 
 
 @dataclass(frozen=True)
@@ -109,7 +109,9 @@ class MultiFactorDynamics(Dynamics):
 
     def _factors_on(self, frame: Frame) -> list[FactorLoadings]:
         return [
-            factor._on(frame, f"factor[{number}]") if isinstance(factor, Factor) else factors_of(factor, frame)[0]
+            factor._on(frame, self.variant, f"factor[{number}]")
+            if isinstance(factor, Factor)
+            else factors_of(factor, frame)[0]
             for number, factor in enumerate(self.factors)
         ]
 
@@ -120,11 +122,14 @@ class MultiFactorDynamics(Dynamics):
 def multi_factor(factors: Sequence[Factor | OneFactorDynamics], variant: str = "a") -> MultiFactorDynamics:
     """Dynamics with independent ``factors``, whose volatilities need not be separable.
 
-    Overnight caplets, and Ibor caplets in variant a, are one Fourier integral. Everything else needs simulation.
+    One or two separable factors price every product without simulation. A ``Factor`` is separable if its volatilities
+    are numbers or ``ExponentialVolatility``, and all that are not zero have the same ``growth + decay``. Other models
+    price overnight caplets, and Ibor caplets in variant a. Everything else then needs simulation.
 
     Parameters
     ----------
-    factors : sequence of Factor
+    factors : sequence of Factor or Dynamics
+        Dynamics are those of ``parametric``, ``piecewise`` or ``hull_white``, in the same variant. They are separable.
     variant : {"a", "b"}
         In a, the multiplicative spread ``S`` is an exponential martingale. In b, ``S − 1`` is.
 

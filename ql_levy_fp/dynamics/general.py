@@ -13,6 +13,7 @@ from ..arrays import Floats
 from ..drivers.base import Process
 from ..errors import InputError
 from .breaks import find_breaks
+from .exponential import separable_form
 from .frame import Frame
 from .functions import Function, evaluate
 from .loadings import Claim, FactorLoadings
@@ -29,9 +30,17 @@ class GeneralFactor(FactorLoadings):
     """
 
     def __init__(
-        self, driver: Process, frame: Frame, volatility: Function, spreads: Mapping[str, Function], name: str
+        self,
+        driver: Process,
+        frame: Frame,
+        volatility: Function,
+        spreads: Mapping[str, Function],
+        variant: str,
+        name: str,
     ) -> None:
         super().__init__(driver, frame)
+        self.separable = separable_form(driver, frame, volatility, spreads, variant)
+        """The same factor with a state, if it has one. Options are priced in that form."""
         self._functions: dict[str | None, Function] = {None: volatility, **spreads}  # type: ignore[dict-item]
         self._name = name
         self._found: dict[tuple[int, float, float], Floats] = {}

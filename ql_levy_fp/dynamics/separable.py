@@ -93,7 +93,10 @@ class SeparableFactor(FactorLoadings):
 
         With ``apart``, each row has time nodes of its own: far fewer if ``λ`` grows fast, but none are shared.
         """
-        nodes, low, high = state_nodes(self._table, self.volatility, begin, end, largest, tolerance, rough, apart)
+        least = self.volatility.least_loading(self.frame, end)
+        nodes, low, high = state_nodes(
+            self._table, self.volatility, begin, end, largest, tolerance, rough, apart, least
+        )
         return self._table.law([nodes], low, high)
 
     def coupons(self, periods: Periods, tolerance: float, gradient: bool, rough: bool, apart: bool = False) -> Coupons:

@@ -55,8 +55,9 @@ def state_nodes(
     tolerance: float,
     rough: bool,
     apart: bool = False,
+    least: Floats | float = 0.0,
 ) -> StateNodes:
-    """The nodes of ``X(end) − X(begin)`` by row, accurate for real loadings up to ``largest``."""
+    """The nodes of ``X(end) − X(begin)`` by row, accurate for real loadings from ``least`` to ``largest``."""
     rate, numbers = volatility.scale_rate, np.arange(len(pieces.start))
     opens, closes = np.maximum(begin[:, None], pieces.start), np.minimum(end[:, None], pieces.end)
     used = closes > opens
@@ -67,17 +68,15 @@ def state_nodes(
         nodes = TimeNodes(numbers[None], weight, np.ones((1, len(numbers))), d_scale=d_scale)
         return StateNodes(nodes, low, high)
 
+    with np.errstate(divide="ignore"):
+        margins = np.minimum(np.log(high) - np.log(largest), np.log(-low) - np.log(np.abs(least)))
     if apart and used.any():
-        with np.errstate(divide="ignore"):
-            margins = np.log(high) - np.log(largest)
         spans = _rough_apart(opens, closes, rate) if rough else _gauss_apart(opens, closes, rate, margins, tolerance)
         return StateNodes(_tabled(len(end), volatility, *spans), low, high)
 
     rule = _rough_rule(pieces, end, largest, rate) if rough and not begin.any() else None
     if rule is None:
-        with np.errstate(divide="ignore"):
-            margin = float(np.min(np.log(high) - np.log(largest), initial=np.inf))
-        piece, time, size = _gauss_rule(opens, closes, rate, margin, tolerance)
+        piece, time, size = _gauss_rule(opens, closes, rate, float(margins.min(initial=np.inf)), tolerance)
         rule = _Rule(piece, time, size * ((begin[:, None] < time) & (time < end[:, None])))
     else:  # a row may use a node beyond its end, where the strip is narrower
         node_low, node_high = pieces.strip(rule.piece, 0.0, np.exp(rate * rule.time), rule.weight > 0)

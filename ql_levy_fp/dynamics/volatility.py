@@ -60,6 +60,10 @@ class Volatility(ABC):
     def spread_gradient(self, variant: str, index: str, tenor: float, times: Floats) -> Floats:
         return self._no_gradient(times)
 
+    def least_loading(self, frame: Frame, times: Floats) -> Floats:
+        """The least loading of the claims that are alive at each time, or zero if none is negative."""
+        return np.zeros(np.shape(times))
+
     def kinks(self, frame: Frame) -> Floats:
         """The maturities at which ``Σ`` is not smooth."""
         return np.empty(0)

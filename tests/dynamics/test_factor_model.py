@@ -11,11 +11,12 @@ from ql_levy_fp.dynamics.factor_model import FactorModel
 from ql_levy_fp.dynamics.loadings import Claim
 
 from ..support import plain
+from ..support.pairs import opaque
 
 NIG = lfp.NormalInverseGaussian(60, 5, 0.012)
 SEPARABLE = lfp.parametric(driver=NIG, a=-0.08, a_d=0.01, a_l=0.004)
 FUNCTIONS = [lfp.ExponentialVolatility(math.sqrt(size), growth=-0.08, power=0.5) for size in (0.01, 0.004)]
-GENERAL = lfp.multi_factor([lfp.Factor(NIG, *FUNCTIONS)])
+GENERAL = lfp.multi_factor([lfp.Factor(NIG, *map(opaque, FUNCTIONS))])
 
 
 def test_the_same_volatilities_give_the_same_loadings_as_either_kind_of_factor():

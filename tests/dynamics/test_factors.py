@@ -16,6 +16,7 @@ from ql_levy_fp.dynamics.breaks import find_breaks
 from ..reference.simulated import NIG, TODAY, assert_engines_agree, later, leg, model
 from ..support import plain
 from ..support.grids import covering
+from ..support.pairs import opaque
 
 STRIKES = [-0.01, 0.0, 0.004, 0.03]
 FRAME = plain.frame(5)
@@ -24,7 +25,7 @@ SWITCHING = lfp.PiecewiseDriver([0.7, 2.1], [NIG, NIG + lfp.Brownian(0.003), lfp
 
 def paper_factor(driver, a, a_d, a_l):
     volatility, spread = (lfp.ExponentialVolatility(math.sqrt(x), growth=a, power=0.5) for x in (a_d, a_l))
-    return lfp.Factor(driver, volatility, spread)
+    return lfp.Factor(driver, opaque(volatility), spread)
 
 
 def two_factors(driver=NIG, variant="a", spread=0.05):

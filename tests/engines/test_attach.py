@@ -23,6 +23,7 @@ from ..support.engine_cases import (
     schedule,
     store_fixings,
 )
+from ..support.pairs import opaque
 
 wild_strikes = pytest.mark.filterwarnings("ignore:.*the strike reads as:ql_levy_fp.MarketWarning")
 
@@ -194,6 +195,8 @@ def test_dynamics_that_need_simulation_name_the_engine_that_has_it():
     desk.engine.attach(cap)
     assert assert_attached(desk, cap) > 0
     desk.model.update(lfp.multi_factor(factors, "b"))
+    assert assert_attached(desk, cap) > 0
+    desk.model.update(lfp.multi_factor([*factors, lfp.Factor(lfp.Brownian(0.001), opaque(1.0))], "b"))
     with pytest.raises(lfp.PricingError, match="MonteCarloCapFloorEngine"):
         cap.NPV()
 

@@ -9,6 +9,8 @@ import ql_levy_fp as lfp
 from ql_levy_fp.cli import main
 from ql_levy_fp.io.markets.folder import SAMPLE
 
+from ..support.pairs import opaque
+
 HEADER = "trade,type,position,index,notional,start,end,strike,floor_strike,exercise\n"
 GOOD = "G,cap,long,EURIBOR6M,1000000,spot,3Y,0.5%,,\n"
 ROLL = ql.ModifiedFollowing
@@ -196,7 +198,7 @@ def test_a_book_of_plain_instruments(load, market, model):
     values = [-2 * lfp.LevyCapFloorEngine(model).npv(cap), None, lfp.LevySwaptionEngine(model).npv(swaption) / 2]
     assert results.trades["npv"] == pytest.approx(values)
     assert results.errors[0].startswith("trade swap: the instrument must be")
-    model.update(lfp.multi_factor([lfp.Factor(lfp.Brownian(0.005), 1.0)]))
+    model.update(lfp.multi_factor([lfp.Factor(lfp.Brownian(0.005), opaque(1.0))]))
     assert [error is None for error in lfp.Book([cap, swaption]).price(model).trades["error"]] == [True, False]
     for arguments in (["trades.csv"], [[cap], [1, 2]], [[cap], [float("nan")]], [[cap], 2]):
         with pytest.raises(lfp.InputError):

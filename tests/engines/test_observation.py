@@ -21,6 +21,7 @@ from ..support.engine_cases import (
     schedule,
     store_fixings,
 )
+from ..support.pairs import opaque
 
 BP = 1e-4 * NOTIONAL
 KAPPA, SIGMA = 0.05, 0.011
@@ -173,7 +174,9 @@ def test_a_book_keeps_conventions_apart():
 @each_convention
 def test_the_rule_for_several_factors_gives_the_same_prices(terms):
     separable = lfp.parametric(driver=SKEWED, a=-0.05, a_d=0.03)
-    general = lfp.multi_factor([lfp.Factor(SKEWED, lfp.ExponentialVolatility(0.03**0.5, growth=-0.05, power=0.5))])
+    general = lfp.multi_factor(
+        [lfp.Factor(SKEWED, opaque(lfp.ExponentialVolatility(0.03**0.5, growth=-0.05, power=0.5)))]
+    )
     prices = []
     for dynamics in separable, general:
         index, _, engine = market(dynamics, horizon="5Y")

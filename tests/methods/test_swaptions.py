@@ -26,6 +26,7 @@ from ..reference.swaptions import (
     swap_on_paths,
     two_curve_model,
 )
+from ..support.pairs import opaque
 
 pytestmark = pytest.mark.filterwarnings("ignore:variant b")
 
@@ -203,7 +204,7 @@ def test_refusals_name_their_cause():
     for cause, instrument in refused.items():
         with pytest.raises(lfp.LevyError, match=cause):
             engine.npv(instrument)
-    factor = lfp.Factor(lfp.Brownian(0.01), lfp.ExponentialVolatility(1.0, 0.1))
+    factor = lfp.Factor(lfp.Brownian(0.01), opaque(lfp.ExponentialVolatility(1.0, 0.1)))
     model.update(lfp.multi_factor(factors=[factor, factor]))
     with pytest.raises(lfp.PricingError, match="simulate"):
         engine.npv(european(plain))
@@ -244,3 +245,15 @@ def test_results_display():
     assert "<table>" in results._repr_html_()
     pytest.importorskip("pandas")
     assert list(results.to_pandas()["probability"]) == results.exercises["probability"]
+
+
+@pytest.mark.parametrize("ulps", [1, 100, 10**4, 10**5, 10**7])
+def test_loadings_that_differ_by_rounding_hide_no_boundary(ulps):
+    loadings = np.array([[1.74, 1.31, 0.97, 0.97, 0.7, 0.485, 0.485]])
+    values = np.array([[-0.99967, 0.00066, -1.00912, 1.00387, 0.00066, 1.00662, -0.00592]])
+    rng, row = np.random.default_rng(ulps), np.zeros(1, np.int64)
+    (expected,) = exercise_boundaries(loadings, 0 * loadings, row, values)[1]
+    for _ in range(20):
+        moved = loadings + rng.integers(-ulps, ulps + 1, 7) * np.spacing(loadings)
+        roots = exercise_boundaries(moved, 0 * moved, row, values)[1]
+        assert roots[abs(roots) < 1] == pytest.approx([expected], abs=1e-7)

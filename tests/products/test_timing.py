@@ -26,6 +26,7 @@ from ..support.engine_cases import (
     store_fixings,
 )
 from ..support.grids import covering
+from ..support.pairs import opaque
 
 pytestmark = pytest.mark.filterwarnings("error::ql_levy_fp.ModelWarning", "ignore:.*the strike reads as")
 
@@ -236,7 +237,7 @@ def test_several_factors_equal_the_one_factor_that_they_contain():
     one = Desk(lfp.parametric(**NIG), "4Y")
     volatility, spread = (lfp.ExponentialVolatility(NIG[k] ** 0.5, growth=NIG["a"], power=0.5) for k in ("a_d", "a_l"))
     driver = lfp.NormalInverseGaussian(NIG["alpha"], NIG["beta"], NIG["delta"])
-    several = Desk(lfp.multi_factor([lfp.Factor(driver, volatility, spread)]), "4Y")
+    several = Desk(lfp.multi_factor([lfp.Factor(driver, opaque(volatility), spread)]), "4Y")
     last = leg_of(one, "in arrears", TODAY + 4, length="4Y")[-1]  # its index's period lies beyond the horizon
     collar = ql.Collar([*mixed_leg(one)[1:], last], [0.005], [0.0])
     np.testing.assert_allclose(
@@ -246,7 +247,9 @@ def test_several_factors_equal_the_one_factor_that_they_contain():
 
 def test_several_factors_in_variant_b_are_simulated_with_the_adjustment():
     one = Desk(lfp.piecewise("b", driver=lfp.Brownian(0.01), knots=[0], loadings=[1.0], spread=20.0))
-    several = Desk(lfp.multi_factor([lfp.Factor(lfp.Brownian(sigma), 0.25, 20.0) for sigma in (0.006, 0.008)], "b"))
+    several = Desk(
+        lfp.multi_factor([lfp.Factor(lfp.Brownian(sigma), opaque(0.25), 20.0) for sigma in (0.006, 0.008)], "b")
+    )
     leg = leg_of(one, "in arrears")
     with pytest.raises(lfp.PricingError, match="MonteCarloCapFloorEngine"):
         several.engine.npv(ql.Cap(leg, [0.01]))

@@ -62,7 +62,7 @@ def vols_bp(options, time_value):
 def random_pair(rng, variant, frame):
     """Two factors with any drivers, from sharply peaked to nearly Gaussian, in either order."""
     parts = []
-    for reversion in rng.permutation([rng.choice([0.0, rng.uniform(-0.02, 0.08)]), spread_out(rng, 0.1, 1.2)]):
+    for reversion in rng.permutation([rng.choice([0.0, rng.uniform(-0.02, 0.08)]), spread_out(rng, 0.1, 0.99)]):
         loadings, spread = [spread_out(rng, 0.5, 2) for _ in range(3)], rng.uniform(0, 0.4) * (rng.random() < 0.7)
         volatility = PiecewiseVolatility([1, 5, 20], loadings, spread * (1 if variant == "a" else 100), reversion)
         if rng.random() < 0.2:
@@ -84,3 +84,8 @@ def random_swaptions(seed):
     offsets = np.array([-0.02, -0.005, 0.0, 0.005, 0.02]) * min(math.sqrt(expiry), 2)
     terms = {"overnight": rng.random() < 0.3, "amortising": rng.random() < 0.3, "spread": rng.uniform(-0.002, 0.006)}
     return random_pair(rng, variant, frame), frame, swaptions(expiry, years, offsets, **terms)
+
+
+def opaque(volatility):
+    """The same volatility as a plain function, which no model can tell to be separable."""
+    return lambda t, start: volatility(t, start) if callable(volatility) else volatility + 0 * t

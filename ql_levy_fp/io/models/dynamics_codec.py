@@ -28,7 +28,7 @@ _ROLES: dict[str, Any] = {
     "dynamics": Dynamics,
     "driver": Process,
     "volatility structure": Volatility,
-    "factor": Factor,
+    "factor": (Factor, OneFactorDynamics),
     "volatility function": Callable,
 }
 
