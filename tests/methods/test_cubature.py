@@ -74,10 +74,10 @@ def random_spreads(seed):
     return spreads(swaps, short, short.flows.time[0], floor, cap), dynamics, case.frame
 
 
-@pytest.mark.parametrize("seed", [1, 9])
+@pytest.mark.parametrize("seed", [1, 12])  # the second has an atom at the strike
 def test_the_error_of_a_spread_is_honest_and_parity_holds(seed):
     payoff, dynamics, frame = random_spreads(seed)
-    found, finer = (value(payoff, dynamics, frame, tolerance) for tolerance in (1e-7, 1e-11))
+    found, finer = (value(payoff, dynamics, frame, tolerance) for tolerance in (1e-9, 1e-11))
     assert (abs(found.value - finer.value) <= found.error).all()
     bare = [value(rate, dynamics, frame, 1e-11).value[0] for rate in payoff.bare_rates()]
     both = finer.value[:2] + finer.value[2:4] - payoff.discount[0] * payoff.floor[:2]

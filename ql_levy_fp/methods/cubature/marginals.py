@@ -173,6 +173,18 @@ class Marginals:
         self._panels, table = panels.select(order), np.vstack(columns)[order]
         self._levels, (self._sizes, self._errors, self._effects) = table[:, :COUNT], table[:, COUNT:].T
         self._firsts = np.searchsorted(self._panels.owner, np.arange(len(self._rows) + 1))
+        self._join(self._levels, self._is_upper(self._panels))
+
+    def _join(self, levels: Floats, offsets: Floats | Bools) -> None:
+        """Give neighbours one level at their common end, but for their ``offsets``: that of the one that asked more.
+
+        A small panel finds its probabilities loosely. That only moves mass within it, as long as none is lost between.
+        """
+        left = np.flatnonzero(np.diff(self._panels.owner) == 0)
+        step = (1.0 * offsets[left + 1] - offsets[left]).reshape(-1, *[1] * (levels.ndim - 2))
+        by_left = self._sizes[left] >= self._sizes[left + 1]
+        levels[left[by_left] + 1, 0] = (levels[left, -1] - step)[by_left]
+        levels[left[~by_left], -1] = (levels[left + 1, 0] + step)[~by_left]
 
     def _judged(self, panels: Intervals) -> tuple[Floats, Bools]:
         """By panel: its levels, the size of its payoff, its error and its effect; and whether it is fine enough."""
@@ -230,6 +242,7 @@ class Marginals:
             found = laws.terms(law[own], x[own], upper[own], weights[own], False, tolerance[own] / COUNT)
             d_levels[own] = np.where(upper[own, None], -found.gradient, found.gradient) / weights[own]
         d_levels = d_levels.reshape(len(first), COUNT, laws.parameters)[place]
+        self._join(d_levels, np.zeros(len(d_levels)))
 
         gradient, missed = np.zeros(d_mean.shape), d_mean.copy()
         np.add.at(gradient, panels.owner, np.einsum("kn,knp->kp", on_levels, d_levels))
