@@ -22,7 +22,7 @@ from .swaption_swaps import DatedSwaps, SwapDates
 
 _RATE_NOISE = 1e-12
 
-CmsIndex: TypeAlias = "ql.SwapIndex | ql.SwapSpreadIndex"
+CmsIndex: TypeAlias = ql.SwapIndex | ql.SwapSpreadIndex
 
 
 def as_cms_index(index: ql.Index) -> CmsIndex | None:

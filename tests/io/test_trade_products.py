@@ -193,7 +193,12 @@ def test_a_long_list_does_not_pass_for_the_delimiter(tmp_path, market):
         (CMS | {"index": "EUR CMS 10Y"}, "a CMS needs one tenor"),
         (CMS | {"strike": "ATM"}, "ATM is no strike"),
         (CMS | {"index": "EONIA", "In Arrears": "yes"}, "might change the price"),
-        (CAP | {"index": "EUR CMS 10Y - CMS 2Y"}, "a CMS needs one tenor"),
+        (CMS | {"index": "EUR CMS 10Y - CMS 2Y"}, "a CMS needs one tenor"),
+        (CAP | {"index": "EUR CMS 2Y-10Y"}, "the longer rate less the shorter"),
+        (CAP | {"index": "EUR CMS 10Y - USD CMS 2Y"}, "unknown index"),
+        (CAP | {"index": "EUR CMS 30Y-10Y-2Y"}, "unknown index"),
+        (CMS | {"type": "CMS spread cap"}, "needs two tenors"),
+        (CAP | {"type": "cap spread", "index": "EUR CMS 10Y-2Y"}, "is not one of"),
         (CAP | {"first_call": "1Y"}, "first_call is for bonds;"),
         (BOND | {"index": "EURIBOR6M"}, "a bond has no use for it"),
         (BOND | {"amortisation": "linear"}, "a bond has no use for it"),
@@ -232,6 +237,27 @@ def test_a_term_that_cannot_be_honoured_stops_its_trade(tmp_path, market, row, c
 def test_what_is_assumed_is_said(tmp_path, market, row, note):
     with pytest.warns(lfp.MarketWarning, match=note):
         lfp.load_book(write(tmp_path / "book.csv", row), market)
+
+
+@pytest.mark.skipif(not hasattr(ql, "as_swap_spread_index"), reason="needs as_swap_spread_index")
+def test_cms_spreads_in_their_usual_spellings(tmp_path):
+    market, names = (
+        lfp.load_sample(),
+        ["EURIBOR6M CMS 5Y-2Y", "EUR CMS 5Y \u2013 EUR CMS 2Y", "CMS5-CMS2", "EUR 5Y-2Y CMS"],
+    )
+    rows = [*({"index": name, "cms_tenor": ""} for name in names), {"cms_tenor": "5Y - 2Y", "type": "CMS Spread Cap"}]
+    rows += [
+        {"index": "EUR CMS Spread", "cms_tenor": "5y-2y"},
+        {"index": "Euribor 6M CMS spread 5Y-2Y", "cms_tenor": ""},
+    ]
+    book = lfp.load_book(write(tmp_path / "book.csv", *(CMS | {"strike": "20bp"} | row for row in rows)), market)
+    index = market.indexes["EURIBOR6M"]
+    curves = index.forwardingTermStructure(), market.discount_curve
+    spread = ql.SwapSpreadIndex("5s2s", *(ql.EuriborSwapIsdaFixA(ql.Period(tenor), *curves) for tenor in ("5Y", "2Y")))
+    by_hand = ql.Cap(ql.CmsSpreadLeg([6e6], dates("1Y"), spread, ql.Actual360(), ql.ModifiedFollowing), [0.002])
+    factors = lfp.multi_factor([lfp.hull_white(0.02, 0.006), lfp.hull_white(0.4, 0.006)])
+    model = lfp.LevyForwardPriceModel(factors, market.discount_curve, [index], ql.Period("9Y"))
+    assert book.price(model).trades["npv"] == pytest.approx([lfp.LevyEngine(model).npv(by_hand)] * len(rows), abs=1e-6)
 
 
 def test_a_seasoned_cms_takes_its_fixing_from_the_market(tmp_path):

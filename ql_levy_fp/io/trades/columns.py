@@ -125,6 +125,7 @@ _MEANINGS: Mapping[str, Columns] = {
     "frequency": {"annual": (), "semiannual": (), "quarterly": (), "monthly": ()},
     "timing": {"arrears": ()},
     "rate": {"cms": ()},
+    "slope": {"cmsspread": ()},
     "notional": {"amortising": ("amortizing", "accreting")},
     "call": {"callable": ()},
     "put": {"puttable": ("putable",)},
@@ -132,6 +133,7 @@ _MEANINGS: Mapping[str, Columns] = {
 }
 _IMPLIED: Mapping[str, tuple[str, ...]] = {
     "cms": ("cms_tenor",),
+    "cmsspread": ("cms_tenor",),
     "amortising": ("amortisation", "notional_schedule"),
     "callable": ("first_call", "call_schedule"),
     "puttable": ("first_put", "put_schedule"),
@@ -197,7 +199,7 @@ def read_words(record: Record) -> dict[str, str]:
         text, usual = record.parse(column, str), WORDS[column][0]
         text = _PAY_RECEIVE.get(text.lower(), text) if column == "pay_receive" else text
         spaced = re.sub(r"caps?\W*floors?", "capfloor", _spaced(text)).replace("swaption", " swaption")
-        spaced = re.sub(r"semi\W*", "semi", spaced)
+        spaced = re.sub(r"(semi|cms(?=\W*spread))\W*", r"\1", spaced)
         words, asides = re.findall(r"[^\W_]+", spaced), " ".join(re.findall(r"[(\[].*?[)\]]", spaced))
         for word in words or [text]:
             # A single letter means something only in its own column: S is a sale, but not under Type.

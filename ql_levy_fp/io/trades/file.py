@@ -15,9 +15,8 @@ from ...market import plausibility
 from ...market.conventions import caplet_period
 from ...market.dates import is_overnight, months, period_label, today
 from ...market.indexes import KnownIndexes
-from ...market.swap_indexes import swap_index
 from ...products.contract import instrument_of
-from ..markets.index_labels import IndexNames, split_cms
+from ..markets.index_labels import IndexNames
 from ..markets.market import Market, discount_index, warn_of_overshoots
 from ..markets.surface import STRIKE_LIMITS
 from ..tables import cells
@@ -29,6 +28,7 @@ from .cells import check_frequency, checked_span, is_seasoned, read_convention, 
 from .columns import COLUMNS, NAMES, check_other_column, check_terms, is_given, is_remark, names_a_type, read_words
 from .instruments import Terms, Underlying, When, cap_floor, cap_leg
 from .schedules import SAME_DATE, read_notionals
+from .swap_rates import read_cms_index, with_cms_tenor
 
 _REQUIRED = (("type", "product", "option_type"), ("start", "expiry", "issue_date"), ("end", "tenor", "expiry"))
 """One of each is needed, besides the notional, and an index and a strike or else a coupon."""
@@ -56,8 +56,8 @@ def load_book(
 ) -> Book:
     """Read a file of caps, floors, collars, swaptions and callable bonds.
 
-    Caps, floors and collars may be on a swap rate. They and swaptions may amortise. Whatever was assumed or left out
-    is said in a `MarketWarning`.
+    Caps, floors and collars may be on a swap rate, or on a spread of two. They and swaptions may amortise. Whatever was
+    assumed or left out is said in a `MarketWarning`.
 
     Parameters
     ----------
@@ -170,7 +170,7 @@ class _Reader:
         kind = words["type"]
         if kind == "floor" and record.has("floor_strike") and not record.has("strike"):
             record = renamed(record, "floor_strike", "strike")
-        record = self._with_cms_tenor(record)
+        record = with_cms_tenor(record, self._names, self._discount)
         index = self._index(record.having(index=self._discount, index_tenor="") if kind == "bond" else record)
         family = "cms" if is_given(record, "cms_tenor") else kind
         for position, text in enumerate(self._rows[record.line].cells):
@@ -209,15 +209,14 @@ class _Reader:
         return underlying.swaption(strike, words["type"] == "payer", is_bermudan), last
 
     def _cap_floor(self, record: Record, words: Mapping[str, str], index: ql.IborIndex, notional: float) -> _Dated:
-        kind, rate = words["type"], None
+        kind = words["type"]
         if words.get("exercise") == "bermudan":
             raise InputError(f"a {kind} cannot be bermudan")
         period = read_convention(record, "frequency") or caplet_period(index)
         check_frequency(words, period)
-        if is_given(record, "cms_tenor"):
-            rate = swap_index(index, record.tenor("cms_tenor", None), self._discount_curve)
-            if not record.has("frequency"):
-                self._sheet.assume(f"took a CMS to pay every {period_label(period)}, with no frequency,", record.line)
+        rate = read_cms_index(record, "slope" in words, index, self._discount_curve)
+        if rate and not record.has("frequency"):
+            self._sheet.assume(f"took a CMS to pay every {period_label(period)}, with no frequency,", record.line)
         record = _with_cap_dates(record, period)
         leg = cap_leg(_terms(record, index, notional, read_when(record, "start")), rate)
         first, last = ql.as_coupon(leg[0]).accrualStartDate(), leg[-1].date()
@@ -242,21 +241,6 @@ class _Reader:
         coupon = 0.0 if is_zero else self._rate(record, "coupon", index, _FIRST_YEARS)
         bond = read_bond(record, words, index, face, coupon)
         return bond, instrument_of(bond).maturityDate()
-
-    def _with_cms_tenor(self, record: Record) -> Record:
-        """An index such as ``EURIBOR6M CMS 10Y`` in two cells. ``EUR CMS 10Y`` is on the index of the swaptions."""
-        if not (named := split_cms(record.fields.get("index", ""))):
-            return record
-        text, tenors = named
-        if not tenors and record.has("index_tenor") and not record.has("cms_tenor"):
-            record = renamed(record, "index_tenor", "cms_tenor")
-        tenors += [record.tenor("cms_tenor", None)] if record.has("cms_tenor") else []
-        if len(set(map(months, tenors))) != 1:
-            raise InputError("a CMS needs one tenor for its swap rate, in the index, as EUR CMS 10Y, or in cms_tenor")
-        name = self._names.under_cms(text, tenors[0], self._discount)
-        if not self._known.match(text):
-            self._sheet.assume(f"took the swaps of a CMS to be on {name}", record.line)
-        return record.having(index=name, cms_tenor=period_label(tenors[0]))
 
     def _index(self, record: Record) -> ql.IborIndex:
         """Its tenor may have a column of its own."""

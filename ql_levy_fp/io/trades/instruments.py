@@ -19,6 +19,7 @@ from ...market.conventions import (
     whole_periods,
 )
 from ...market.dates import in_weeks, is_overnight, period_label
+from ...market.swap_indexes import CmsIndex
 
 When = Any
 """A ``ql.Date`` or a ``ql.Period``."""
@@ -39,8 +40,8 @@ class Terms:
     day_counter: ql.DayCounter | None = None
 
 
-def cap_leg(terms: Terms, swap_index: ql.SwapIndex | None = None) -> tuple[ql.CashFlow, ...]:
-    """The coupons of a cap, a floor or a collar, on the index or on a swap rate. A stub comes last.
+def cap_leg(terms: Terms, swap_index: CmsIndex | None = None) -> tuple[ql.CashFlow, ...]:
+    """The coupons of a cap, a floor or a collar, on the index, a swap rate or a spread. A stub comes last.
 
     As in the quotes, a trade from spot leaves out its first period if that fixes today.
     """
@@ -53,7 +54,9 @@ def cap_leg(terms: Terms, swap_index: ql.SwapIndex | None = None) -> tuple[ql.Ca
     dates = schedule(
         first, _end(first, terms.end, period), period, index.fixingCalendar(), roll, ql.DateGeneration.Forward
     )
-    build = ql.CmsLeg if swap_index else ql.OvernightLeg if overnight else ql.IborLeg
+    build = ql.OvernightLeg if overnight else ql.IborLeg
+    if swap_index:
+        build = ql.CmsSpreadLeg if isinstance(swap_index, ql.SwapSpreadIndex) else ql.CmsLeg
     leg = build(terms.notionals(dates), dates, swap_index or index, terms.day_counter or index.dayCounter(), roll)
     if is_tenor and not terms.start.length() and not overnight and not (leg := leg[1:]):
         raise InputError("from spot the first period is left out, and there is no other; give the start as a date")
