@@ -1,13 +1,18 @@
-"""This checkout against release c917a4d: the time of each fit, with both errors, and the time of the import.
+"""This checkout against release c917a4d: the time of each fit, with both errors, of ``risk``, and of the import.
 
-    python -m benchmarks.release [eur] [sofr] [matrix] [cube] [column] [import]
+    python -m benchmarks.release [eur] [sofr] [matrix] [cube] [column] [risk] [import]
 
 The words pick rows; with none, all run. The release is exported from git, and each fit runs in a new process on each
 version. Times are CPU seconds, and errors are RMSEs in bp of flat normal vol. SABR is that of ``cap_fits``, constant
-between maturities, with all its starts. Apart from ``sabr_seconds``, this file uses only what the release exports.
+between maturities, with all its starts. ``risk`` is the whole command with every measure, on a model that the same
+version has saved. A book ten times as large, on this checkout alone, shows how its time grows.
+
+Apart from ``sabr_seconds``, this file uses only what the release exports.
 """
 
 import argparse
+import csv
+import datetime
 import json
 import math
 import os
@@ -71,6 +76,7 @@ GROUPS = {
     "cube": [case._replace(swaptions="cube") for case in JOINT[1:]],
     "column": [TO_5["eur-2025-02-10"], TO_5["eur-2025-02-10"]._replace(bad_strike=0.02)],
 }
+BOOK, BOOK_MARKET = MARKETS.parent / "cases" / "trades" / "book-200.csv", "eur-2019-12-30"
 IMPORTS = {
     "import ql_levy_fp": "import ql_levy_fp",
     "what a price needs": "from ql_levy_fp import LevyCapFloorEngine, LevyForwardPriceModel, piecewise",
@@ -113,6 +119,38 @@ def fit_row(group, number, trees):
     return group, case.market, case.label, quotes, rmse_then, rmse_now, then, now, then / now, sabr
 
 
+def command_seconds(tree, *arguments):
+    """From the start of the process to the end of the command, which must succeed."""
+    code = "import contextlib, io, time; from ql_levy_fp.cli import main\n"
+    code += f"with contextlib.redirect_stdout(io.StringIO()): assert main({list(map(str, arguments))}) == 0\n"
+    return run_on(tree, f"{code}print(time.process_time())")
+
+
+def write_larger_book(path, times):
+    """Each copy of a trade starts a week after the last, so that the copies share no option."""
+    with open(BOOK, newline="") as source, open(path, "w", newline="") as target:
+        trades = list(csv.DictReader(source))
+        writer = csv.DictWriter(target, trades[0])
+        writer.writeheader()
+        for copy in range(times):
+            for trade in trades:
+                start = datetime.date.fromisoformat(trade["start"]) + datetime.timedelta(7 * copy)
+                writer.writerow(trade | {"trade": f"{trade['trade']}.{copy}", "start": start})
+
+
+def risk_rows(trees):
+    market, model, larger = MARKETS / BOOK_MARKET, trees[0] / "model.json", trees[0] / "larger.csv"
+
+    def seconds(tree, book):
+        command_seconds(tree, "calibrate", market, "--max-strike", "5%", "--horizon", "30Y", "--out", model)
+        return command_seconds(tree, "risk", market, book, "--model", model, "--json")
+
+    then, now = (seconds(tree, BOOK) for tree in trees)
+    yield "risk", BOOK_MARKET, "200 trades", None, None, None, then, now, then / now, None
+    write_larger_book(larger, 10)
+    yield "risk", BOOK_MARKET, "2,000 trades", None, None, None, None, seconds(trees[1], larger), None, None
+
+
 def import_row(what, trees):
     """The least of five runs, so that neither version pays for compiling."""
     code = f"import time; began = time.process_time(); {IMPORTS[what]}; print(time.process_time() - began)"
@@ -129,7 +167,7 @@ def export_release(folder):
 
 
 def main():
-    words = [*GROUPS, "import"]
+    words = [*GROUPS, "risk", "import"]
     parser = argparse.ArgumentParser(prog="python -m benchmarks.release", description=__doc__.splitlines()[0])
     parser.add_argument("rows", nargs="*", help=f"some of {', '.join(words)} (default: all)")
     chosen = parser.parse_args().rows or words
@@ -143,6 +181,12 @@ def main():
         for group in chosen:
             if group == "import":
                 rows += [import_row(what, trees) for what in IMPORTS]
+                continue
+            if group == "risk":
+                if BOOK.is_file():
+                    rows += risk_rows(trees)
+                else:
+                    print(f"skipped risk: ../shared/cases does not have {BOOK.name}", file=sys.stderr)
                 continue
             for number, case in enumerate(GROUPS[group]):
                 if (MARKETS / case.market).is_dir():

@@ -191,7 +191,7 @@ class DatedCoupons:
         # A curve need not extend to the end of an index's period, so that of an irregular coupon is read apart.
         dates = np.maximum([*np.where(irregular, payment, [start, end]), payment], last_settled(discount_curve))
         distinct, place = np.unique(dates.ravel(), return_inverse=True)
-        factors = np.array([discount_curve.discount(date) for date in _dates(distinct)])
+        factors = np.array(list(map(discount_curve.discount, _dates(distinct))))
         first, last, discount = factors[place].reshape(dates.shape)
         growth = first / last
         for row in np.flatnonzero(irregular).tolist():

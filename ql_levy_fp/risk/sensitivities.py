@@ -9,7 +9,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from functools import cached_property
+from functools import cache, cached_property
 from typing import NamedTuple, TypeVar
 
 import numpy as np
@@ -59,13 +59,21 @@ class ModelHeld:
     def ladders(self, read: Callable[[], Reading], gain: Callable[[Reading, Reading], float]) -> tuple[Floats, Floats]:
         """``delta``, and the ``gain`` from what else is read in the same scenarios, so that curves are built once."""
         self._require_quotes()
-        positions, found = self.positions, np.zeros((2, len(self.buckets)))
-        parts = positions.revaluations()
-        for number, bucket in enumerate(self.progress("delta", self.buckets)):
-            (up, above), (down, below) = _both_ways([bucket], bucket.label, lambda: (positions.read(), read()))
-            with explained(f"moving {bucket.label}"):
-                gains = positions.by_trade(map(Revaluation.gains, parts, up, down))
-                found[:, number] = positions.quantities @ gains, gain(above, below)
+        positions, parts = self.positions, self.positions.revaluations()
+
+        def gains(group: Sequence[Bucket], name: str) -> tuple[float, float]:
+            (up, above), (down, below) = _both_ways(group, name, lambda: (positions.read(), read()))
+            with explained(f"moving {name}"):
+                by_trade = positions.by_trade(map(Revaluation.gains, parts, up, down))
+                return float(positions.quantities @ by_trade), gain(above, below)
+
+        @cache
+        def matters(curve: str | None) -> bool:
+            """Reading the book is most of the work, so a curve that nothing depends on is moved once, as a whole."""
+            return curve is None or any(gains([bucket for bucket in self.buckets if bucket.curve == curve], curve))
+
+        buckets = self.progress("delta", self.buckets)
+        found = np.transpose([gains([each], each.label) if matters(each.curve) else (0.0, 0.0) for each in buckets])
         self._delta = found[0] + 0.0
         return self._delta, found[1]
 
