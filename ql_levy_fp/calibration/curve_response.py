@@ -58,14 +58,16 @@ class CurveResponse:
                 weights = point.residuals[:count] * size**2 / ((above - below)[response.free] @ part)
                 self._states += [(self._state(above), weights), (self._state(below), -weights)]
 
-    def change(self, up: Objective, down: Objective) -> float:
-        """Half of the slope on one set of curves less that on another."""
+    def change(self, up: Objective, down: Objective, may_price: bool) -> float | None:
+        """The slope on one set of curves less that on another; or ``None`` if it needs a pricing and may not."""
         response = self._response
         pairs = zip(response.problem.objective.fitted.baskets, up.fitted.baskets, down.fitted.baskets, strict=True)
         moves = [self._moves(base, above, below) for (_, base), (_, above), (_, below) in pairs]
         if any(move is None for move in moves) or any(None in state.slopes for state, _ in self._states):
+            if not may_price:
+                return None
             above, below = (response.gradient(objective, 0 * self._direction) for objective in (up, down))
-            return float(self._direction @ (above - below)) / 2
+            return float(self._direction @ (above - below))
         return sum(float(weights @ self._residual_changes(state, moves, up, down)) for state, weights in self._states)
 
     def _moves(self, base: Basket, up: Basket, down: Basket) -> _Slopes | None:
@@ -92,7 +94,7 @@ class CurveResponse:
             moved = dataclasses.replace(problem, objective=objective)
             return moved.residuals(state.values._replace(time_value=time_value, vol=vol), objective.target)[0]
 
-        return (residuals(up, state.values.vol + rise) - residuals(down, state.values.vol - rise)) / 2
+        return residuals(up, state.values.vol + rise) - residuals(down, state.values.vol - rise)
 
     def _state(self, x: Floats) -> _State:
         problem = self._response.problem

@@ -131,12 +131,19 @@ class Positions:
             raise PricingError(f"the derivative in {list(self.dynamics.parameters)[finite.argmin()]} overflowed")
         return gradients
 
-    def revaluations(self) -> list[Revaluation]:
-        """Of each holding."""
-        return [
+    def revaluation(self) -> Callable[[Sequence[Payoff], Sequence[Payoff], bool], float | None]:
+        """What gives the book's gain between two readings, as ``Revaluation.gains`` does for one payoff."""
+        parts = [
             Revaluation(holding.payoff, found.deltas, self.dynamics, self._frame, tolerance_for(holding.payoff))
             for holding, found in zip(self.holdings, self.valuations(Wanted.DELTAS), strict=True)
         ]
+
+        def gain(up: Sequence[Payoff], down: Sequence[Payoff], may_price: bool) -> float | None:
+            each = (part.gains(one, other, may_price) for part, one, other in zip(parts, up, down, strict=True))
+            known = [gains for gains in each if gains is not None]
+            return float(self.quantities @ self.by_trade(known)) if len(known) == len(parts) else None
+
+        return gain
 
     def by_trade(self, amounts: Iterable[Floats]) -> Floats:
         """Sum an amount for each row of each holding into the trades that own them."""

@@ -32,15 +32,15 @@ class Revaluation:
         self._now, self._deltas, self._plans = base.present_values(dynamics.variant), deltas, Plans()
         self._dynamics, self._frame, self._tolerance = dynamics, frame, tolerance
 
-    def gains(self, up: Payoff, down: Payoff) -> Floats:
-        """By row, half of the value on one set of curves less that on another."""
+    def gains(self, up: Payoff, down: Payoff, may_price: bool) -> Floats | None:
+        """By row, the value on one set of curves less that on another; or ``None`` if it would need a pricing."""
         if not have_moved(up, down):
             return np.zeros(len(self._now))
         if self._deltas is not None:
             above, below = (payoff.present_values(self._dynamics.variant) for payoff in (up, down))
             if have_same_terms(self._now, above) and have_same_terms(self._now, below):
-                return (self._deltas * (above - below)).sum(axis=1) / 2
-        return (self._values(up) - self._values(down)) / 2
+                return (self._deltas * (above - below)).sum(axis=1)
+        return self._values(up) - self._values(down) if may_price else None
 
     def _values(self, payoff: Payoff) -> Floats:
         return value(payoff, self._dynamics, self._frame, self._tolerance, plans=self._plans).value

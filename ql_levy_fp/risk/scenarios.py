@@ -2,19 +2,21 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import QuantLib as ql
 
-from ..errors import InputError
+from ..errors import InputError, PricingError
 from ..market.dates import today
 from ..market.history import fixings, on_date, set_fixings
 from ..market.rate_helpers import CurveQuote
 
 BASIS_POINT = 1e-4
 _LEAST_FUTURES_PRICE = 50.0
+
+Reading = TypeVar("Reading")
 
 
 class Bucket(NamedTuple):
@@ -58,6 +60,21 @@ def shifted(chosen: Sequence[Bucket], basis_points: float) -> Iterator[None]:
             undo.callback(bucket.quote.setValue, value)
             bucket.quote.setValue(value + basis_points * bucket.basis_point)
         yield
+
+
+def read_moved(read: Callable[[], Reading], chosen: Sequence[Bucket], name: str, basis_points: float) -> Reading:
+    """A reading with the quoted rates higher by so many bp. An error calls them by ``name``."""
+    with explained(f"moving {name} by {basis_points:+} bp"), shifted(chosen, basis_points):
+        return read()
+
+
+@contextmanager
+def explained(action: str) -> Iterator[None]:
+    """Say what was being done when pricing failed. QuantLib's errors are ``RuntimeError``, as ours is."""
+    try:
+        yield
+    except RuntimeError as error:
+        raise PricingError(f"{action}: {error}") from error
 
 
 @contextmanager

@@ -1,16 +1,15 @@
 """The numbers behind ``Risk``, for a market that stands still. Each is found once, when it is first asked for.
 
 With the quoted vols held, the parameters follow the curves as a new fit would move them. ``Response`` gives that move
-to first order. Gamma needs the second order too: the book is priced where the first order leads, and one Newton step
-from there corrects for the rest.
+to first order. Gamma needs the second order too: the book is priced where the first order leads, and what is left of
+the cost's gradient along that line gives the rest.
 """
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
-from functools import cache, cached_property
-from typing import NamedTuple, TypeVar
+from collections.abc import Callable, Sequence
+from functools import cached_property
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -20,14 +19,17 @@ from ..calibration.objectives import Objective
 from ..calibration.response import Response
 from ..calibration.result import CalibrationResult, optimum_of, snapshot_of
 from ..dynamics.base import Dynamics
-from ..errors import InputError, PricingError
+from ..errors import InputError
 from ..model import LevyForwardPriceModel, frame_of
 from ..payoffs.base import Payoff
 from .fits import explains, quote_reader
+from .ladders import Follower, ladders
 from .positions import Positions, Progress, no_progress
-from .revaluation import Revaluation
-from .scenarios import Bucket, shifted
+from .revaluation import have_moved
+from .scenarios import Bucket, explained, read_moved, shifted
 from .vega import common_steps, own_steps
+
+_FIT_STEP = 0.1  # in bp. Over a whole one, a straight line leaves the cost's curved valley, and gamma can be 50% off
 
 Reading = TypeVar("Reading")
 
@@ -54,28 +56,15 @@ class ModelHeld:
     @property
     def delta(self) -> Floats:
         """By bucket."""
-        return self.ladders(lambda: None, lambda up, down: 0.0)[0] if self._delta is None else self._delta
+        return self.ladders()[0] if self._delta is None else self._delta
 
-    def ladders(self, read: Callable[[], Reading], gain: Callable[[Reading, Reading], float]) -> tuple[Floats, Floats]:
-        """``delta``, and the ``gain`` from what else is read in the same scenarios, so that curves are built once."""
+    def ladders(self, *others: Follower[Any]) -> Floats:
+        """``delta``, and the gains of any ``others`` in the same scenarios, so that the curves are built once."""
         self._require_quotes()
-        positions, parts = self.positions, self.positions.revaluations()
-
-        def gains(group: Sequence[Bucket], name: str) -> tuple[float, float]:
-            (up, above), (down, below) = _both_ways(group, name, lambda: (positions.read(), read()))
-            with explained(f"moving {name}"):
-                by_trade = positions.by_trade(map(Revaluation.gains, parts, up, down))
-                return float(positions.quantities @ by_trade), gain(above, below)
-
-        @cache
-        def matters(curve: str | None) -> bool:
-            """Reading the book is most of the work, so a curve that nothing depends on is moved once, as a whole."""
-            return curve is None or any(gains([bucket for bucket in self.buckets if bucket.curve == curve], curve))
-
-        buckets = self.progress("delta", self.buckets)
-        found = np.transpose([gains([each], each.label) if matters(each.curve) else (0.0, 0.0) for each in buckets])
-        self._delta = found[0] + 0.0
-        return self._delta, found[1]
+        book = Follower(self.positions.read, self.positions.revaluation())
+        found = ladders([book, *others], self.buckets, self.progress)
+        self._delta = found[0]
+        return found
 
     @cached_property
     def parallel(self) -> Parallel:
@@ -87,10 +76,11 @@ class ModelHeld:
         """The holdings with all rates 1 bp higher, and lower."""
         return self.read_in_parallel(self.positions.read)
 
-    def read_in_parallel(self, read: Callable[[], Reading]) -> list[Reading]:
-        """A reading with all rates 1 bp higher, and lower. A basis stays, as both of its rates move."""
+    def read_in_parallel(self, read: Callable[[], Reading], step: float = 1) -> list[Reading]:
+        """A reading with all rates ``step`` bp higher, and lower. A basis stays, as both of its rates move."""
         self._require_quotes()
-        return _both_ways([bucket for bucket in self.buckets if not bucket.is_basis], "all rates", read)
+        rates = [bucket for bucket in self.buckets if not bucket.is_basis]
+        return [read_moved(read, rates, "all rates", side * step) for side in (1, -1)]
 
     def _require_quotes(self) -> None:
         if not self.buckets:
@@ -137,19 +127,25 @@ class VolsHeld:
     @cached_property
     def delta(self) -> Floats:
         """By bucket."""
-        return np.add(*self._held.ladders(self._objective, CurveResponse(self._response, self._adjoint).change))
+        response = CurveResponse(self._response, self._adjoint)
+
+        def gain(up: Objective, down: Objective, may_price: bool) -> float | None:
+            payoffs = ([basket.payoff for _, basket in objective.fitted.baskets] for objective in (up, down))
+            return response.change(up, down, may_price) if any(map(have_moved, *payoffs)) else 0.0
+
+        return self._held.ladders(Follower(self._objective, gain)).sum(axis=0)
 
     @cached_property
     def parallel(self) -> Parallel:
         """The delta is to first order in the parameters."""
-        held, response = self._held, self._response
-        (up, down), still = held.read_in_parallel(self._objective), np.zeros(len(response.free))
-        change = (response.gradient(up, still) - response.gradient(down, still)) / 2
+        held, response, step = self._held, self._response, _FIT_STEP
+        (up, down), still = held.read_in_parallel(self._objective, step), np.zeros(len(response.free))
+        change = (response.gradient(up, still) - response.gradient(down, still)) / (2 * step)
         move = -response.solve(change, self._slopes.T, abs(held.parallel.delta).max(initial=0))
         gamma = _repriced(self._positions, [response.dynamics(move), response.dynamics(-move)], held.in_parallel).gamma
         unmoved = response.gradient(response.problem.objective, still)
-        left_over = response.gradient(up, move) + response.gradient(down, -move) - 2 * unmoved
-        gamma += self._gains(left_over, abs(gamma).max(initial=0))
+        left_over = response.gradient(up, step * move) + response.gradient(down, -step * move) - 2 * unmoved
+        gamma += self._gains(left_over / step**2, abs(gamma).max(initial=0))
         return Parallel(held.parallel.delta + self._slopes @ move, gamma)
 
     def _objective(self) -> Objective:
@@ -160,27 +156,9 @@ class VolsHeld:
         return -self._slopes @ self._response.solve(change, self._slopes.T, size) + 0.0
 
 
-@contextmanager
-def explained(action: str) -> Iterator[None]:
-    """Say what was being done when pricing failed. QuantLib's errors are ``RuntimeError``, as ours is."""
-    try:
-        yield
-    except RuntimeError as error:
-        raise PricingError(f"{action}: {error}") from error
-
-
 def _repriced(positions: Positions, dynamics: Sequence[Dynamics], readings: Sequence[Sequence[Payoff]]) -> Parallel:
     with explained("moving all rates"):
         return Parallel(*(positions.quantities * part + 0.0 for part in positions.differences(dynamics, readings)))
-
-
-def _both_ways(group: Sequence[Bucket], name: str, read: Callable[[], Reading]) -> list[Reading]:
-    """A reading with the quotes 1 bp higher, and another with them 1 bp lower."""
-    readings = []
-    for side in (1, -1):
-        with explained(f"moving {name} by {side:+} bp"), shifted(group, side):
-            readings.append(read())
-    return readings
 
 
 def _discounts(model: LevyForwardPriceModel) -> list[float]:

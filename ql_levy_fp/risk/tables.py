@@ -17,8 +17,8 @@ from ..errors import InputError
 from ..market.dates import from_serial, today
 from ..table import Table
 from .positions import Positions
-from .scenarios import Bucket
-from .sensitivities import ModelHeld, Parallel, VolsHeld, explained
+from .scenarios import Bucket, explained
+from .sensitivities import ModelHeld, Parallel, VolsHeld
 from .theta import earnings, next_business_day
 from .vega import VOL_STEPS, common_step, level_and_skew, smiles_of
 
