@@ -59,6 +59,21 @@ def plain_warnings() -> Iterator[None]:
         yield
 
 
+@contextmanager
+def kept_warnings() -> Iterator[list[str]]:
+    """A list of the different warnings given so far. They are shown as usual."""
+    kept, show_as_usual = list[str](), warnings.showwarning
+
+    def keep(message: Warning | str, *arguments: Any, **options: Any) -> None:
+        if str(message) not in kept:
+            kept.append(str(message))
+        show_as_usual(message, *arguments, **options)
+
+    with warnings.catch_warnings():
+        warnings.showwarning = keep
+        yield kept
+
+
 def check_destination(path: str, market: str | None) -> None:
     """Refuse a file that could not be written, or that would be read as part of the market folder."""
     check_writable(path)

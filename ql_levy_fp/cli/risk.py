@@ -24,7 +24,7 @@ from ..risk.sensitivities import ModelHeld, VolsHeld
 from ..table import Table
 from .calibrate_options import add_fit_options, fit_options
 from .options import add_command, add_table_output, parsed_by
-from .output import FAILED, check_destination, note, show, show_tables, write_table
+from .output import FAILED, check_destination, kept_warnings, note, show, show_tables, write_table
 from .price import add_book, describe, is_for_reading, open_book, report_errors
 from .saved_fit import fit_again
 
@@ -90,6 +90,11 @@ def add_parser(commands: Any) -> argparse.ArgumentParser:
 
 def run(arguments: argparse.Namespace) -> int:
     """Find each measure, show or write the tables, and return the exit status."""
+    with kept_warnings() as warned:
+        return _run(arguments, warned)
+
+
+def _run(arguments: argparse.Namespace, warned: Sequence[str]) -> int:
     options = {name: value for name, value in fit_options(arguments).items() if value is not None}
     recipe = Recipe.of(options)
     _check_report(arguments)
@@ -125,7 +130,7 @@ def run(arguments: argparse.Namespace) -> int:
         show(f"{market.date.ISO()}: {summary}\n\n")
         show_tables({sheet.title: sheet.table for sheet in _sheets(work.found, work.helpers, short)})
         if short:
-            show(f"\nAmounts under {layout.SMALL:.1%} of the largest are grouped. --measures gives a table in full.")
+            show("\nSmall amounts are grouped or left out. --measures gives a table in full.")
     else:
         gaps = [("error", row["trade"], None, row["error"]) for row in prices.trades if row["error"]]
         gaps += [("error", name, None, cause) for name, cause in missing.items()]
@@ -133,7 +138,8 @@ def run(arguments: argparse.Namespace) -> int:
         write_table(rows, arguments, describe(prices, market) | found | {"missing": missing})
         note(summary)
     if arguments.report:
-        write_risk_report(arguments.report, market.date, prices, work.found, work.fit, work.faults())
+        notes = [*(f"There is {fault}" for fault in work.faults()), *(f"Warning: {text}" for text in warned)]
+        write_risk_report(arguments.report, market.date, prices, work.found, work.fit, notes)
         note(f"wrote {arguments.report}")
     return FAILED if missing or prices.errors else 0
 
@@ -236,7 +242,7 @@ def _sheets(found: Mapping[str, Table], helpers: Sequence[Helper], short: bool) 
     yield from layout.delta_sheets(found, short)
     yield from layout.maturity_sheets(found, short)
     yield from layout.quote_sheets(found, helpers, short)
-    yield from layout.trade_sheets(found)
+    yield from layout.trade_sheets(found, short)
     if not short or "by_trade" not in found:
         yield from layout.theta_sheets(found)
     yield from layout.parameter_sheets(found)

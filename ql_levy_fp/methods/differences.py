@@ -34,7 +34,10 @@ def differences(prices: Callable[[FactorModel], Floats], model: FactorModel) -> 
             moved.check_moments()
         except InputError:
             return np.full(len(base), np.nan)
-        return prices(moved) - base
+        try:
+            return prices(moved) - base
+        except PricingError as error:
+            raise PricingError(f"{', '.join(moves)} cannot be bumped: {error}") from error
 
     rises = np.array([change({name: step}) for name, step in steps.items()])
     left_over = rises.sum(axis=0) + change({name: -step for name, step in steps.items()})

@@ -23,8 +23,9 @@ _CSS = """
 .sheets .table { max-height: none }
 td, th { text-align: right; print-color-adjust: exact }
 td:first-child, th:first-child { text-align: left }
-td.bar { min-width: 130px; padding: 2px 0; background-repeat: no-repeat; background-size: 100% 62%;
+td.bar[style] { min-width: 130px; padding: 2px 0; background-repeat: no-repeat; background-size: 100% 62%;
   background-position: center }
+@media (max-width: 640px) { .bar { display: none } td, th { padding: 2px 5px } }
 tfoot td { font-weight: 600; border-top: 1px solid #9aa3af }
 """
 
@@ -35,15 +36,15 @@ def write_risk_report(
     prices: BookResults,
     tables: Mapping[str, Table],
     fit: CalibrationResult | None,
-    faults: Sequence[str],
+    notes: Sequence[str],
 ) -> None:
-    """Write the ``tables`` of the command ``risk``, by measure. ``faults`` say why any are missing."""
-    body = [*_headline(prices, tables, fit, faults), *_delta(tables), *_vega(tables, fit), *_trades(tables)]
+    """Write the ``tables`` of the command ``risk``, by measure. ``notes`` are its warnings, and why any is missing."""
+    body = [*_headline(prices, tables, fit, notes), *_delta(tables), *_vega(tables, fit), *_trades(tables)]
     write_page(path, f"Risk on {date.ISO()}", body, _CSS)
 
 
 def _headline(
-    prices: BookResults, tables: Mapping[str, Table], fit: CalibrationResult | None, faults: Sequence[str]
+    prices: BookResults, tables: Mapping[str, Table], fit: CalibrationResult | None, notes: Sequence[str]
 ) -> Iterator[str]:
     count, errors = len(prices.trades), prices.errors
     model = "" if fit is None else f" The model is fitted to {headline(fit)}."
@@ -58,8 +59,8 @@ def _headline(
         amounts[f"Theta to {tables['theta'][0]['until']}"] = sum(tables["theta"]["theta"])
     shown = ((name, format(amount, layout.amount_format([amount]))) for name, amount in amounts.items())
     yield tiles((name, amount, "incomplete" in name) for name, amount in shown)
-    if notes := [*(f"Left out: {error}" for error in errors), *(f"There is {fault}" for fault in faults)]:
-        yield warning_list(notes)
+    if lines := [*(f"Left out: {error}" for error in errors), *notes]:
+        yield warning_list(lines)
 
 
 def _delta(tables: Mapping[str, Table]) -> Iterator[str]:
@@ -88,7 +89,7 @@ def _vega(tables: Mapping[str, Table], fit: CalibrationResult | None) -> Iterato
 
 
 def _trades(tables: Mapping[str, Table]) -> Iterator[str]:
-    lines = list(layout.trade_sheets(tables))
+    lines = list(layout.trade_sheets(tables, False))
     details = [*layout.theta_sheets(tables), *layout.parameter_sheets(tables)]
     if lines or details:
         yield tag("h2", "Trades")
@@ -114,10 +115,12 @@ def _section(sheet: layout.Sheet, bars: bool) -> str:
             share = value / largest if name in drawn and isinstance(value, float) and not plain else 0.0
             cells.append(f"<td{_shade(share) if share and not bars else ''}>{html.escape(text)}</td>")
             if bars and name in drawn:
-                cells.append("<td></td>" if plain else f'<td class="bar"{_bar(share)}></td>')
+                cells.append('<td class="bar"></td>' if plain else f'<td class="bar"{_bar(share)}></td>')
         return f"<tr>{''.join(cells)}</tr>"
 
-    head = "".join(tag("th", name.replace("_", " ")) + "<th></th>" * (bars and name in drawn) for name in table.columns)
+    head = "".join(
+        tag("th", name.replace("_", " ")) + '<th class="bar"></th>' * (bars and name in drawn) for name in table.columns
+    )
     parts = (
         f"<thead><tr>{head}</tr></thead>",
         f"<tbody>{''.join(line(row, False) for row in body)}</tbody>",

@@ -6,13 +6,17 @@ import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from ..calibration.helpers import Helper, table_order, terms_of
 from ..table import Table
+from .scenarios import quoted_rate
 
-SMALL = 0.005
+_SMALL = 0.005
 """A row or a column with nothing above this part of its table's largest amount is left out of a short view."""
 
 _MOST_COLUMNS = 16  # of a grid; a wider one is listed instead
+_MOST_TRADES = 20  # in a short view
 
 
 class Sheet(NamedTuple):
@@ -38,10 +42,12 @@ def delta_sheets(tables: Mapping[str, Table], short: bool) -> Iterator[Sheet]:
     names = {"vols_held": "delta_vols_held", "model_held": "delta"}
     if own := {column: tables[name] for column, name in names.items() if name in tables}:
         first = next(iter(own.values()))
-        rows = list(zip(first["quote"], first["level"], *(table["delta"] for table in own.values()), strict=True))
+        rates = map(quoted_rate, first["level"])
+        rows = list(zip(first["quote"], rates, *(table["delta"] for table in own.values()), strict=True))
         rows = _without_small(rows, len(own)) if short else rows
         # A basis is a spread between two rates, so a sum over the ladder would not be the parallel delta.
-        yield _sheet("Delta: one quoted rate 1 bp higher", ("quote", "level", *own), rows, len(own), total=False)
+        columns = ("quote", "rate", *own)
+        yield _sheet("Delta: one quoted rate 1 bp higher", columns, rows, len(own), total=False, rate=".3%")
 
 
 def maturity_sheets(tables: Mapping[str, Table], short: bool) -> Iterator[Sheet]:
@@ -87,7 +93,7 @@ def quote_sheets(tables: Mapping[str, Table], helpers: Sequence[Helper], short: 
             yield _sheet(title, ("maturity", "strike", "vega"), _without_small(cells, 1) if short else cells, 1)
 
 
-def trade_sheets(tables: Mapping[str, Table]) -> Iterator[Sheet]:
+def trade_sheets(tables: Mapping[str, Table], short: bool) -> Iterator[Sheet]:
     """One line for each trade. Its delta and gamma are with the vols held, if there is a fit to hold them."""
     if (table := tables.get("by_trade")) is None:
         return
@@ -98,7 +104,8 @@ def trade_sheets(tables: Mapping[str, Table]) -> Iterator[Sheet]:
         columns["vega"], title = table["vega"], f"{title}, vega for {table[0]['vega_per']}"
     if "theta" in tables:
         columns["theta"], title = tables["theta"]["theta"], f"{title}, theta to {tables['theta'][0]['until']}"
-    yield _sheet(title, ("trade", *columns), list(zip(table["trade"], *columns.values(), strict=True)), len(columns))
+    rows = list(zip(table["trade"], *columns.values(), strict=True))
+    yield _sheet(title, ("trade", *columns), _riskiest(rows) if short else rows, len(columns))
 
 
 def theta_sheets(tables: Mapping[str, Table]) -> Iterator[Sheet]:
@@ -134,7 +141,7 @@ def _sum_row(label: str, rows: Sequence[Sequence[Any]], amounts: int) -> tuple[A
 
 def _without_small(rows: Sequence[Sequence[Any]], amounts: int) -> list[Any]:
     """The rows that matter, and one with the sums of the others."""
-    least = SMALL * _largest(amount for row in rows for amount in row[-amounts:])
+    least = _SMALL * _largest(amount for row in rows for amount in row[-amounts:])
     small = [row for row in rows if _largest(row[-amounts:]) <= least]
     if len(small) < 2:
         return list(rows)
@@ -142,6 +149,16 @@ def _without_small(rows: Sequence[Sequence[Any]], amounts: int) -> list[Any]:
         *(row for row in rows if _largest(row[-amounts:]) > least),
         _sum_row(f"{len(small)} others", small, amounts),
     ]
+
+
+def _riskiest(rows: Sequence[Sequence[Any]]) -> list[Any]:
+    """Of a long book, the trades nearest to the largest in any one measure of risk, and a row for the others."""
+    if len(rows) <= _MOST_TRADES + 1:
+        return list(rows)
+    risks = abs(np.array([row[2:] for row in rows]))  # after the name and the value
+    order = np.argsort(-(risks / np.where(risks.any(axis=0), risks.max(axis=0), 1)).max(axis=1), kind="stable")
+    kept, others = ([rows[number] for number in np.sort(part)] for part in np.split(order, [_MOST_TRADES]))
+    return [*kept, _sum_row(f"{len(others)} others", others, len(rows[0]) - 1)]
 
 
 def _sheet(
@@ -164,7 +181,7 @@ def _grid(
     for line, column, amount in cells:
         own = lines.setdefault(line, {})
         own[column] = own.get(column, 0.0) + amount
-    least = SMALL * _largest(amount for _, _, amount in cells) if short else -1.0
+    least = _SMALL * _largest(amount for _, _, amount in cells) if short else -1.0
     shown = [name for name in columns if _largest(own.get(name) for own in lines.values()) > least]
     rows = [(line, *map(own.get, shown), math.fsum(own.values())) for line, own in lines.items()]
     rows = _without_small(rows, len(shown) + 1) if short else rows

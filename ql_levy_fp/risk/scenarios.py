@@ -51,6 +51,11 @@ def buckets(quotes: Any) -> list[Bucket]:
     return list(found.values())
 
 
+def quoted_rate(level: float) -> float:
+    """The rate that a quote stands for, which differs from it only for the price of a future."""
+    return 1 - level / 100 if level > _LEAST_FUTURES_PRICE else level
+
+
 @contextmanager
 def shifted(chosen: Sequence[Bucket], basis_points: float) -> Iterator[None]:
     """The quoted rates, all higher by so many bp."""
