@@ -2,6 +2,7 @@
 
 import argparse
 import os
+from collections.abc import Sequence
 from typing import Any
 
 from ..calibration.families import fitted_factors
@@ -15,7 +16,7 @@ from ..model import LevyForwardPriceModel
 from ..risk.ranges import RangeTable, model_range
 from .calibrate_options import add_trade_layout
 from .options import add_command, add_market, add_table_output, open_market
-from .output import FAILED, check_table_output, note, show, write_table
+from .output import FAILED, check_destination, check_table_output, note, show, write_table
 from .saved_fit import saved_fit
 
 _MOST_ERRORS = 20  # on standard error; the table has them all
@@ -84,13 +85,22 @@ def open_book(arguments: argparse.Namespace) -> tuple[Market, Book]:
         arguments.market, arguments.trades = None, arguments.market
     trades = arguments.trades or os.path.join(arguments.market or SAMPLE, "trades.csv")
     check_table_output(arguments)
-    for path in (trades, arguments.model, getattr(arguments, "start", None)):
-        if path and arguments.out and os.path.realpath(path).lower() == os.path.realpath(arguments.out).lower():
-            raise InputError(f"--out would replace the input {path}; write to another file")
+    inputs = [trades, arguments.model, *(getattr(arguments, name, None) for name in ("start", "for_trades"))]
+    _require_apart("--out", arguments.out, inputs)
+    if (report := getattr(arguments, "report", None)) is not None:
+        check_destination(report, arguments.market)
+        _require_apart("--report", report, inputs)
+        _require_apart("--report", report, [arguments.out], "the table")
     if arguments.model and not arguments.interpolation:
         arguments.interpolation = (read_model(arguments.model).calibration or {}).get("interpolation")
     market = open_market(arguments)
     return market, load_book(trades, market, sheet=arguments.sheet, date_order=arguments.date_order)
+
+
+def _require_apart(flag: str, output: str | None, others: Sequence[str | None], what: str = "the input") -> None:
+    for path in others:
+        if path and output and os.path.realpath(path).lower() == os.path.realpath(output).lower():
+            raise InputError(f"{flag} would replace {what} {path}; write to another file")
 
 
 def is_for_reading(arguments: argparse.Namespace) -> bool:

@@ -2,7 +2,6 @@
 
 import argparse
 import functools
-import os
 import sys
 import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -24,7 +23,7 @@ from ..risk.sensitivities import ModelHeld, VolsHeld
 from ..table import Table
 from .calibrate_options import add_fit_options, fit_options
 from .options import add_command, add_table_output, parsed_by
-from .output import FAILED, check_destination, kept_warnings, note, show, show_tables, write_table
+from .output import FAILED, kept_warnings, note, show, show_tables, write_table
 from .price import add_book, describe, is_for_reading, open_book, report_errors
 from .saved_fit import fit_again
 
@@ -97,7 +96,6 @@ def run(arguments: argparse.Namespace) -> int:
 def _run(arguments: argparse.Namespace, warned: Sequence[str]) -> int:
     options = {name: value for name, value in fit_options(arguments).items() if value is not None}
     recipe = Recipe.of(options)
-    _check_report(arguments)
     market, whole = open_book(arguments)
     if arguments.until is not None and arguments.until <= market.date:
         raise InputError(f"--until must be after the market's date, {market.date.ISO()}")
@@ -210,16 +208,6 @@ def _measures(text: str) -> list[str]:
     if unknown := [name for name in names if name not in _MEASURES]:
         raise InputError(f"{cells.shown(unknown[0])} is not one of {', '.join(_MEASURES)}")
     return [name for name in _MEASURES if name in names]
-
-
-def _check_report(arguments: argparse.Namespace) -> None:
-    """Refuse a ``--report`` that could not be written, or that would replace another file of this command."""
-    if arguments.report is None:
-        return
-    check_destination(arguments.report, arguments.market)
-    for path in (arguments.market, arguments.trades, arguments.model, arguments.start, arguments.out):
-        if path and os.path.realpath(path).lower() == os.path.realpath(arguments.report).lower():
-            raise InputError(f"--report would replace {path}; write to another file")
 
 
 def _status(text: str) -> None:

@@ -165,6 +165,7 @@ def _sheet(
     title: str, columns: Sequence[str], rows: Sequence[Sequence[Any]], amounts: int, total: bool = True, **formats: str
 ) -> Sheet:
     """Of rows whose last so many columns are amounts."""
+    total = total and len(rows) > 1
     rows = [*rows, _sum_row("total", rows, amounts)] if total else rows
     plain = Table(columns, rows)
     formats |= {name: amount_format(plain[name]) for name in columns[-amounts:]}
@@ -185,4 +186,5 @@ def _grid(
     shown = [name for name in columns if _largest(own.get(name) for own in lines.values()) > least]
     rows = [(line, *map(own.get, shown), math.fsum(own.values())) for line, own in lines.items()]
     rows = _without_small(rows, len(shown) + 1) if short else rows
-    return _sheet(title, (corner, *shown, "total"), rows, len(shown) + 1)
+    heads = [name.removeprefix("ATM") or name for name in shown]
+    return _sheet(title, (corner, *heads, "total"), rows, len(shown) + 1)
