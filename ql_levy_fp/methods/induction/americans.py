@@ -36,8 +36,9 @@ def value_american(rights: AmericanRights, model: FactorModel, request: Request)
         share = 0.0  # more dates cannot cost the holder, so the difference is only the grids' errors
     gain = (fine.value - middle.value) * share
     rough = middle.value + (middle.value - coarse.value) * (1 - 1 / (2 * rights.step))
-    error = abs(fine.value + gain - rough) + abs(gain) / 2 + 2 * fine.error + middle.error
-    if error[0] > max(_DOUBTFUL * rights.notional, 4 * request.tolerance[0]):
+    of_dates = abs(fine.value + gain - rough) + abs(gain) / 2
+    error = of_dates + 2 * fine.error + middle.error
+    if of_dates[0] > max(_DOUBTFUL * rights.notional, 4 * request.tolerance[0]):  # each sample warns of its own grids
         limit = f"{error[0] / rights.notional * 1e4:.2g} bp of notional"
         warn(f"an option that can be exercised on any day has an error of up to {limit}")
     found = replace(fine, time_value=fine.time_value + gain, error=error)

@@ -26,6 +26,7 @@ from .rollback import induct
 TOLERANCE = 1e-6
 """The default error allowed in a Bermudan, per unit of notional: 0.01 bp."""
 
+_ON_A_PLANE = 10  # times the tolerance, for two factors: many dates would else fill the memory for little gain
 _DOUBTFUL = 5e-6  # an error, per unit of notional, that earns a warning
 _LAW_TOLERANCE = 1e-11
 _MANY_DATES = 32
@@ -47,6 +48,7 @@ def value_rights(rights: ExerciseRights, model: FactorModel, request: Request) -
     gradients = [np.zeros(len(part.parameter_names) if request.gradient else 0) for part in parts]
     if (today := int((swaps.expiry <= 0).sum())) < len(rows):  # the first row after today
         later, moving = _after_today(rights, today, values[today:], int(batch.last[today]), parts, tables)
+        tolerance *= _ON_A_PLANE if len(moving) > 1 else 1
         differentiated = request.gradient or request.deltas
         price, error, exercise, solution = induct(later, tolerance, request.chances or differentiated)
         chances[today : today + len(exercise)] = exercise

@@ -55,6 +55,9 @@ class Grid(Protocol):
 class Grids(Protocol):
     """The grids of all dates, at any fineness. The levels up to 2 always fit."""
 
+    caution: float
+    """A factor on error estimates. The less a level refines, the likelier three prices are to agree by chance."""
+
     def fit(self, levels: Levels) -> bool:
         """Whether these levels are within the limit on size."""
 

@@ -103,6 +103,8 @@ class Line(NamedTuple):
 class Lines:
     """The ``Grids`` of one factor. Each level halves the spacing."""
 
+    caution = 1.0
+
     def __init__(self, stages: Sequence[Stage]) -> None:
         self._stages, self._layout = stages, _lay_out([stage.spans[0] for stage in stages])
         self._size, self._built = _transform_size(self._layout), dict[int, list[Line]]()

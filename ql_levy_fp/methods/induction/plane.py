@@ -29,7 +29,7 @@ _FIRST_STEP = 0.2  # of the coarsest nodes; each level divides it by √2
 _SCALE = 0.75  # of an axis, in widths of its state's law
 _TRIAL_FREQUENCIES = np.geomspace(1 / 16, 16, 9)  # over the standard deviation, to find that width
 _STEP_FREQUENCIES = np.geomspace(1 / 4, 1024, 7)  # over the axis's scale, to find the peak of a step
-_MOST_NUMBERS = 2**24  # in the grids and matrices of all dates, at one pair of levels
+_MOST_NUMBERS = 50_000_000  # in the grids and matrices of all dates: 400 MB
 _POINTS_AT_ONCE = 8192  # so that the splines stay in the cache
 
 
@@ -129,6 +129,8 @@ class Plane(NamedTuple):
 
 class Planes:
     """The ``Grids`` of two factors. Two levels halve the spacing of an axis."""
+
+    caution = 2.0
 
     def __init__(self, axes: Sequence[Axis], stages: Sequence[Stage], neglected: float) -> None:
         self._stages, self._negligible = stages, neglected / (10 * len(stages))

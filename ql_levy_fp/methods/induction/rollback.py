@@ -29,6 +29,7 @@ from .plan import Rights, Stage
 from .plane import planes_within_size
 
 _TAIL_SHARE = 0.1  # of the tolerance
+_STRETCHED_TAIL_SHARE = 0.01  # on a plane, whose tails cost little
 _CHANCE_TOLERANCE = 0.005
 
 
@@ -53,7 +54,7 @@ def induct(rights: Rights, tolerance: float, chances: bool = True) -> Induction:
     if len(rights.axes) == 1:
         stages, grids, neglected = lines_within_size(rights, _TAIL_SHARE * tolerance, tolerance)
     else:
-        stages, grids, neglected = planes_within_size(rights, _TAIL_SHARE * tolerance)
+        stages, grids, neglected = planes_within_size(rights, _STRETCHED_TAIL_SHARE * tolerance)
     levels, excess, error = _converge(stages, grids, max(tolerance - neglected, neglected))
 
     value = float(np.append(rights.values.sum(axis=1), 0.0)[stages[0].control]) + excess
@@ -75,7 +76,8 @@ def _converge(stages: Sequence[Stage], grids: Grids, tolerance: float) -> tuple[
 
     levels = (2,) * len(stages[0].spans)
     while True:
-        errors = [_error(*(excess(_moved(levels, axis, by)) for by in (-2, -1, 0))) for axis in range(len(levels))]
+        by_axis = ([excess(_moved(levels, axis, by)) for by in (-2, -1, 0)] for axis in range(len(levels)))
+        errors = [grids.caution * _error(*prices) for prices in by_axis]
         finer = _moved(levels, errors.index(max(errors)), 1)
         if sum(errors) <= tolerance or not grids.fit(finer):
             return levels, excess(levels), sum(errors)
