@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import functools
 import math
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from ..dynamics.base import Dynamics
@@ -21,6 +21,7 @@ from .value import default_tolerance, value
 _WIDEST_SPREAD = 1.0
 _LARGEST_EXPONENT = 5.0  # a negative spread may raise the last payment's value by so many e-folds
 _LEAST_STEP = 1e-6  # in the search for a bracket
+_DURATION_TOLERANCE = 0.01  # years, for each of the prices in a difference
 _CONVEXITY_TOLERANCE = 0.25  # years², for each of the prices in a second difference
 _DOUBTFUL_CONVEXITY = 2.0  # years², or this share of the convexity:
 _DOUBTFUL_SHARE = 0.02
@@ -43,7 +44,6 @@ class SpreadPricer:
     bond: CallableBond
     dynamics: Dynamics
     frame: Frame
-    _latest: dict[Spreads, list[Price]] = field(default_factory=dict, init=False, repr=False)
 
     def price(self, spread: float, loosest: float = math.inf) -> Price:
         """The price at a spread. The error allowed per unit of notional is the usual one, or ``loosest`` if less."""
@@ -76,22 +76,19 @@ class SpreadPricer:
 
     def duration(self, spreads: Spreads, bump: float) -> float:
         """The relative fall in the dirty price per unit of ``bump``."""
-        down, now, up = (price.dirty for price in self._prices(spreads, bump))
+        down, now, up = (price.dirty for price in self._prices(spreads, _DURATION_TOLERANCE * bump))
         return (down - up) / (2 * bump * now)
 
     def convexity(self, spreads: Spreads, bump: float) -> float:
         """The second difference of the dirty price, relative to that price."""
-        down, now, up = self._prices(spreads, bump)
+        down, now, up = self._prices(spreads, _CONVEXITY_TOLERANCE * bump**2)
         convexity = (down.dirty - 2 * now.dirty + up.dirty) / (bump**2 * now.dirty)
         error = (down.error + 2 * now.error + up.error) / (bump**2 * now.dirty)
         if error > max(_DOUBTFUL_CONVEXITY, _DOUBTFUL_SHARE * abs(convexity)):
             warn(f"a convexity of {convexity:.4g} may be off by {error:.2g}; use a bump larger than {bump:g}")
         return convexity
 
-    def _prices(self, spreads: Spreads, bump: float) -> list[Price]:
-        """Duration and convexity share these. A sample of dates is not extrapolated, as its error cancels."""
-        if spreads not in self._latest:
-            pricer = replace(self, bond=replace(self.bond, nesting=None))
-            self._latest.clear()
-            self._latest[spreads] = [pricer.price(spread, _CONVEXITY_TOLERANCE * bump**2) for spread in spreads]
-        return self._latest[spreads]
+    def _prices(self, spreads: Spreads, loosest: float) -> list[Price]:
+        """A sample of dates is not extrapolated, as its error cancels in a difference."""
+        pricer = replace(self, bond=replace(self.bond, nesting=None))
+        return [pricer.price(spread, loosest) for spread in spreads]
