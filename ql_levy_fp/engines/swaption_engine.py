@@ -21,7 +21,7 @@ class LevySwaptionEngine(LevyEngine):
     Parameters
     ----------
     model : LevyForwardPriceModel
-        With one state variable, such as ``fit.model``.
+        With one or two separable factors, such as ``fit.model``.
     """
 
     _products = (SwaptionProduct,)

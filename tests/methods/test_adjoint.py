@@ -1,6 +1,7 @@
 """The derivatives of rights to exercise, against differences of their prices."""
 
 import functools
+import itertools
 
 import numpy as np
 import pytest
@@ -8,7 +9,7 @@ import pytest
 import ql_levy_fp as lfp
 from ql_levy_fp.methods.value import value
 
-from ..support import plain, rights
+from ..support import pairs, plain, rights
 
 FRAME = plain.frame(8, 1.0, 1.0)
 PAYOFFS = {
@@ -29,7 +30,15 @@ def jumps(variant):
 
 
 MODELS = {"a": jumps("a"), "b": jumps("b"), "Hull-White": lfp.hull_white(0.1, 0.01)}
-CASES = [*(("a", name) for name in PAYOFFS), ("b", "receiver, paid late"), ("Hull-White", "payer")]
+MODELS |= {f"two factors, {variant}": pairs.fitted_looking(variant) for variant in "ab"}
+MODELS["a still factor first"] = lfp.multi_factor(
+    [lfp.piecewise(driver=lfp.Brownian(0.01), knots=[1], loadings=[0.0]), MODELS["a"]]
+)
+CASES = [
+    *itertools.product(["a", "two factors, a"], PAYOFFS),
+    *itertools.product(["b", "two factors, b"], ["receiver, paid late"]),
+    *itertools.product(["Hull-White", "a still factor first"], ["payer"]),
+]
 
 
 @pytest.mark.parametrize(("model", "name"), CASES)

@@ -15,14 +15,13 @@ from ql_levy_fp.model import factor_model, frame_of
 from ql_levy_fp.payoffs.swaps import ExerciseRights
 from ql_levy_fp.products.swaptions.product import SwaptionProduct
 
-from ..reference.bermudans import dense_bermudan
+from ..reference.bermudans import dense_bermudan, regression_bound
 from ..reference.swaptions import (
     TODAY,
     bermudan,
     european,
     fitted_model,
     flat_curve,
-    mean_and_error,
     nig,
     notice_dates,
     prompt_index,
@@ -128,24 +127,8 @@ def test_it_lies_between_its_europeans_and_agrees_with_a_regression(name, payer)
     europeans = [engine.npv(ql.Swaption(underlying, ql.EuropeanExercise(date))) for date in dates]
     assert max(europeans) < results.npv < sum(europeans)
 
-    # The rule is fitted on one half of the paths and valued on the other, so its price is a lower bound.
     paths = lfp.simulate(model, dates, 60_000)
-    count = 30_000
-    flow, control = np.zeros(2 * count), 0.0
-    for number, date in reversed(list(enumerate(dates))):
-        value, deflator = swap_on_paths(paths, date, underlying), paths.deflator(date)
-        state, money = paths.state(date)[0], value > 0
-        train = money & (np.arange(2 * count) < count)
-        knots = np.quantile(state[train], np.linspace(0, 1, 11)[1:-1])
-        basis = np.column_stack([np.ones(2 * count), value, np.maximum(state[:, None] - knots, 0)])
-        waiting = basis @ np.linalg.lstsq(basis[train], (flow / deflator)[train], rcond=None)[0]
-        take = money & (value > waiting)
-        flow = np.where(take, deflator * value, flow)
-        control = np.column_stack(
-            [*([control] if np.ndim(control) else []), deflator * value * money - europeans[number]]
-        )
-    slopes = np.linalg.lstsq(control[:count], flow[:count] - flow[:count].mean(), rcond=None)[0]
-    lower, error = mean_and_error((flow - control @ slopes)[count:])
+    lower, error = regression_bound(paths, dates, lambda date: swap_on_paths(paths, date, underlying), europeans)
     assert -4 * error < results.npv - lower < 4 * error + 0.005 * results.npv
     assert error < 0.01 * results.npv
 

@@ -1,7 +1,9 @@
-"""A Bermudan under an NIG driver by brute force: SciPy's density on one dense grid, with nothing from the package."""
+"""A Bermudan by brute force: with SciPy's NIG density on one dense grid, and by regression on simulated paths."""
 
 import numpy as np
 from scipy import signal, stats
+
+from .swaptions import mean_and_error
 
 
 def dense_bermudan(alpha, beta, delta, times, flows, spacing, width):
@@ -29,3 +31,26 @@ def dense_bermudan(alpha, beta, delta, times, flows, spacing, width):
         chances.append(alive @ share)
         alive *= 1 - share
     return value[len(x) // 2], chances
+
+
+def regression_bound(paths, dates, delivered, europeans):
+    """A lower bound and its standard error: a rule is fitted on one half of the paths and valued on the other.
+
+    ``delivered(date)`` is the exercise value on each path. The ``europeans`` of each date are control variates.
+    """
+    flow, controls = 0.0, []
+    for date, european in reversed(list(zip(dates, europeans, strict=True))):
+        value, deflator = delivered(date), paths.deflator(date)
+        money, half = value > 0, len(value) // 2
+        train = money & (np.arange(len(value)) < half)
+        columns = [np.ones(len(value))]
+        for variable in (value, *paths.state(date)):
+            knots = np.quantile(variable[train], np.linspace(0, 1, 7)[1:-1])
+            columns += [variable, np.maximum(variable[:, None] - knots, 0)]
+        basis = np.column_stack(columns)
+        waiting = basis @ np.linalg.lstsq(basis[train], (flow / deflator)[train], rcond=None)[0]
+        flow = np.where(money & (value > waiting), deflator * value, flow)
+        controls.append(deflator * value * money - european)
+    control = np.column_stack(controls)
+    slopes = np.linalg.lstsq(control[:half], flow[:half] - flow[:half].mean(), rcond=None)[0]
+    return mean_and_error((flow - control @ slopes)[half:])

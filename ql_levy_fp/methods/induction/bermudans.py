@@ -24,17 +24,17 @@ from .plan import Axis, Rights, alive_terms
 from .rollback import induct
 
 TOLERANCE = 1e-6
-"""The default error allowed in a Bermudan, per unit of notional: 0.01 bp."""
+"""The default error allowed in a Bermudan, per unit of notional: 0.01 bp. Two factors are allowed 0.1 bp."""
 
-_ON_A_PLANE = 10  # times the tolerance, for two factors: many dates would else fill the memory for little gain
 _DOUBTFUL = 5e-6  # an error, per unit of notional, that earns a warning
+_TWO_FACTOR_TOLERANCE = 1e-5  # in place of both, unless less than the default is asked for
 _LAW_TOLERANCE = 1e-11
 _MANY_DATES = 32
 
 
 def value_rights(rights: ExerciseRights, model: FactorModel, request: Request) -> Valuation:
     """Price the rights. Chances of exercise are under the forward measure of the first swap's last floating payment."""
-    swaps, tolerance = rights.swaps, float(request.tolerance[0])
+    swaps, tolerance, doubtful = rights.swaps, float(request.tolerance[0]), _DOUBTFUL * rights.notional
     terms, rows = swaps.terms(model.variant), np.arange(len(swaps))
     batch = terms.batch(rows, 0 * rows)  # on one row, so that all dates share their terms
     parts = model.parts if model.has_two_states else [model]
@@ -48,7 +48,9 @@ def value_rights(rights: ExerciseRights, model: FactorModel, request: Request) -
     gradients = [np.zeros(len(part.parameter_names) if request.gradient else 0) for part in parts]
     if (today := int((swaps.expiry <= 0).sum())) < len(rows):  # the first row after today
         later, moving = _after_today(rights, today, values[today:], int(batch.last[today]), parts, tables)
-        tolerance *= _ON_A_PLANE if len(moving) > 1 else 1
+        if len(moving) > 1:
+            doubtful = _TWO_FACTOR_TOLERANCE * rights.notional
+            tolerance = tolerance if tolerance < TOLERANCE * rights.notional else max(tolerance, doubtful)
         differentiated = request.gradient or request.deltas
         price, error, exercise, solution = induct(later, tolerance, request.chances or differentiated)
         chances[today : today + len(exercise)] = exercise
@@ -62,7 +64,7 @@ def value_rights(rights: ExerciseRights, model: FactorModel, request: Request) -
         if at_once < price if rights.opposed is not None and rights.opposed[row] else at_once > price:
             price, chances, gradients = at_once, 1.0 * (rows == row), [0 * gradient for gradient in gradients]
             by_value[:] = chances[:, None]
-    if error > max(_DOUBTFUL * rights.notional, tolerance):
+    if error > max(doubtful, tolerance):
         limit = f"{error / rights.notional * 1e4:.2g} bp of notional"
         warn(f"a Bermudan's grids reached their size limit with an error of up to {limit}")
 
