@@ -1,4 +1,4 @@
-"""``log(1 + z)`` and ``exp(z) − 1`` on complex arrays, from real functions.
+"""``log(1 + z)``, ``exp(z) − 1`` and ``√z`` on complex arrays, from real functions.
 
 NumPy's complex ``log1p`` loses digits near zero, and SciPy's complex functions take several times as long as these.
 """
@@ -6,6 +6,8 @@ NumPy's complex ``log1p`` loses digits near zero, and SciPy's complex functions 
 from typing import Any
 
 import numpy as np
+
+_FEWEST = 500  # numbers for which a dozen real operations beat one complex one
 
 
 def log1p(z: Any) -> Any:
@@ -30,4 +32,24 @@ def expm1(z: Any) -> Any:
     excess, tangent, result = np.expm1(z.real.copy()), np.tan(z.imag * 0.5), np.empty(z.shape, complex)
     result.imag = imaginary = (2 * excess + 2) * tangent / (1 + tangent * tangent)
     np.subtract(excess, imaginary * tangent, out=result.real)
+    return result
+
+
+def sqrt(z: Any) -> Any:
+    """The principal square root. A large complex array takes the quick way, if its squares stay within range."""
+    if np.size(z) < _FEWEST or z.dtype.kind != "c":
+        return np.sqrt(z)
+    x, y = z.real.copy(), z.imag.copy()
+    with np.errstate(over="ignore", under="ignore"):
+        larger = x * x
+        larger += y * y
+    if not 1e-290 < larger.min() <= larger.max() < np.inf:
+        return np.sqrt(z)
+    np.sqrt(larger, out=larger)
+    larger += abs(x)
+    larger *= 0.5
+    np.sqrt(larger, out=larger)
+    smaller, result, right = 0.5 * y / larger, np.empty(z.shape, complex), x >= 0
+    result.real = np.where(right, larger, abs(smaller))
+    result.imag = np.where(right, smaller, np.copysign(larger, y))
     return result

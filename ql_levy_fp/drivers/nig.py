@@ -8,6 +8,7 @@ import numpy as np
 
 from ..arrays import Floats
 from .base import Driver
+from .elementary import sqrt
 
 
 @dataclass(frozen=True)
@@ -43,7 +44,7 @@ class NormalInverseGaussian(Driver):
         self._require(self.delta > 0, "delta must be positive")
 
     def _root(self, z: Any) -> Any:
-        return np.sqrt((self.alpha - self.beta - z) * (self.alpha + self.beta + z))
+        return sqrt((self.alpha - self.beta - z) * (self.alpha + self.beta + z))
 
     def cumulant(self, z: Any) -> Any:
         # Both differences are rationalised: as printed, they lose every digit near the Gaussian limit.
@@ -52,12 +53,16 @@ class NormalInverseGaussian(Driver):
         return self.delta * ratio * (z + self.beta / gamma * ratio * (2 * self.beta + z))
 
     def derivatives(self, z: Any) -> list[Any]:
+        return self._with_derivatives(z)[1:]
+
+    def _with_derivatives(self, z: Any) -> list[Any]:
         gamma, root = self._root(0.0), self._root(z)
-        inverse = 1 / root
-        fall = z * (2 * self.beta + z) / (gamma + root)  # γ − root
-        slope = self.delta * inverse * (z + self.beta / gamma * fall)
-        by_alpha = self.delta * self.alpha / gamma * (self.beta / gamma**2 * z - fall * inverse)
-        return [slope, by_alpha, slope - self.variance * z, fall - self.beta / gamma * z]
+        ratio = z / (gamma + root)
+        fall = ratio * (2 * self.beta + z)  # γ − root
+        tilted, inverse = z + self.beta / gamma * fall, self.delta / root
+        slope, by_delta = tilted * inverse, tilted * ratio
+        by_alpha = self.delta * self.alpha * self.beta / gamma**3 * z - self.alpha / gamma * fall * inverse
+        return [self.delta * by_delta, slope, by_alpha, slope - self.variance * z, by_delta]
 
     @property
     def strip(self) -> tuple[float, float]:

@@ -13,6 +13,7 @@ from scipy import special, stats
 import ql_levy_fp as lfp
 from ql_levy_fp.drivers import DRIVERS, DriverSum, TemperedStable
 from ql_levy_fp.drivers.base import cumulant_with_derivatives, from_tails_array, unchecked_copy, with_values
+from ql_levy_fp.drivers.elementary import sqrt
 from ql_levy_fp.dynamics.factor_model import FactorModel
 from ql_levy_fp.methods.fourier import kernel as fourier
 
@@ -425,3 +426,11 @@ def test_tempered_tails_match_mpmath_on_both_sides_of_each_seam(order):
                 bump = step * (1 if k == 5 else at[k])
                 above = exact(*at[:k], at[k] + bump, *at[k + 1 :])
                 assert slope == pytest.approx(complex((above - centre) / bump), rel=2e-8, abs=0)
+
+
+def test_the_quick_square_root_is_numpys_in_every_quadrant_and_at_any_size():
+    rng = np.random.default_rng(0)
+    parts = rng.choice([-1, 1], (2, 2000)) * 10.0 ** rng.uniform(-30, 30, (2, 2000))
+    z = np.append(parts[0] + 1j * parts[1], [complex(-4, 0.0), complex(-4, -0.0), 9, 2j])
+    for points in z, 1e200 * z, 1e-200 * z, np.append(z, 0):
+        np.testing.assert_allclose(sqrt(points).view(float), np.sqrt(points).view(float), rtol=1e-15)

@@ -49,6 +49,7 @@ _LEAST_VARIANCE = 1e-280
 
 # Rough costs, in units of one integrand at one node. They affect only speed.
 _BATCH_WORK = 20_000.0
+_LEAST_SAVING = 0.15  # of a batch's work: both parts of a split are planned again
 _CUMULANT_WORK = 7.0  # of one time node's cumulant at one node, where rows do not share it
 
 _MOST_REUSES = 20  # a plan that still holds may have become wasteful
@@ -229,7 +230,7 @@ def _ending_early(batch: Batch) -> Any:
     order = contour.ends.argsort()
     work = np.cumsum(np.bincount(row, minlength=len(law))[order] + per_row)
     saving = (work * (contour.count - contour.ends[order] / contour.step))[:-1]
-    if not saving.max(initial=0) > _BATCH_WORK:
+    if not saving.max(initial=0) > max(_BATCH_WORK, _LEAST_SAVING * work[-1] * contour.count):
         return None
     return np.isin(row, order[: saving.argmax() + 1])
 
