@@ -222,11 +222,6 @@ def factor_model(model: LevyForwardPriceModel) -> FactorModel:
     return FactorModel(model.dynamics, frame_of(model))
 
 
-def require_one_state(model: LevyForwardPriceModel) -> None:
-    """Refuse a model in which claims are not all functions of one state variable."""
-    _ = factor_model(model).state
-
-
 def require_states(model: LevyForwardPriceModel) -> None:
     """Refuse a model in which claims are not all functions of one or two state variables."""
     _ = factor_model(model).states

@@ -49,7 +49,12 @@ def fixing_density(model: LevyForwardPriceModel, index: ql.IborIndex | str, date
     period = fixing_periods(model, index, [index.fixingCalendar().adjust(checked_date("date", date))])
     if period.expiry[0] <= 0:
         raise PricingError(f"the {index_name(index)} rate of {date.ISO()} has fixed, so it has no density")
-    coupons = factor_model(model).coupons(period, TOLERANCE)
+    factors = factor_model(model)
+    if factors.variant == "b" and period.index is not None and not factors.has_state:
+        raise PricingError(
+            f"in variant b, the density of {index_name(index)} needs one state variable; draw the fixing with simulate"
+        )
+    coupons = factors.coupons(period, TOLERANCE)
     claims = caplet_claims(coupons, period, np.zeros(levels.size, np.int64), levels.ravel())
     cumulants = checked_cumulants(coupons.law, coupons.loadings)
     # 1 + τ L = Σⱼ valuesⱼ M(vⱼ) / M(v₀) need not be monotone in the state, so each root adds its own part.

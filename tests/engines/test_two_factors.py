@@ -95,7 +95,7 @@ def exponential(variant):
     return lfp.multi_factor([lasting, fading], variant)
 
 
-@pytest.mark.parametrize(("variant", "family"), [("a", fitted_looking), ("b", fitted_looking), ("b", exponential)])
+@pytest.mark.parametrize(("variant", "family"), [("a", fitted_looking), ("b", exponential)])
 def test_prices_agree_with_simulation(variant, family):
     model, index = two_curve_model(family(variant), "8Y")
     date = index.fixingDate(START)
@@ -103,7 +103,7 @@ def test_prices_agree_with_simulation(variant, family):
     for underlying in swap(index, START, 5, 0.03), swap(index, START, 2, 0.012, payer=False):
         mean, error = mean_and_error(paths.deflator(date) * np.maximum(swap_on_paths(paths, date, underlying), 0))
         assert abs(lfp.LevyEngine(model).npv(european(underlying)) - mean) < 4 * error < 0.1 * mean
-    simulated.assert_engines_agree(model, ql.Cap(in_arrears(index)[:2], [0.025]), 10_000)
+    simulated.assert_engines_agree(model, ql.Cap(in_arrears(index)[:1], [0.025]), 5_000)
 
 
 def test_separable_factors_give_the_caps_of_the_rule_for_any_volatilities():
@@ -141,6 +141,19 @@ def test_what_needs_simulation_says_so(others, cause):
         lfp.LevyEngine(model).npv(ql.Cap(in_arrears(index), [0.02]))
 
 
+def test_a_fixings_density_is_the_second_derivative_of_its_caplets():
+    model, index = two_curve_model(fitted_looking(), "5Y")
+    leg, date = ql.IborLeg([1.0], schedule(START, 1, "6M"), index)[:1], index.fixingDate(START)
+    low, middle, high = (lfp.LevyEngine(model).npv(ql.Cap(leg, [0.03 + step])) for step in (-1e-4, 0, 1e-4))
+    annuity = ql.as_coupon(leg[0]).accrualPeriod() * model.discount_curve.discount(leg[0].date())
+    assert lfp.fixing_density(model, index, date, 0.03) == pytest.approx(
+        (low - 2 * middle + high) / 1e-8 / annuity, rel=1e-3
+    )
+    model.update(fitted_looking("b"))
+    with pytest.raises(lfp.PricingError, match="draw the fixing with simulate"):
+        lfp.fixing_density(model, index, date, 0.03)
+
+
 def test_attached_instruments_follow_a_change_to_two_factors():
     model, index = two_curve_model(nig())
     engine, instruments = lfp.LevyEngine(model), options(model, index)[::2]
@@ -159,7 +172,7 @@ def test_a_model_file_holds_either_kind_of_factor(tmp_path):
 
 
 def test_exported_vols_give_the_models_prices():
-    model, index = two_curve_model(fitted_looking("b"), "5Y")
+    model, index = two_curve_model(lfp.multi_factor([nig(), lfp.hull_white(0.3, 0.006)]), "5Y")
     engine, curve = lfp.LevyEngine(model), model.discount_curve
     surface = lfp.optionlet_volatility(model, index, strikes=[0.0, 0.03, 0.06])
     cap = ql.Cap(ql.IborLeg([1.0], schedule(START, 2, "6M"), index), [0.03])

@@ -1,7 +1,7 @@
 """A check on a half-plane far from its line, which the correction for curvature cannot see.
 
 The boundary may bend toward a likely region, or have a second branch, as in variant b with a negative spread. So each
-claim is also looked at along each axis, with the other state averaged out. There the kernel's roots are all the
+claim is also looked at along each axis, with the other state at its centre. There the kernel's roots are all the
 boundaries, and its tails say what the half-plane misses. A law with heavy tails keeps its far mass on the axes.
 
 A law with a sharp peak has mass at one point too, which must not lie between the line and the boundary.
@@ -27,8 +27,11 @@ def missed_on_axes(plane: Plane, normal: Floats, level: Floats) -> Floats:
     """What exercise where ``normal · X > level`` loses on the two axes, to the tolerance of the plane."""
     missed = np.zeros(len(plane.row))
     for own, other in (0, 1), (1, 0):
-        beyond = level - normal[:, other] * plane.axes[other].centre[plane.row]
-        missed += _missed_on(plane.axes[own], plane, normal[:, own], beyond)
+        held = plane.axes[other]
+        on_axis = plane._replace(values=plane.values * np.exp(held.logs_at_centre)[plane.row])
+        missed += _missed_on(
+            plane.axes[own], on_axis, normal[:, own], level - normal[:, other] * held.centre[plane.row]
+        )
     return missed
 
 

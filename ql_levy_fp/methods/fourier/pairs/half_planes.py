@@ -18,6 +18,7 @@ share a ``b``, and the gradient holds both still.
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Iterator
 from dataclasses import replace
 from typing import NamedTuple
@@ -37,7 +38,7 @@ from .plane import TRACE, Estimates, Plane
 
 _DOUBT = 0.5  # the share of the correction that counts as error
 _ROUNDING = 1e-15
-_MOST_WORK = 40_000  # values of the second driver's cumulant at once, so that arrays stay in the cache
+_MOST_WORK = 80_000  # values of the second driver's cumulant at once, so that arrays stay in the cache
 _MARGIN = 0.2  # of a line's strip, at each end: lines share a contour only if the rest of their strips overlap
 _FARTHEST = 20.0  # over the deviation; it stands in for an end of a strip that is further or infinite
 _GREATEST_LOG = 300.0
@@ -163,8 +164,7 @@ class _Pricing:
         if contour.cut_short:  # the payoff's own decay then ends the integral, and the last term measures the rest
             error += abs(central[:, -1] * (amplitudes * cauchy[row, :, -1]).sum(axis=1)) / contour.step
         if order > 1:  # the last Chebyshev term of the polynomial stands for those that it lacks
-            last = np.polynomial.chebyshev.cheb2poly(np.eye(order)[-1])
-            error += abs((last / last[-1] @ weighted * by_power[:, -1]).sum(axis=1))
+            error += abs((_last_term(order) @ weighted * by_power[:, -1]).sum(axis=1))
         self.found.error[items] = achieved * error
 
         moments = weighted.sum(axis=2)
@@ -232,6 +232,14 @@ class _Pricing:
         return HalfPlanes(found, correction)
 
 
+@functools.cache
+def _last_term(order: int) -> Floats:
+    """The coefficients of the last Chebyshev polynomial that these nodes resolve, over its leading one."""
+    coefficients = np.polynomial.chebyshev.cheb2poly(np.eye(order)[-1])
+    return np.asarray(coefficients / coefficients[-1])
+
+
+@functools.cache
 def _binomials(order: int) -> Floats:
     """The coefficient of ``sᵖ tᑫ`` in ``(s + t)ᵐ``, by ``p``, ``q`` and ``m``."""
     p, q, m = np.ogrid[:order, :order, :order]

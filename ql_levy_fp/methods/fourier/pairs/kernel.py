@@ -16,9 +16,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ....arrays import Bools, Floats, Ints
+from ....arrays import Bools, Floats, Ints, keep_freed_memory
 from ....dynamics.law import Law
 from ....errors import PricingError
+from ....warn import warn
 from ...bachelier import implied_vols
 from ..kernel import TOLERANCE, Prices
 from ..measures import measures_of
@@ -34,7 +35,7 @@ VOL_PRECISION = 4e-5
 LAW_TOLERANCE = 1e-8
 """What the time rule may add to the price of a claim with three terms or more. It is far within ``VOL_PRECISION``."""
 
-_LAW_ERROR = 1e-7  # what that rule leaves, as a share of the time value
+_LAW_ERROR = 2e-6  # the most that this rule leaves, as a share of the time value
 _ROUGH_PRECISION = 0.05  # a rough price is given up only if its expansion has broken down
 _ROUGH_ORDER, _ORDER = 3, 5
 _DOMINANCE = 5.0  # by which the other factor must outweigh the leading one to take the poles from it
@@ -71,6 +72,7 @@ def price_pairs(claims: PairClaims, tolerance: float | Floats = TOLERANCE, plans
     PricingError
         If a loading fails the moment condition, or no route converges.
     """
+    keep_freed_memory()
     tolerance = np.full(len(claims.row), tolerance, float)
     relative = float((tolerance / (abs(claims.values).sum(axis=1) + TRACE)).min(initial=np.inf))
     first, second = (Axis.of(measures_of(*part, relative)) for part in claims.parts)
@@ -121,13 +123,22 @@ def _by_routes(plane: Plane, family: Ints, rough: bool, plans: Plans | None) -> 
         if len(own := np.flatnonzero(failed & (weak_first == turned))):
             claims, results = (plane.turned(), found.turned()) if turned else (plane, found)
             results.put(own, bands(claims.select(own), _allowed))
+    _require_convergence(found.error, _allowed(plane, found.value, precision), abs(plane.values).sum(axis=1))
     if plane.values.shape[1] > 2:
         found.error[:] += _LAW_ERROR * abs(found.value)
-    if not (found.error < 1e3 * _allowed(plane, found.value, precision) + 1e-8 * abs(plane.values).sum(axis=1)).all():
+    return found
+
+
+def _require_convergence(error: Floats, allowed: Floats, gross: Floats) -> None:
+    if not (error < 1e3 * allowed + 1e-8 * gross).all():
         raise PricingError(
             "the integral over two factors failed: check the drivers' cumulants, strips, drifts and cones"
         )
-    return found
+    if count := int((error > 2 * allowed + 1e-9 * gross).sum()):
+        warn(
+            f"{count} option(s) on two factors missed their accuracy, since a driver's law is too peaked; read the "
+            "error_estimate of their results, or give the driver a Brownian part"
+        )
 
 
 def _on_lines(plane: Plane, tangent: Tangents, family: Ints, rough: bool, plans: Plans | None) -> Estimates:

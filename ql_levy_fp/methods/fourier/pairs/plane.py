@@ -28,6 +28,7 @@ class Axis(NamedTuple):
     loading: Floats
     centre: Floats
     deviation: Floats
+    logs_at_centre: Floats  # by row and term, of its martingale over that of the typical loading
 
     @classmethod
     def of(cls, measures: Measures) -> Axis:
@@ -35,7 +36,9 @@ class Axis(NamedTuple):
         law, loading = measures.law, (measures.loadings.min(axis=1) + measures.loadings.max(axis=1)) / 2
         step = 0.5 / np.sqrt(np.where(law.variance > 0, law.variance, 1.0))
         real, shifted = law(loading[:, None] + np.outer(step, [0, 1j])).T
-        return cls(measures, loading, shifted.imag / step, np.sqrt(2 * abs((real - shifted).real)) / step)
+        centre, deviation = shifted.imag / step, np.sqrt(2 * abs((real - shifted).real)) / step
+        logs = (measures.loadings - loading[:, None]) * centre[:, None] - (measures.cumulants - real.real[:, None])
+        return cls(measures, loading, centre, deviation, logs)
 
     @property
     def parameters(self) -> int:
@@ -101,11 +104,11 @@ class Tangents(NamedTuple):
 
 def tangents(plane: Plane) -> Tangents:
     """The tangent to each claim's boundary. Every claim has terms of both signs."""
-    row, measures = plane.row, [axis.measures for axis in plane.axes]
+    row = plane.row
     centre = np.column_stack([axis.centre for axis in plane.axes])
     deviation = np.column_stack([axis.deviation for axis in plane.axes])[row]
     loadings = np.stack([axis.measures.loadings - axis.loading[:, None] for axis in plane.axes], axis=1)
-    at_centre = np.einsum("rf,rft->rt", centre, loadings) - measures[0].cumulants - measures[1].cumulants
+    at_centre = plane.axes[0].logs_at_centre + plane.axes[1].logs_at_centre
     loadings = loadings[row]
     sides = np.stack([plane.values > 0, plane.values < 0], axis=1)
 
