@@ -84,6 +84,12 @@ def test_the_error_of_a_spread_is_honest_and_parity_holds(seed):
     np.testing.assert_allclose([*both, finer.value[4]], bare[0] - bare[1], rtol=0, atol=2e-11)
 
 
+def test_a_capped_rate_is_not_spoilt_by_an_uncapped_one_that_barely_has_a_mean():
+    payoff, dynamics, frame = random_spreads(217)
+    rows = np.array([2, 4])
+    assert value(payoff.bounded(rows, payoff.floor[rows], payoff.cap[rows]), dynamics, frame).error.max() < TOLERANCE
+
+
 def two_factors(variant="a", spread=0.1):
     jumps = lfp.NormalInverseGaussian(150.0, -40.0, 0.004)
     fading = OneFactorDynamics(jumps, PiecewiseVolatility([1.0], [0.5], spread / 2, 0.3), variant)

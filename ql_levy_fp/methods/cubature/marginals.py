@@ -119,7 +119,8 @@ class Marginals:
         """By row, where the panels end on one side; and the payoff's mean beyond, as a multiple of its value there."""
         rows, place, laws = self._rows, self._own.place, self._own.laws
         x, log_tails, allowed = laws.outward(side)[place], laws.log_tails[side][place], _TAIL_SHARE * self._tolerance
-        log_growth = self._terms.growth(self._state, side)[:, None] * abs(x - self._own.centre[:, None])
+        growth = self._terms.growth(self._state, side)
+        log_growth = growth[:, None] * abs(x - self._own.centre[:, None])
         # One point more than the rates' growth could need, unless they would overflow there.
         could_matter = (log_tails + log_growth > np.log(allowed)[:, None]).sum(axis=1)
         last = np.clip(could_matter + 1, 1, np.maximum((log_growth < _MOST_GROWTH).sum(axis=1) - 1, 1))
@@ -135,7 +136,7 @@ class Marginals:
 
         # Where the last point still matters, the rest is that of an exponential in an exponential tail.
         rise = (log_size[rows, last] - log_size[rows, last - 1]) / abs(x[rows, last] - x[rows, last - 1])
-        share = np.where(matters[:, -1], np.maximum(rise, 0) / self._own.room[side], 0.0)
+        share = np.where(matters[:, -1], np.clip(rise, 0, growth) / self._own.room[side], 0.0)
         self.diverges = np.where(share < 1, self.diverges, np.copysign(np.inf, paid[:, -1]))
         return x[rows, end], 1 / (1 - np.where(share < 1, share, 0))
 
@@ -200,7 +201,8 @@ class Marginals:
         distinct, upper = panels.select(first), self._is_upper(panels)[first]
         found = self._own.laws.terms(self._own.place[distinct.owner], distinct.nodes, upper, weights, False, tolerance)
         levels = np.where(upper[:, None], -found.probabilities, found.probabilities)[place]
-        mass, error = abs(levels[:, -1] - levels[:, 0]), found.error[place]
+        mass = abs(levels[:, -1] - levels[:, 0])
+        error = size * (found.error / weights[:, 0])[place]  # a row that shares the panel may pay far more there
 
         rough, paid_range = roughness(rate), np.ptp(paid, axis=1)
         miss = variation * roughness(levels) + mass * np.where(is_resolved(rough, paid_range), rough, paid_range)
