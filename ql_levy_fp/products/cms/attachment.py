@@ -66,7 +66,7 @@ def _cms_pricers(
     coupons: Sequence[ql.FloatingRateCoupon], model: LevyForwardPriceModel, price: _Price
 ) -> list[ql.FloatingRateCouponPricer]:
     reader = BoundsReader()
-    unpaid = {n: CmsTerms.of_coupon(coupon, reader) for n, coupon in enumerate(coupons) if coupon.date() > today()}
+    unpaid = {n: CmsTerms.of_coupon(coupon, n, reader) for n, coupon in enumerate(coupons) if coupon.date() > today()}
 
     def targets() -> dict[int, Target]:
         """By the number of each coupon that has yet to fix."""

@@ -12,7 +12,9 @@ from __future__ import annotations
 
 import contextlib
 import math
+import weakref
 from collections.abc import Iterator
+from typing import Any
 
 import QuantLib as ql
 import scipy
@@ -31,6 +33,11 @@ from .spread_pricers import require_readable, spread_bounds, spread_pricer
 _DEVIATION = 10.0  # of the made-up rate, so that every strike is near the money
 _EXTREME = 64.0  # a strike beyond 6,400% counts as none
 _NOISE = 1e-12
+
+Place = tuple[int, int]
+"""The number of a leg, and a coupon's position in it."""
+
+_known = weakref.WeakKeyDictionary[Any, dict[Place, Strikes]]()
 
 
 def can_lend_pricer(coupon: ql.FloatingRateCoupon) -> bool:
@@ -69,17 +76,23 @@ def hidden_by_pricer(coupon: ql.FloatingRateCoupon) -> PricingError:
 
 
 class BoundsReader:
-    """Reads the bounds of CMS coupons, on the index's rate."""
+    """Reads the bounds of CMS coupons, on the index's rate. Those of an ``instrument`` are read once in its life.
 
-    def __init__(self) -> None:
+    That saves much on a spread of overnight swap rates, which QuantLib forecasts from a coupon for each day.
+    """
+
+    def __init__(self, instrument: ql.Instrument | None = None) -> None:
+        self._known = {} if instrument is None else _known.setdefault(instrument, {})
         wide, usual = (flat_vols(constant(vol), ql.OneDayCounter()) for vol in (_DEVIATION, 0.01))
         self._forward = bachelier_pricer(wide, calls=False, puts=False)
         self._calls = bachelier_pricer(wide, calls=True, puts=False)
         self._puts = bachelier_pricer(wide, calls=False, puts=True)
         self._both = bachelier_pricer(usual, calls=True, puts=True)
 
-    def of(self, coupon: ql.FloatingRateCoupon, index: CmsIndex) -> Strikes:
+    def of(self, coupon: ql.FloatingRateCoupon, index: CmsIndex, place: Place) -> Strikes:
         """The floor and the cap of an unpaid coupon, which is left as it was."""
+        if place in self._known:
+            return self._known[place]
         if is_spread := isinstance(index, ql.SwapSpreadIndex):
             require_readable(coupon, index)
         if not can_lend_pricer(coupon):
@@ -98,7 +111,9 @@ class BoundsReader:
                 found = _fixed_bounds(coupon, index, pricer)
         if found is None:
             raise refusal(coupon, f"does not pay a capped or floored fixing of {index.name()}")
-        return Strikes(*(None if strike is None else _as_written(coupon, strike) for strike in found))
+        bounds = Strikes(*(None if strike is None else _as_written(coupon, strike) for strike in found))
+        self._known[place] = bounds
+        return bounds
 
     def _unfixed(self, coupon: ql.FloatingRateCoupon, index: ql.SwapIndex) -> Strikes | None:
         forward, at_money = _rate(coupon, self._forward), _DEVIATION / math.sqrt(2 * math.pi)

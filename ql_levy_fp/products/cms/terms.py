@@ -29,7 +29,7 @@ from ..coupon_kinds import (
 )
 from ..holdings import Holding
 from ..surfaces import constant, straight_smile
-from .bounds import BoundsReader, can_lend_pricer, has_pricer, hidden_by_pricer, pricer_restored
+from .bounds import BoundsReader, Place, can_lend_pricer, has_pricer, hidden_by_pricer, pricer_restored
 
 _UNBOUNDED = Strikes()
 _INDEXED_CASTS = ("as_indexed_cashflow", "as_fx_reset_notional_exchange")
@@ -123,7 +123,7 @@ class CmsTerms:
     @classmethod
     def of(cls, instrument: ql.CapFloor | ql.Swap | ql.Bond) -> CmsTerms:
         """The terms of an instrument, or an error that names what is not priced."""
-        terms, reader = cls(), BoundsReader()
+        terms, reader = cls(), BoundsReader(instrument)
         if isinstance(instrument, ql.CapFloor):
             on_curves(terms._add_cap, CapTerms.of(instrument), reader)
             return terms
@@ -131,35 +131,34 @@ class CmsTerms:
             raise PricingError(f"a {type(instrument).__name__} with CMS coupons is not priced")
         for number, leg in enumerate(legs_of(instrument)):
             sign = -1.0 if isinstance(instrument, ql.Swap) and instrument.payer(number) else 1.0
-            for flow in terms._unpaid(leg):
-                on_curves(terms._add_flow, flow, number, sign, reader)
+            for position, flow in terms._unpaid(leg):
+                on_curves(terms._add_flow, flow, (number, position), sign, reader)
         return terms
 
     @classmethod
-    def of_coupon(cls, coupon: ql.FloatingRateCoupon, reader: BoundsReader) -> CmsTerms:
+    def of_coupon(cls, coupon: ql.FloatingRateCoupon, position: int, reader: BoundsReader) -> CmsTerms:
         """The terms of one unpaid CMS coupon, whose rate counts even once it trades ex-coupon."""
         terms = cls()
-        on_curves(terms._add_flow, coupon, 0, 1.0, reader)
+        on_curves(terms._add_flow, coupon, (0, position), 1.0, reader)
         terms.flows[0] = terms.flows[0]._replace(settles=terms.flows[0].payment)
         return terms
 
-    def _unpaid(self, leg: Iterable[ql.CashFlow]) -> Iterator[ql.CashFlow]:
-        for flow in leg:
+    def _unpaid(self, leg: Iterable[ql.CashFlow]) -> Iterator[tuple[int, ql.CashFlow]]:
+        for position, flow in enumerate(leg):
             if flow.date() > today():
-                yield flow
+                yield position, flow
             else:
                 self.since = max(self.since, flow.date().serialNumber())
 
     def _add_cap(self, cap: CapTerms, reader: BoundsReader) -> None:
-        first = len(cap.leg) - len(unpaid := list(self._unpaid(cap.leg)))
         options = [(1, 1, cap.cap_rates), (-1, -1 if cap.is_collar else 1, cap.floor_rates)]
-        for place, flow in enumerate(unpaid, first):
+        for place, flow in self._unpaid(cap.leg):
             if (coupon := ql.as_floating_rate_coupon(flow)) is None:
                 raise not_floating(flow)
             if (index := as_cms_index(coupon.index())) is None:
                 raise refusal(flow, f"is on {coupon.index().name()}, but others under the same cap are CMS coupons")
             rate = self._add_rate(coupon, index, _described(flow, 0, 1.0)._replace(settles=flow.date().serialNumber()))
-            if reader.of(coupon, index) != Strikes():
+            if reader.of(coupon, index, (0, place)) != Strikes():
                 raise refusal(flow, "has a cap or a floor of its own. Build the cap on a plain leg")
             for side, held, strikes in (option for option in options if option[2]):
                 strike = (strikes[place] - coupon.spread()) / coupon.gearing()
@@ -178,15 +177,15 @@ class CmsTerms:
         terms = fixing, flow.payment, amount, -math.inf, math.inf, -coupon.spread() / gearing
         return Rate(len(self.flows) - 1, index, *terms)
 
-    def _add_flow(self, flow: ql.CashFlow, leg: int, sign: float, reader: BoundsReader) -> None:
-        described, number = _described(flow, leg, sign), len(self.flows)
+    def _add_flow(self, flow: ql.CashFlow, place: Place, sign: float, reader: BoundsReader) -> None:
+        described, number = _described(flow, place[0], sign), len(self.flows)
         if (coupon := ql.as_floating_rate_coupon(flow)) is None:
             _require_known(flow)
             self.flows.append(described)
             self.known.append((number, flow))
             return
         if (index := as_cms_index(coupon.index())) is not None:
-            rate, bounds = self._add_rate(coupon, index, described), reader.of(coupon, index)
+            rate, bounds = self._add_rate(coupon, index, described), reader.of(coupon, index, place)
             given = {name: strike for name, strike in bounds._asdict().items() if strike is not None}
             self.rates.append(rate._replace(**given))
             self.coupon_bounds += [coupon.gearing() * strike + coupon.spread() for strike in given.values()]
