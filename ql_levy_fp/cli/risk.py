@@ -128,7 +128,7 @@ def _run(arguments: argparse.Namespace, warned: Sequence[str]) -> int:
         show(f"{market.date.ISO()}: {summary}\n\n")
         show_tables({sheet.title: sheet.table for sheet in _sheets(work.found, work.helpers, short)})
         if short:
-            show("\nSmall amounts are grouped or left out. --measures gives a table in full.")
+            show("\nSmall amounts are grouped. --measures gives a table in full.")
     else:
         gaps = [("error", row["trade"], None, row["error"]) for row in prices.trades if row["error"]]
         gaps += [("error", name, None, cause) for name, cause in missing.items()]

@@ -16,6 +16,7 @@ from .markup import folded, tag, tiles, warning_list, write_page
 
 _GAIN, _LOSS = "37, 110, 190", "214, 96, 40"  # blue and orange, which the colour-blind can tell apart
 _STRONGEST = 0.55  # the opacity of a map's largest amount, over which black text is still clear
+_MOST_STRIKES = 40  # in a map, which scrolls sideways
 _CSS = """
 .sheets { display: flex; flex-wrap: wrap; gap: 0 40px; align-items: start }
 .sheets section { max-width: 100% }
@@ -25,7 +26,8 @@ td, th { text-align: right; print-color-adjust: exact }
 td:first-child, th:first-child { text-align: left }
 td.bar[style] { min-width: 130px; padding: 2px 0; background-repeat: no-repeat; background-size: 100% 62%;
   background-position: center }
-@media (max-width: 640px) { .bar { display: none } td, th { padding: 2px 5px } }
+@media (max-width: 640px) { .bar { display: none } table { font-size: .8em } td, th { padding: 2px 5px }
+  th { white-space: normal; overflow-wrap: normal } }
 tfoot td { font-weight: 600; border-top: 1px solid #9aa3af }
 """
 
@@ -81,7 +83,7 @@ def _vega(tables: Mapping[str, Table], fit: CalibrationResult | None) -> Iterato
     yield tag("h2", "Vega")
     yield tag("p", "Hedge the level of each maturity first, and then its skew.")
     yield _side_by_side(_section(sheet, bars="atm" in sheet.table.columns) for sheet in sums)
-    if grids := list(layout.quote_sheets(tables, fit.helpers, True)):
+    if grids := list(layout.quote_sheets(tables, fit.helpers, False, _MOST_STRIKES)):
         yield tag("p", "A smooth model spreads vega over neighbouring strikes, with both signs. Their sums are above.")
         yield _side_by_side(_section(sheet, bars=False) for sheet in grids)
     if "vega" in tables:

@@ -17,6 +17,8 @@ _SMALL = 0.005
 
 _MOST_COLUMNS = 16  # of a grid; a wider one is listed instead
 _MOST_TRADES = 20  # in a short view
+_MOST_STRIKES = 10  # likewise, and as many maturities, in the grid by quote
+_OTHERS = "others"
 
 
 class Sheet(NamedTuple):
@@ -66,7 +68,7 @@ def maturity_sheets(tables: Mapping[str, Table], short: bool) -> Iterator[Sheet]
             for name in names:
                 cells = [(*place, row[name]) for place, row in zip(places, own, strict=True) if row[name] is not None]
                 title = f"Vega {name} of {index} swaptions, by expiry and tenor: {meanings[name]}"
-                yield _grid(title, "expiry", tenors, cells, short)
+                yield _grid(title, "expiry", tenors, cells, _MOST_COLUMNS if short else None)
         else:
             rows = [(row["maturity"], row["atm"], *map(row.get, names)) for row in own]
             title = f"Vega of {index} {kind}s. " + ". ".join(f"{name.title()}: {meanings[name]}" for name in names)
@@ -74,7 +76,9 @@ def maturity_sheets(tables: Mapping[str, Table], short: bool) -> Iterator[Sheet]
             yield _sheet(title, ("maturity", "atm", *names), rows, len(names), atm=".3%")
 
 
-def quote_sheets(tables: Mapping[str, Table], helpers: Sequence[Helper], short: bool) -> Iterator[Sheet]:
+def quote_sheets(
+    tables: Mapping[str, Table], helpers: Sequence[Helper], short: bool, widest: int = _MOST_COLUMNS
+) -> Iterator[Sheet]:
     """Vega by maturity and strike. Quotes with one strike to a maturity are left to ``maturity_sheets``, if given."""
     groups: dict[tuple[str, str, str], list[tuple[Helper, float]]] = {}
     for helper, row in zip(helpers, tables.get("vega", ()), strict=False):
@@ -87,10 +91,10 @@ def quote_sheets(tables: Mapping[str, Table], helpers: Sequence[Helper], short: 
             continue
         strikes = list(dict.fromkeys(terms_of(helper).strike for helper in sorted(orders, key=lambda h: orders[h][-1])))
         title = f"Vega of {index} {kind}s, quote by quote: one vol {per} higher"
-        if len(strikes) <= _MOST_COLUMNS:
-            yield _grid(title, "maturity", strikes, cells, short)
+        if short or len(strikes) <= widest:
+            yield _grid(title, "maturity", strikes, cells, _MOST_STRIKES if short else None)
         else:
-            yield _sheet(title, ("maturity", "strike", "vega"), _without_small(cells, 1) if short else cells, 1)
+            yield _sheet(title, ("maturity", "strike", "vega"), cells, 1)
 
 
 def trade_sheets(tables: Mapping[str, Table], short: bool) -> Iterator[Sheet]:
@@ -175,16 +179,26 @@ def _sheet(
 
 
 def _grid(
-    title: str, corner: str, columns: Sequence[str], cells: Sequence[tuple[str, str, float]], short: bool
+    title: str, corner: str, columns: Sequence[str], cells: Sequence[tuple[str, str, float]], most: int | None
 ) -> Sheet:
-    """Of amounts by line and column, with the sums of both."""
-    lines: dict[str, dict[str, float]] = {}
+    """Of amounts by line and column, with the sums of both. A short view keeps the ``most`` largest of each."""
+    lines = list(dict.fromkeys(line for line, _, _ in cells))
+    if most is not None:
+        lines = _leading(lines, [(line, amount) for line, _, amount in cells], most)
+        columns = _leading(columns, [(column, amount) for _, column, amount in cells], most)
+    sums: dict[str, dict[str, float]] = {line: {} for line in lines}
     for line, column, amount in cells:
-        own = lines.setdefault(line, {})
-        own[column] = own.get(column, 0.0) + amount
-    least = _SMALL * _largest(amount for _, _, amount in cells) if short else -1.0
-    shown = [name for name in columns if _largest(own.get(name) for own in lines.values()) > least]
-    rows = [(line, *map(own.get, shown), math.fsum(own.values())) for line, own in lines.items()]
-    rows = _without_small(rows, len(shown) + 1) if short else rows
+        own, place = sums[line if line in sums else _OTHERS], column if column in columns else _OTHERS
+        own[place] = own.get(place, 0.0) + amount
+    shown = [name for name in columns if any(name in own for own in sums.values())]
+    rows = [(line, *map(own.get, shown), math.fsum(own.values())) for line, own in sums.items()]
     heads = [name.removeprefix("ATM") or name for name in shown]
     return _sheet(title, (corner, *heads, "total"), rows, len(shown) + 1)
+
+
+def _leading(names: Sequence[str], amounts: Sequence[tuple[str, float]], most: int) -> list[str]:
+    """In their order, those with the largest gross amounts, and one name for the rest if there are several."""
+    sizes = {name: sum(abs(amount) for own, amount in amounts if own == name) for name in names}
+    least = _SMALL * max(sizes.values())
+    kept = [name for name in sorted(names, key=lambda name: -sizes[name])[:most] if sizes[name] > least]
+    return list(names) if len(kept) >= len(names) - 1 else [*(name for name in names if name in kept), _OTHERS]

@@ -7,6 +7,7 @@ import sys
 from pathlib import Path
 
 import pytest
+import QuantLib as ql
 
 import ql_levy_fp as lfp
 from ql_levy_fp.cli import main
@@ -102,3 +103,14 @@ def test_a_correlation_that_was_set_is_set_again(run):
     again = saved_fit(read_model("model.json"), market, {})
     assert again.recipe.options["correlation"] == pytest.approx(0.85, abs=1e-4)
     assert again.recipe.fit(market, again.helpers).model.fitted_to.correlation == "set"
+
+
+def test_a_wide_grid_of_vega_is_cut_to_its_largest_strikes_and_keeps_its_sums(sample):
+    terms = sample.indexes["EURIBOR6M"], sample.discount_curve
+    helpers = [lfp.CapHelper(ql.Period(n, ql.Years), k / 1000, 0.005, *terms) for n in range(2, 16) for k in range(20)]
+    rows = [(helper.label, helper.vol, "1 bp", float(number)) for number, helper in enumerate(helpers)]
+    tables = {"vega": lfp.Table(("quote", "vol", "per", "vega"), rows)}
+    (short,), (listed,) = (layout.quote_sheets(tables, helpers, is_short) for is_short in (True, False))
+    assert short.table["maturity"] == [*(f"{years}Y" for years in range(6, 16)), "others", "total"]
+    assert short.table.columns[1::9] == ("1%", "1.9%") and len(listed.table) == len(helpers) + 1
+    assert short.table[0]["others"] == sum(range(80, 90)) and short.table[-1]["total"] == sum(range(280))

@@ -58,20 +58,15 @@ def test_delta_is_that_of_a_recalibration(book_of, case):
     assert abs(model_held[number] - expected) > 0.01 * abs(found).max()
 
 
-def test_quotes_of_unknown_accuracy_give_the_same_ladder(book_of):
+@pytest.mark.parametrize("module", ["risk.revaluation", "calibration.curve_response"])
+def test_a_move_that_deltas_cannot_follow_is_priced_to_the_same_ladder(book_of, monkeypatch, module):
     market = lfp.load_sample()
-    fit, own = lfp.calibrate(caps(market)), {label: market.quotes[label] for label in LABELS}
-
-    class Plain(ql.SimpleQuote):
-        """The same quote in QuantLib, but not known for a market's."""
-
-        def __init__(self, quote):
-            self.this = quote.this
-
-    plain = {label: Plain(quote) for label, quote in own.items()}
-    small, whole = (lfp.Risk(book_of(market, CAP), fit.model, each).delta(fit)["delta"] for each in (own, plain))
-    assert small != whole
-    assert small == pytest.approx(whole, abs=1e-4 * max(whole))
+    fit = lfp.calibrate(caps(market), driver="nig", knots=[3])
+    risk = lfp.Risk(book_of(market, CAP), fit.model, [market.quotes[label] for label in LABELS])
+    by_deltas = risk.delta(fit)["delta"]
+    monkeypatch.setattr(f"ql_levy_fp.{module}.have_same_terms", lambda before, after: False)
+    priced = risk.delta(fit)["delta"]
+    assert priced != by_deltas and priced == pytest.approx(by_deltas, abs=5e-4 * max(by_deltas))
 
 
 def test_a_quoted_cap_has_bachelier_s_delta_and_its_vega_at_its_own_maturity(public_market, book_of):
