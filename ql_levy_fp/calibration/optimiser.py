@@ -126,10 +126,16 @@ class Descent:
 
 
 def _gain(before: Point, after: Point) -> float:
-    """The fall in cost. Where pricing noise could hide it, the trapezoid rule on the gradients gives it instead."""
-    direct, smooth = before.cost - after.cost, (before.gradient + after.gradient) @ (before.x - after.x)
-    noise = tuning.SEARCH_PRECISION * np.sqrt(before.cost)
-    return float(smooth) if max(abs(direct), abs(smooth)) < noise else direct
+    """The fall in cost.
+
+    Prices jump by a little where a quadrature changes its nodes, which would hide the gain of a short step. There the
+    change in the residuals is taken from their Jacobians instead, by the trapezoid rule.
+    """
+    step = after.x - before.x
+    if abs(step).max() > tuning.SHORT_STEP:
+        return before.cost - after.cost
+    change = (before.jacobian + after.jacobian) @ step / 2
+    return float(-(2 * before.residuals + change) @ change)
 
 
 def _remaining_gain(point: Point, fixed: Bools) -> float:

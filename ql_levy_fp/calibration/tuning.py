@@ -79,6 +79,7 @@ SETTLED_GAIN = 1e-8  # a fit has converged: its vols would move by a ten-thousan
 NOISY_GAIN = 1e-6  # it also has if pricing noise stalls it with no more than this left
 SCREENING_GAIN = 2e-3  # near enough to judge a fit by its RMSE, or to look for bad quotes
 CURVATURE_GAIN = 0.05  # below this the residuals have stopped falling, and their curvature starts to matter
+SHORT_STEP = 0.01  # over which the trapezoid rule gives a change to about a ten-thousandth of itself
 LONGEST_STEP = 1.0  # a factor of e, beyond which no linear model of the vols holds
 DAMPING_RANGE = (1e-9, 1e12)  # from the rounding of the normal equations to a step of nothing
 DRAWS_PER_START = 3  # random starts are the best of so many draws each
