@@ -1,4 +1,4 @@
-"""Caplets by simulation, on plain arrays. Nothing here is shared with the Fourier path."""
+"""Caplets by simulation. It shares the payoffs and the dynamics with the Fourier path, but none of its integrals."""
 
 from __future__ import annotations
 
