@@ -74,8 +74,8 @@ def assumptions(task: Task, plan: Plan, fitted: Dynamics, slack_bp: float) -> It
 
     if fading_shares:
         correlation = headline_correlation(FactorModel(fitted, task.setting.frame))[0]
-        for factor in tuning.OTHER_DECORRELATIONS:
-            yield Assumption("correlation", partial(_correlation, correlation, factor))
+        for target in tuning.OTHER_CORRELATIONS:
+            yield Assumption("correlation", partial(_correlation, correlation, target))
         for share in (0.0, tuning.LARGE_SHARE) if shares else ():
             yield Assumption("spread's second factor", partial(_fading_shares, fading_shares[0], share))
 
@@ -138,9 +138,8 @@ def _shares(fitted: Mapping[str, float], targets: Mapping[str, float], case: Cas
     return case._replace(plan=replace(case.plan, shares=shares)), f"spread's share {_listed(shares)}"
 
 
-def _correlation(fitted: float, factor: float, case: Case, strength: float) -> tuple[Case, str]:
-    """The distance from a correlation of one is multiplied by ``factor``."""
-    plan, correlation = case.plan, 1 - (1 - fitted) * factor**strength
+def _correlation(fitted: float, target: float, case: Case, strength: float) -> tuple[Case, str]:
+    plan, correlation = case.plan, fitted + strength * (target - fitted)
     fading = plan.fading and replace(plan.fading, correlation=correlation)
     plan = replace(plan, fading=fading, held=plan.held - {"decay", "ratio"}, kept=plan.kept - {"decay", "ratio"})
     return case._replace(plan=plan), f"correlation {correlation:.3f}"

@@ -89,21 +89,30 @@ def chosen_plan(choices: Choices, helpers: Sequence[Helper], setting: Setting, s
     reversion = (inherited or 0.0) if choices.reversion is None else choices.reversion
     plan = replace(plan, held=frozenset(held), kept=frozenset(kept), reversion=reversion, shares=shares)
     plan = replace(plan, version_1=False)
-    return _with_fading_factor(plan, choices, setting, shown) if choices.factors == 2 else plan
+    return _with_fading_factor(plan, choices, helpers, setting, shown) if choices.factors == 2 else plan
 
 
-def _with_fading_factor(plan: Plan, choices: Choices, setting: Setting, shown: Evidence) -> Plan:
+def _with_fading_factor(
+    plan: Plan, choices: Choices, helpers: Sequence[Helper], setting: Setting, shown: Evidence
+) -> Plan:
     """The plan with a second factor, which jumps only if the smile is seen to vary with the tenor.
 
     Its size and its decay show in how vol varies over three tenors or more. A correlation that is set frees them too.
+    Its loadings bend wherever the first factor's do.
     """
     jumps = shown.smiles_by_tenor and not is_gaussian(plan.driver)
     driver = pieces_of(driver_template(tuning.FADING_DRIVER if jumps else "brownian", ()))[0].driver
     held = frozenset() if shown.loadings or choices.correlation is not None else frozenset({"decay", "ratio"})
     shares = plan.shares if choices.fading_share is None else dict.fromkeys(setting.exposures, choices.fading_share)
+    bends = "loading" not in plan.held
+    knots = loading_knots(helpers, tuning.FINE_LOADING_SPACING) if bends else plan.loading_knots
+    own_knots = knots if bends else knots[:1]
+    if choices.kin and choices.earlier_fading:
+        knots, own_knots = plan.loading_knots, getattr(choices.earlier_fading.volatility, "knots", own_knots)
     return replace(
         plan,
-        fading=Fading(driver, shares, choices.correlation, ratio_by_bucket=shown.loadings),
+        loading_knots=knots,
+        fading=Fading(driver, own_knots, shares, choices.correlation, ratio_by_bucket=shown.loadings),
         held=plan.held | held,
         kept=plan.kept | held if choices.earlier_fading else plan.kept,
     )

@@ -21,9 +21,10 @@ _SAME_TIME = 1e-6  # years
 
 @dataclass(frozen=True)
 class Fading:
-    """The plan's second factor. Its driver has the knots of the first's, and its loadings are flat."""
+    """The plan's second factor. Its driver has the knots of the first's."""
 
     driver: Driver
+    loading_knots: Sequence[float]
     shares: Mapping[str, float] = field(default_factory=dict)
     correlation: float | None = None
     """Between tenors, if it is set."""
@@ -106,9 +107,9 @@ class Plan:
         lasting = Coordinates(setting, volatility, self.driver, self.version_1)
         if self.fading is None:
             return lasting
-        flat = PiecewiseCoordinates(setting, self.loading_knots[:1], tuning.DECAY_RANGE)
+        volatility = PiecewiseCoordinates(setting, self.fading.loading_knots, tuning.DECAY_RANGE)
         driver = driver_template(self.fading.driver, self.knots)
-        return TwoFactorCoordinates(lasting, Coordinates(setting, flat, driver, self.version_1))
+        return TwoFactorCoordinates(lasting, Coordinates(setting, volatility, driver, self.version_1))
 
     def _set_starts(self, box: Box) -> None:
         shares = [self.shares, self.fading.shares if self.fading else {}]

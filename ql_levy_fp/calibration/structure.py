@@ -85,9 +85,7 @@ def driver_knots(helpers: Sequence[Helper], smiles: Sequence[Helper], compare: b
     return _thinned(knots, tuning.LEVEL_SPACING)[:-1]
 
 
-def loading_knots(helpers: Sequence[Helper]) -> list[float]:
-    """Loadings turn at about every doubling of the maturity, as far as any quote goes."""
+def loading_knots(helpers: Sequence[Helper], spacing: float = tuning.LOADING_SPACING) -> list[float]:
+    """Loadings turn at maturities that are ``spacing`` apart in ratio, as far as any quote goes."""
     ends = [terms_of(helper).maturity for helper in helpers if helper.kind == "swaption"]
-    return _thinned(
-        [max(time, tuning.EARLY_KNOTS[0]) for time in _quoted_times(helpers) + ends], tuning.LOADING_SPACING
-    )
+    return _thinned([max(time, tuning.EARLY_KNOTS[0]) for time in _quoted_times(helpers) + ends], spacing)

@@ -25,6 +25,7 @@ STRIKES_FOR = {"tail": 2, "shape": 4}  # a skew takes two strikes, and tails wit
 SMILE_SPACING = 1.2  # closer buckets hold too little of a cap's variance to have a smile of their own
 LEVEL_SPACING = 1.02  # the level of vol is fitted at every expiry; closer ones differ by calendars alone
 LOADING_SPACING = 2.0  # quoted tenors about double from one to the next
+FINE_LOADING_SPACING = 1.45  # with two factors, which are for a whole cube: its expiries lie about so far apart
 EARLY_KNOTS = (0.5, 1.0, 1.5, 2.0)  # years: vol changes fastest inside the shortest cap
 
 # The box of the search. Jump sizes are one over a tail's rate, as multiples of the quotes' vol.
@@ -44,8 +45,8 @@ LOG_RANGE = {"unit": 25.0, "loading": 7.0, "share": 9.0}  # to either side of ze
 REVERSION_UNIT = 0.1  # of its coordinate, which makes that about as weighty as the others
 REVERSION_RANGE = (-0.3, 0.0, 0.5)  # least, start and greatest: twice and more what desks use
 DECAY_RANGE = (0.05, 0.3, 0.99)  # the same for a fading factor, whose half-life is then 14 years to 8 months
-FADING_DRIVER = "nig"
 RATIO_RANGE = (0.01, 1.0, 100.0)  # and for its vol over the lasting factor's, at the short end of the curve
+FADING_DRIVER = "nig"  # the smallest with a skew: kobol takes up to twice as long on real cubes, to gain under 1%
 MOST_LOADING_RISE = 4.0  # the log of the factor by which a negative reversion may raise the quoted loadings
 DEFAULT_SPREAD = {"a": 0.1, "b": 20.0}  # a rise of 1% in rates adds 10 bp to a spread (a), or a fifth of it (b)
 PARAMETRIC_ODDS = {"a": 0.25, "b": 0.03}  # the spread's part of the vol over the rest, where that family starts
@@ -141,6 +142,6 @@ OTHER_WINGS = {"lighter wings": 0.2, "heavier wings": 3.0}  # multiples of the u
 WING_PULL = 20.0  # for each bp of slack: a factor of e in a tail then costs about half of that slack
 OTHER_PERSISTENCES = {"a smile that fades with expiry": 0.0, "a smile that grows with expiry": 1.0}
 LARGE_SHARE = 0.3  # of a rate's vol from its spread: three times the default
-OTHER_DECORRELATIONS = (0.1, 4.0)  # multiples of one less the fitted correlation: from 0.92, they give 0.99 and 0.68
+OTHER_CORRELATIONS = (0.6, 0.995)  # of the 2Y and the 10Y rate: from below what spread options trade at, to about one
 VOL_STEP = 0.25  # in the log of the vol, between or after the quoted expiries
 WIDE_BUCKET = 0.25  # of its end: in a narrower one, the timing of variance moves no price by much

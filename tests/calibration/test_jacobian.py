@@ -25,6 +25,9 @@ class Caught(Exception):
         ("EURIBOR", {"family": "parametric", "variant": "b", "driver": "kou", "hold": {"a_d": 0.05, "p": 0.4}}),
         ("EURIBOR", {"horizon": "30Y"}),
         ("EONIA", {"knots": [1.0], "driver": "nig"}),
+        ("EURIBOR", {"factors": 2, "correlation": 0.9, "horizon": "30Y"}),
+        ("EURIBOR", {"factors": 2, "variant": "b", "knots": [1.0]}),
+        ("EONIA", {"factors": 2, "knots": [1.0]}),
     ],
 )
 def test_the_jacobian_matches_differences_at_random_points(monkeypatch, sample, index, options):
