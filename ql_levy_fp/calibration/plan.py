@@ -96,7 +96,8 @@ class Plan:
         if earlier is not None and self.kept:
             located = box.locate(earlier)
             for position in box.where(*self.kept):
-                box.fix(position, located[position])
+                no_spread = box.all[position].role == "share" and located[position] <= box.all[position].low
+                box.fix(position, share_coordinate(0.0) if no_spread else located[position])
         box.hold(self.hold)
         return box
 

@@ -21,7 +21,7 @@ from ..dynamics.factor_model import FactorModel
 from . import tuning
 
 _LOG_STEP = 0.5
-_FREQUENCIES = np.exp(np.arange(-9, 9, _LOG_STEP))  # in units of one over the standard deviation
+_FREQUENCIES = np.exp(np.arange(-12, 12, _LOG_STEP))  # in units of one over the standard deviation
 _TIME_ERROR = 1e-6
 
 

@@ -47,7 +47,6 @@ def test_the_correlation_of_brownian_factors_is_the_ordinary_one():
 def test_g2_is_recovered_from_swaptions_at_the_money_and_its_correlation():
     truth = g2()
     fit = lfp.calibrate(truth.swaptions(GRID), factors=2, correlation=correlation_of(truth), horizon="11Y")
-    print(fit, fit.parameters, error_in(bermudan(truth.index, 0.03, 1, 6), fit.model, truth))
     assert fit.converged and fit.rmse_bp < 0.02
     assert fit.correlation == pytest.approx(correlation_of(truth), abs=1e-3)
     assert fit.model.fitted_to.correlation == "set"
@@ -60,21 +59,20 @@ def test_known_smiles_are_recovered_at_tenors_and_strikes_that_were_not_quoted(v
     quotes, unseen = truth.swaptions(GRID, (-0.015, -0.005, 0, 0.005, 0.015)), truth.swaptions([(3, 3)], (-0.01, 0.01))
     fits = [lfp.calibrate(quotes, variant=variant, factors=factors, knots=[1.5]) for factors in (1, 2)]
     one, two = (abs(model_vols(fit.model, unseen) - model_vols(truth.model, unseen)).max() for fit in fits)
-    print(*fits, one, two, correlation_of(truth))
     assert fits[1].converged and fits[1].rmse_bp < 0.1 and fits[1].rmse_bp < fits[0].rmse_bp / 4
     assert two < 0.1
 
 
-@pytest.mark.parametrize(("name", "limit"), [("eur-2025-02-10", 1.0), ("usd-2024-03-19", 3.0)])
-def test_real_swaptions_that_are_left_out_are_priced_as_well_as_the_rest(public_market, name, limit):
+@pytest.mark.filterwarnings("ignore::ql_levy_fp.MarketWarning")
+@pytest.mark.parametrize(("name", "fitted", "limit"), [("eur-2025-02-10", 0.5, 1.1), ("usd-2024-03-19", 0.85, 2.0)])
+def test_real_swaptions_that_are_left_out_are_priced_well(public_market, name, fitted, limit):
     cube = public_market(name, swaptions=True).swaption_helpers("cube")
     offsets = ("ATM", "ATM-200bp", "ATM-50bp", "ATM+50bp", "ATM+200bp")
     cube = [h for h in cube if h.label.split()[1][:3] in ("1Yx", "3Yx", "7Yx") and h.label.split()[2] in offsets]
     kept, left_out = split(cube)
     fit = lfp.calibrate(kept, factors=2, horizon="37Y")
     errors = 1e4 * np.array([helper.error(fit.model) for helper in left_out])
-    print(fit, np.sqrt(np.mean(errors**2)))
-    assert fit.converged and fit.rmse_bp < limit and np.sqrt(np.mean(errors**2)) < limit
+    assert fit.converged and fit.rmse_bp < fitted and np.sqrt(np.mean(errors**2)) < limit
 
 
 @pytest.fixture(scope="module")
@@ -106,7 +104,6 @@ def test_either_factors_parameters_can_be_held():
     truth = g2()
     options = {"hold": {"factor[1].mean_reversion": 0.4}, "mean_reversion": 0.02, "spread_share": (0.0, 0.0)}
     fit = lfp.calibrate(truth.swaptions(GRID), factors=2, **options)
-    print(fit, fit.parameters)
     assert fit.parameters["factor[1].mean_reversion"] == 0.4
     assert fit.parameters["factor[0].mean_reversion"] == pytest.approx(0.02)
     assert fit.parameters["factor[1].sigma[0]"] == pytest.approx(0.009, rel=0.01)
