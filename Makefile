@@ -4,7 +4,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 BENCHMARKS ?= speed cap_fits trust solvers joint_fits cube out_of_sample bermudan callable book simulation error_coverage
 
-.PHONY: run test lint bench bench-release
+.PHONY: run test lint docs bench bench-release
 
 run: $(VENV)/.has-plot
 	$(BIN)/ql-levy-fp calibrate --sample --out model.json --report fit.html
@@ -16,6 +16,9 @@ lint: $(VENV)/.has-test $(VENV)/.has-lint
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+docs: $(VENV)/.has-docs
+	$(BIN)/pdoc --docformat numpy --no-show-source --output-directory build/docs ql_levy_fp
 
 # PyFENG is under the GPL. It is a peer in one benchmark, and no dependency or extra of the package.
 bench: $(VENV)/.has-plot

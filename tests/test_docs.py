@@ -15,6 +15,7 @@ from .support.cli_cases import small_market
 
 ROOT = Path(__file__).resolve().parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+CODE_AND_OUTPUT = re.compile(r"^```python\n(.*?)^```\n(?:\n```text\n(.*?)^```)?", re.DOTALL | re.MULTILINE)
 
 pytestmark = pytest.mark.filterwarnings("ignore::ql_levy_fp.LevyWarning")
 
@@ -33,11 +34,19 @@ def _in_an_empty_folder(tmp_path, monkeypatch):
     monkeypatch.setenv("MPLBACKEND", "Agg")
 
 
+def words_and_numbers(text):
+    number = r"-?\d[\d,]*\.?\d*"
+    return re.sub(number, "#", text).split(), [float(found.replace(",", "")) for found in re.findall(number, text)]
+
+
 @pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, "python")], ids=lambda page: page.name)
-def test_python_blocks_run(page, unrendered):
+def test_python_blocks_run_and_print_what_is_shown(page, unrendered, capsys):
     namespace = {"__name__": __name__}
-    for block in blocks(page, "python"):
+    for block, shown in re.findall(CODE_AND_OUTPUT, page.read_text(encoding="utf-8")):
         exec(compile(block, str(page), "exec"), namespace)
+        words, numbers = words_and_numbers(capsys.readouterr().out)
+        if shown:
+            assert (words, pytest.approx(numbers, rel=0.02, abs=0.011)) == words_and_numbers(shown)
     assert namespace["lfp"] is lfp
 
 
@@ -72,10 +81,16 @@ def test_examples_run(script, capsys, monkeypatch):
     assert capsys.readouterr().out
 
 
+def anchors(page):
+    headings = re.findall(r"^#+ (.*)", page.read_text(encoding="utf-8"), re.MULTILINE)
+    return {re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings}
+
+
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_links_lead_somewhere(page):
-    targets = re.findall(r"\]\((?!http)([^)#\s]+)[^)]*\)", page.read_text(encoding="utf-8"))
-    assert [target for target in targets if not (page.parent / target).exists()] == []
+    for path, anchor in re.findall(r"\]\((?!http)([^)#\s]*)#?([^)\s]*)\)", page.read_text(encoding="utf-8")):
+        target = page.parent / path if path else page
+        assert target.exists() and (not anchor or anchor in anchors(target)), f"{path}#{anchor}"
 
 
 def test_every_export_and_page_is_documented():
