@@ -18,7 +18,7 @@ lint: $(VENV)/.has-test $(VENV)/.has-lint
 	$(BIN)/mypy
 
 docs: $(VENV)/.has-docs
-	$(BIN)/pdoc --docformat numpy --no-show-source --output-directory build/docs ql_levy_fp
+	$(BIN)/python -m scripts.make_reference
 
 # PyFENG is under the GPL. It is a peer in one benchmark, and no dependency or extra of the package.
 bench: $(VENV)/.has-plot

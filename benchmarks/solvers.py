@@ -1,11 +1,11 @@
 """Our optimiser beside SciPy's, on the problems of the benchmark fits. Work is counted in pricings of the quotes.
 
-The searches share a starting point. SciPy's ``least_squares`` is counted only until it comes within a millionth of our
-optimum's cost, while ours also has to find out that it is there.
+The searches share a starting point. Each is counted until it comes within a millionth of the cost at our optimum.
 """
 
 import contextlib
 import dataclasses
+import math
 import sys
 import warnings
 
@@ -32,7 +32,15 @@ def searches(problem):
     """The pricings and the cost of our search, and then of SciPy's."""
     box = problem.coordinates
     start = prepared(problem, box.start)
-    ours = Descent(problem, start, box.low, box.high).run(BUDGET)
+    costs = []
+
+    def noted(x):
+        point = problem(x)
+        costs.append(point.cost if point else math.inf)
+        return point
+
+    ours = Descent(noted, start, box.low, box.high).run(BUDGET)
+    count = 1 + next(number for number, cost in enumerate(costs) if cost < ours.point.cost * (1 + SAME_COST))
     free, points = box.low < box.high, [start]
 
     def residuals(values):
@@ -46,7 +54,7 @@ def searches(problem):
     settings = {"bounds": (box.low[free], box.high[free]), "ftol": 1e-10, "max_nfev": BUDGET}
     with contextlib.suppress(Arrived):
         least_squares(residuals, start.x[free], lambda _: points[-1].jacobian[:, free], **settings)
-    return ours.evaluations, ours.point.cost, len(points) - 2, min(point.cost for point in points)
+    return count, ours.point.cost, len(points) - 2, min(point.cost for point in points)
 
 
 def main():

@@ -62,3 +62,19 @@ def test_a_version_1_fit_keeps_its_prices_and_its_vega(name, npv, vega, capsys):
     assert json.loads(out)["npv"] == pytest.approx(npv, rel=1e-10)
     assert sum(row["vega"] for row in json.loads(out)["vega"]) == pytest.approx(vega, rel=1e-4)
     assert ("no swaption was fitted" in err) == (name == "caps")
+
+
+@pytest.mark.parametrize(
+    ("name", "npv", "vega"), [("one-factor", 615311.962953, 21291.41), ("two-factors", 623543.191192, 21575.58)]
+)
+def test_a_version_2_fit_opens_whole_and_keeps_its_prices_and_its_vega(name, npv, vega, capsys, tmp_path):
+    trades, model = DATA / "fits-v1" / "trades.csv", DATA / "fits-v2" / f"{name}.json"
+    lfp.save_model(lfp.load_model(model, lfp.load_sample()), tmp_path / "again.json")
+    stored, again = (json.loads(path.read_text(encoding="utf-8")) for path in (model, tmp_path / "again.json"))
+    assert (again["dynamics"], again["fit"]) == (stored["dynamics"], stored["fit"])
+
+    assert main(["risk", "--sample", str(trades), "--model", str(model), "--measures", "vega", "--json"]) == 0
+    out, err = capsys.readouterr()
+    assert json.loads(out)["npv"] == pytest.approx(npv, rel=1e-7)
+    assert sum(row["vega"] for row in json.loads(out)["vega"]) == pytest.approx(vega, rel=1e-4)
+    assert "warning" not in err

@@ -34,7 +34,7 @@ def add_parser(commands: Any) -> argparse.ArgumentParser:
     add_book(parser)
     parser.add_argument("--model", required=True, help="a model file from calibrate --out")
     parser.add_argument(
-        "--range", action="store_true", help="add the low and high of models that fit the quotes as well"
+        "--range", action="store_true", help="add the low and high of models that fit the quotes about as well"
     )
     add_table_output(parser)
     return parser
