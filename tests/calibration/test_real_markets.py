@@ -30,10 +30,10 @@ def default_fit(caps):
 @pytest.mark.parametrize(
     ("name", "variant", "starts", "rmse"),
     [
-        ("eur-2019-12-30", "a", 1, 4.0),
-        ("eur-2015-04-30", "a", 1, 5.6),
-        ("eur-2025-02-10", "a", 1, 6.6),
-        ("eur-2019-12-30", "b", 2, 3.6),
+        ("eur-2019-12-30", "a", 1, 3.75),
+        ("eur-2015-04-30", "a", 1, 5.2),
+        ("eur-2025-02-10", "a", 1, 6.2),
+        ("eur-2019-12-30", "b", 2, 3.35),
     ],
 )
 def test_the_papers_family(caps, name, variant, starts, rmse):
@@ -73,13 +73,13 @@ def test_the_default_fits_as_tightly_as_sabr_and_is_stable(caps, default_fit, na
     assert vols.min() > vols.max() / 8
 
 
-@pytest.mark.parametrize("name", SABR)
-def test_strikes_left_out_are_predicted(caps, name):
-    assert held_out_rmse(*split_by_strike(caps(name))) <= 2
+@pytest.mark.parametrize(("name", "rmse"), list(zip(SABR, (0.23, 0.8, 0.38), strict=True)))
+def test_strikes_left_out_are_predicted(caps, name, rmse):
+    assert held_out_rmse(*split_by_strike(caps(name))) <= rmse
 
 
 def test_maturities_left_out_are_predicted(caps):
-    assert held_out_rmse(*split_by_maturity(caps("eur-2025-02-10"))) <= 3
+    assert held_out_rmse(*split_by_maturity(caps("eur-2025-02-10"))) <= 2.3
 
 
 @pytest.mark.parametrize(("name", "low_periods", "rmse"), [("eur-2025-02-10", 34, 0.38), ("eur-2015-04-30", 3, 1.0)])
@@ -110,7 +110,7 @@ def test_the_negative_butterflies_of_rounded_quotes_are_counted(caps):
 def test_sofr_caps(caps):
     fit = lfp.calibrate([cap for cap in caps("usd-2024-03-19", 0.01, 0.07) if cap.maturity <= ql.Period("10Y")])
     assert fit.converged
-    assert fit.rmse_bp <= 2
+    assert fit.rmse_bp <= 0.55
 
 
 def test_caps_and_swaptions_fit_jointly(public_market):
@@ -134,4 +134,4 @@ def test_the_sample_mixes_two_indexes():
     assert fit.converged
     assert not fit.suspects
     assert list(fit.error_grids()) == ["EURIBOR3M caps", "EURIBOR6M caps"]
-    assert max(fit.summary()["rmse_bp"]) < 0.5
+    assert max(fit.summary()["rmse_bp"]) < 0.38

@@ -60,7 +60,7 @@ def test_known_smiles_are_recovered_at_tenors_and_strikes_that_were_not_quoted(v
     fits = [lfp.calibrate(quotes, variant=variant, factors=factors, knots=[1.5]) for factors in (1, 2)]
     one, two = (abs(model_vols(fit.model, unseen) - model_vols(truth.model, unseen)).max() for fit in fits)
     assert fits[1].converged and fits[1].rmse_bp < 0.1 and fits[1].rmse_bp < fits[0].rmse_bp / 4
-    assert two < 0.1
+    assert two < 0.1 < one / 10
 
 
 @pytest.mark.filterwarnings("ignore::ql_levy_fp.MarketWarning")
