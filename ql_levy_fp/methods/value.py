@@ -1,7 +1,7 @@
 """``value``: the price of any payoff, with its error and its gradient.
 
-Each kind of payoff has one method, which ``_METHODS`` names. Where the method or the dynamics have no analytic
-gradient, it is taken by differences, so no caller needs to know which it got.
+Each kind of payoff has one method, which ``_METHODS`` names. Where the dynamics have no analytic gradient, it
+is taken by differences, so no caller needs to know which it got.
 """
 
 from __future__ import annotations
@@ -34,7 +34,6 @@ from .valuation import Valuation
 class _Method(NamedTuple):
     value: Callable[[Any, FactorModel, Request], Valuation]
     tolerance: float  # by default, per unit of notional
-    has_gradient: bool
 
 
 def _value_payments(payments: Payments, model: FactorModel, request: Request) -> Valuation:
@@ -43,13 +42,13 @@ def _value_payments(payments: Payments, model: FactorModel, request: Request) ->
 
 
 _METHODS: dict[type[Payoff], _Method] = {
-    Payments: _Method(_value_payments, 0.0, has_gradient=True),
-    Caplets: _Method(value_caplets, kernel.TOLERANCE, has_gradient=True),
-    Swaptions: _Method(value_swaptions, kernel.TOLERANCE, has_gradient=True),
-    SwapRates: _Method(swap_rates.value_swap_rates, swap_rates.TOLERANCE, has_gradient=True),
-    SwapSpreads: _Method(swap_rates.value_swap_rates, swap_rates.TOLERANCE, has_gradient=True),
-    ExerciseRights: _Method(bermudans.value_rights, bermudans.TOLERANCE, has_gradient=True),
-    AmericanRights: _Method(americans.value_american, bermudans.TOLERANCE, has_gradient=True),
+    Payments: _Method(_value_payments, 0.0),
+    Caplets: _Method(value_caplets, kernel.TOLERANCE),
+    Swaptions: _Method(value_swaptions, kernel.TOLERANCE),
+    SwapRates: _Method(swap_rates.value_swap_rates, swap_rates.TOLERANCE),
+    SwapSpreads: _Method(swap_rates.value_swap_rates, swap_rates.TOLERANCE),
+    ExerciseRights: _Method(bermudans.value_rights, bermudans.TOLERANCE),
+    AmericanRights: _Method(americans.value_american, bermudans.TOLERANCE),
 }
 
 
@@ -105,7 +104,7 @@ def value(
     """
     method, model = _METHODS[type(payoff)], FactorModel(dynamics, frame)
     allowed = np.broadcast_to((method.tolerance if tolerance is None else tolerance) * payoff.notional, len(payoff))
-    analytic = method.has_gradient and model.has_gradient
+    analytic = model.has_gradient
     found = method.value(payoff, model, Request(allowed, gradient and analytic, plans, rough, chances, deltas))
     if analytic or not gradient:
         return found
