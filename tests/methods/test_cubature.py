@@ -11,6 +11,7 @@ from ql_levy_fp.dynamics.factor_model import FactorModel
 from ql_levy_fp.dynamics.moment_condition import moment_orders
 from ql_levy_fp.dynamics.one_factor import OneFactorDynamics
 from ql_levy_fp.dynamics.volatility import PiecewiseVolatility
+from ql_levy_fp.methods.convexity import beyond_strikes
 from ql_levy_fp.methods.swap_rates import TOLERANCE
 from ql_levy_fp.methods.value import value
 from ql_levy_fp.payoffs.swap_rates import SwapSpreads
@@ -58,6 +59,15 @@ def test_a_second_factor_at_zero_and_a_spread_of_one_rate_change_nothing(seed):
         assert_within_errors(value(payoff, lfp.multi_factor(factors, dynamics.variant), case.frame), expected)
     same = SwapSpreads(**vars(payoff), others=payoff.swaps, gearings=(2.5, -1.5))
     assert_within_errors(value(same, dynamics, case.frame), expected)
+
+
+def test_and_so_is_the_part_of_an_adjustment_from_beyond_some_strikes():
+    first, frame, payoff = nig(), plain.frame(9), rates(swap_of(3.0, 4), 3.5, -INF, INF)
+    second = replace(first, driver=lfp.NormalInverseGaussian(90.0, -30.0, 0.003))
+    models = lfp.multi_factor([first, second]), replace(first, driver=first.driver + second.driver)
+    strikes = payoff.forward - 0.01, payoff.forward + 0.015
+    found, expected = (beyond_strikes(payoff, *strikes, FactorModel(dynamics, frame)) for dynamics in models)
+    assert found == pytest.approx(expected, abs=1e-9) and found > 1e-5
 
 
 def random_spreads(seed):

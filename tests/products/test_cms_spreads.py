@@ -15,7 +15,7 @@ from tests.support.cms_cases import (
     two_gaussians_desk,
     two_gaussians_rule,
 )
-from tests.support.engine_cases import NOTIONAL, TODAY, floating, move_to, store_fixings
+from tests.support.engine_cases import NOTIONAL, TODAY, at_the_money, floating, move_to, store_fixings
 from tests.support.pairs import fitted_looking
 
 pytestmark = [
@@ -94,6 +94,27 @@ def test_on_one_factor_an_option_warns_and_a_bare_spread_does_not():
     assert bare == pytest.approx(desk.engine.npv(ql.Swap(*legs)), abs=CLOSE)
     with pytest.warns(lfp.ModelWarning, match="CMS spread is priced with one factor.*factors=2"):
         assert desk.engine.npv(received(desk.spread_leg(length="1Y", floors=[0.0]))) > bare
+
+
+def test_helpers_for_takes_both_tenors_and_an_assumed_correlation_warns():
+    market = lfp.load_sample()
+    index, curve = market.indexes["EURIBOR6M"], market.discount_curve
+    rates = (
+        ql.EuriborSwapIsdaFixA(ql.Period(tenor), index.forwardingTermStructure(), curve) for tenor in ("10Y", "2Y")
+    )
+    dates = ql.Date(19, 3, 2019), 1e6, ql.Date(19, 9, 2018), ql.Date(19, 3, 2019)
+    swap = received(
+        [ql.CappedFlooredCmsSpreadCoupon(*dates, 2, ql.SwapSpreadIndex("2s10s", *rates), 1.0, 0.0, 0.01, 0.0)]
+    )
+    helpers = at_the_money(market.helpers_for(swap))
+    both = lfp.calibrate(helpers, factors=2, driver="brownian")
+    assert {2, 10} <= {quote.tenor for quote in both.model.fitted_to.quotes}
+    lfp.LevyEngine(both.model).npv(swap)
+    longest = [helper for helper, quote in zip(helpers, both.model.fitted_to.quotes, strict=True) if quote.tenor == 10]
+    with pytest.warns(lfp.CalibrationWarning, match="held, not fitted"):
+        one_tenor = lfp.calibrate(helpers.holding(longest), factors=2, driver="brownian")
+    with pytest.warns(lfp.ModelWarning, match="did not show the correlation"):
+        lfp.LevyEngine(one_tenor.model).npv(swap)
 
 
 def test_hidden_bounds_are_read_whether_or_not_the_coupon_has_fixed():
