@@ -6,9 +6,9 @@ the payoff (Hagan, "Convexity conundrums", 2003).
 
 Let ``α(S)`` be the mean of the payment's bond over the annuity, given the rate. It is the ratio of the rate's two
 densities. A CMS caplet at ``K`` is replicated by ``α(K)`` payer swaptions at that strike, and a strip of others at all
-higher strikes. So the part of an adjustment that comes from above the highest
-quoted strike is the value of that strip: the CMS caplet there, less its ``α(K)`` swaptions. The same holds below the
-lowest strike. An option that is itself struck beyond them owes all of its adjustment to them.
+higher strikes. So the part of an adjustment that comes from above the highest quoted strike is the value of that
+strip: the CMS caplet there, less its ``α(K)`` swaptions. The same holds below the lowest strike. An option that is
+itself struck beyond them owes all of its adjustment to them.
 
 A spread's adjustment is the geared sum of those of its rates. Swaptions give a spread no law, so what the adjustment
 adds to an option on it is measured by shifting the spread back by that much.
