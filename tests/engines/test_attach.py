@@ -47,7 +47,7 @@ def test_an_attached_instrument_follows_everything(kind):
     desk = Desk()
     store_fixings(desk.six, 0.014)
     leg = desk.leg(TODAY - 100, "56M", notionals=NOTIONAL * np.linspace(1, 0.1, 10), gearings=[1.3], spreads=[0.001])
-    caps, floors = np.linspace(0.01, 0.03, 10).tolist(), np.linspace(0.02, -0.01, 10).tolist()
+    caps, floors = np.linspace(0.01, 0.03, 10).tolist(), np.linspace(0.025, -0.01, 10).tolist()
     instrument = {"cap": ql.Cap(leg, caps), "floor": ql.Floor(leg, floors), "collar": ql.Collar(leg, caps, floors)}[
         kind
     ]
