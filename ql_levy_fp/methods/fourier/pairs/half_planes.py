@@ -163,8 +163,9 @@ class _Pricing:
         error = 1 + self.rounding[items] * total_modulus * contour.step
         if contour.cut_short:  # the payoff's own decay then ends the integral, and the last term measures the rest
             error += abs(central[:, -1] * (amplitudes * cauchy[row, :, -1]).sum(axis=1)) / contour.step
-        if order > 1:  # the last Chebyshev term of the polynomial stands for those that it lacks
-            error += abs((_last_term(order) @ weighted * by_power[:, -1]).sum(axis=1))
+        if order > 1:  # the last coefficient stands for those that the polynomial lacks, both even and odd
+            even, odd = _monic(order - 1) @ weighted, (_monic(order)[1:] @ weighted) * powers[:, 1]
+            error += abs((even * by_power[:, -1]).sum(axis=1)) + abs((odd * by_power[:, -1]).sum(axis=1))
         self.found.error[items] = achieved * error
 
         moments = weighted.sum(axis=2)
@@ -233,9 +234,9 @@ class _Pricing:
 
 
 @functools.cache
-def _last_term(order: int) -> Floats:
-    """The coefficients of the last Chebyshev polynomial that these nodes resolve, over its leading one."""
-    coefficients = np.polynomial.chebyshev.cheb2poly(np.eye(order)[-1])
+def _monic(degree: int) -> Floats:
+    """The coefficients of a Chebyshev polynomial, over its leading one."""
+    coefficients = np.polynomial.chebyshev.cheb2poly(np.eye(degree + 1)[-1])
     return np.asarray(coefficients / coefficients[-1])
 
 
