@@ -179,6 +179,18 @@ def test_a_bond_has_the_measures_of_one_factor_and_can_be_attached():
     assert (abs(np.subtract(*figures)) < [1e-5, 3e-8, 2e-5, 0.02]).all()
 
 
+def test_daily_calls_have_the_chances_and_the_delta_of_one_factor():
+    """A day's step is much shorter than a cell, so whatever the forward pass does to a node compounds."""
+    bond, found = bonds.fixed(bonds.calls([bonds.TODAY + 700 + day for day in range(390)])), []
+    for dynamics in halves(DRIVERS["skewed"]):
+        desk = bonds.Desk(dynamics)
+        chances = np.cumsum(desk.engine.results(bond).exercises["probability"])
+        found.append((chances, lfp.Risk(bond, desk.model, [desk.rate]).delta()["delta"][0]))
+    (chances_one, delta_one), (chances_two, delta_two) = found
+    assert chances_two == pytest.approx(chances_one, abs=5e-3)
+    assert delta_two == pytest.approx(delta_one, rel=1e-3)
+
+
 def test_risk_is_that_of_bumped_prices():
     desk = bonds.Desk(pairs.fitted_looking())
     bond, values = bonds.fixed(bonds.calls(bonds.DATES[2:-1:2])), []

@@ -26,6 +26,7 @@ from .kinks import correct_jumps, unresolved
 from .plan import Axis, Rights, Stage
 
 _NEGLIGIBLE = 1e-14  # a weight in a spectrum, per unit of the largest term
+_LOG_GROWTH = 2.0  # the most by which a weight beside a boundary may grow, over all dates
 _POINTS_AT_ONCE = 1024  # so that the derivatives of a cumulant stay in the cache
 
 
@@ -59,12 +60,13 @@ class _Visit(NamedTuple):
 def _forward(solution: Solution) -> Iterator[_Visit]:
     never = solution[-1].stage.rows.stop
     next_controls = [*(date.stage.control for date in solution[1:]), never]
+    overshoot = _LOG_GROWTH / len(solution)  # it compounds at a node if the steps are much shorter than a cell
     before = np.ones((1,) * solution[0].value.ndim)
     for (stage, grid, _, gains), next_control in zip(solution, next_controls, strict=True):
         weight = grid.propagate(before)
         exercised = [np.where(gain > 0, 1.0, 0.0) for gain in gains]
         for share, gain in zip(exercised, gains, strict=True):
-            correct_jumps(grid.lines(share), grid.lines(gain))
+            correct_jumps(grid.lines(share), grid.lines(gain), overshoot)
         waited = 1 - np.sum(exercised, axis=0)
         choices = (*zip(stage.rows, exercised, strict=True), (next_control, waited))
         yield _Visit(before, weight, [(choice, share) for choice, share in choices if choice != stage.control])

@@ -67,11 +67,14 @@ def correct_kinks(value: Floats, gain: Floats, sign: float) -> None:
         crossing.add(value, mass, -slope * bernoulli_3 / 3)
 
 
-def correct_jumps(indicator: Floats, gain: Floats) -> None:
-    """The same for the indicator of a positive gain."""
+def correct_jumps(indicator: Floats, gain: Floats, overshoot: float) -> None:
+    """The same for the indicator of a positive gain, which may leave [0, 1] by ``overshoot``.
+
+    The full correction needs 1/12. With none, each node has the indicator's mean under its hat function.
+    """
     for crossing in crossings(gain):
         root, direction = crossing.root, crossing.direction
-        crossing.add(indicator, direction * (0.5 - root), direction * (root * (root - 1) + 1 / 6) / 2)
+        crossing.add(indicator, direction * (0.5 - root), direction * (root * (root - 1) / 2 + min(overshoot, 1 / 12)))
 
 
 def unresolved(chance: Floats, gain: Floats) -> float:
