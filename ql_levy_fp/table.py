@@ -16,7 +16,8 @@ _FORMULA_STARTS = ("=", "+", "-", "@")
 class Table:
     """Rows of plain values (text, numbers, ``datetime.date`` or ``None``) under named columns.
 
-    ``table["npv"]`` is a column, ``table[0]`` is a row as a dict, and iteration gives the rows as dicts.
+    ``table["npv"]`` is a column, ``table[0]`` is a row as a dict, and ``table[:5]`` is a shorter table. Iteration
+    gives the rows as dicts.
 
     Parameters
     ----------
@@ -38,6 +39,8 @@ class Table:
     [1250.456, 310.0]
     >>> table[1]
     {'trade': 'floor', 'npv': 310.0}
+    >>> table[1:]["trade"]
+    ['floor']
     """
 
     columns: Sequence[str]
@@ -50,7 +53,9 @@ class Table:
     def __iter__(self) -> Iterator[dict[str, Any]]:
         return (dict(zip(self.columns, row, strict=True)) for row in self.rows)
 
-    def __getitem__(self, key: str | int) -> Any:
+    def __getitem__(self, key: str | int | slice) -> Any:
+        if isinstance(key, slice):
+            return Table(self.columns, self.rows[key], self.formats)
         if not isinstance(key, str):
             return dict(zip(self.columns, self.rows[key], strict=True))
         if key not in self.columns:

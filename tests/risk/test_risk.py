@@ -318,7 +318,7 @@ def test_delta_is_that_of_repricing(market, model, book_of, kind):
     book = book_of(market, "collar,EURIBOR6M,-2m,2014-06-15,2019-08-15,0.5%,-0.25%,\ncap,EONIA,1m,spot,1Y,-0.3%,,\n")
     quotes = [market.quotes[label] for label in ("EONIA ois 1Y", "EURIBOR6M swap 2Y", "EURIBOR3M fra 3x6")]
     expected = [np.subtract(*bumped(lambda: book.price(model).npv, [quote], [1e-6])) * 50 for quote in quotes]
-    assert lfp.Risk(book, model, quotes).delta()["delta"] == pytest.approx(expected, abs=3e-4)  # the solver's error
+    assert lfp.Risk(book, model, quotes).delta()["delta"] == pytest.approx(expected, abs=1e-4)
 
 
 def test_the_risk_command(tmp_path, capsys):
