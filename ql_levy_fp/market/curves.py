@@ -6,7 +6,7 @@ Every curve takes the evaluation date as its reference date, and is extrapolated
 import graphlib
 import math
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -71,6 +71,27 @@ class Curve:
     @property
     def last_date(self) -> ql.Date:
         return self.pillars[-1].date()
+
+
+class CurveQuotes(dict[str, CurveQuote]):
+    """All the quotes of a market's curves, by label."""
+
+    def __init__(self, curves: Iterable[Curve]) -> None:
+        self._pillars = {pillar.quote.label: (pillar, curve.handle) for curve in curves for pillar in curve.pillars}
+        super().__init__({label: pillar.quote for label, (pillar, _) in self._pillars.items()})
+
+    @property
+    def is_whole(self) -> bool:
+        """Whether no quote has been added, taken out or replaced."""
+        return self == {label: pillar.quote for label, (pillar, _) in self._pillars.items()}
+
+    def solver_error(self, label: str) -> float:
+        """The quoted rate less that of the curve as it is now solved, in bp."""
+        pillar, curve = self._pillars[label]
+        if isinstance(pillar.fitted, ql.Date) or pillar.date() <= today():
+            return 0.0
+        curve.discount(0.0)
+        return 1e4 * pillar.error(curve)
 
 
 def build_curves(

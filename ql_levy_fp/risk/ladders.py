@@ -3,14 +3,14 @@
 That is most of the work, since a gain is each present value's change times its delta, and needs no pricing. Two things
 keep the readings few:
 
-- A market's own curves are solved to rounding, so one small step up gives the slope. A curve of unknown accuracy moves
-  a whole bp each way, and so does one whose move needs a pricing, as a small step would magnify their errors.
+- For a whole market, one small step up gives the slope. Such a step magnifies the bootstrap's error at every pillar, so
+  that error is measured, and what it gains is taken out. Other quotes move a whole bp each way, and so does one whose
+  move needs a pricing.
 - A curve that nothing depends on is moved once, as a whole.
 """
 
 from __future__ import annotations
 
-import functools
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, Generic, TypeVar
@@ -18,11 +18,10 @@ from typing import Any, Generic, TypeVar
 import numpy as np
 
 from ..arrays import Floats
-from ..market.rate_helpers import CurveQuote
 from .positions import Progress
 from .scenarios import Bucket, explained, read_moved
 
-_SMALL_STEP = 0.002  # in bp: the curvature over it and the solver's error are each about a millionth of a delta
+_SMALL_STEP = 0.002  # in bp: the curvature over it is under a millionth of a delta
 
 Reading = TypeVar("Reading")
 
@@ -32,6 +31,7 @@ class Follower(Generic[Reading]):
     """An amount that follows the curves.
 
     ``gain(after, before, may_price)`` is its change between two readings, or ``None`` if that needs a pricing.
+    Without ``may_price`` the step is small, so even a change of the size of noise counts.
     """
 
     read: Callable[[], Reading]
@@ -50,17 +50,29 @@ def ladders(followers: Sequence[Follower[Any]], buckets: Sequence[Bucket], progr
             each = zip(followers, after, before, strict=True)
             return np.array([follower.gain(one, other, may_price) for follower, one, other in each], float)
 
-    def slopes(group: Sequence[Bucket], name: str) -> Floats:
-        if all(isinstance(bucket.quote, CurveQuote) for bucket in group):
-            found = gains(name, read_moved(read, group, name, _SMALL_STEP), unmoved, may_price=False)
-            if not np.isnan(found).any():
-                return found / _SMALL_STEP
-        return gains(name, read_moved(read, group, name, 1), read_moved(read, group, name, -1), may_price=True) / 2
+    def solver_errors() -> Floats:
+        return np.array([each.solver_error() if each.solver_error and each.curve in used else 0.0 for each in buckets])
 
-    @functools.cache
+    def slopes(bucket: Bucket) -> tuple[Floats, Floats]:
+        """For a rise of 1 bp: the gains, and the change in the solver's errors."""
+        group, name = [bucket], bucket.label
+        if bucket.solver_error:
+            after, errors = read_moved(lambda: (read(), solver_errors()), group, name, _SMALL_STEP)
+            if not np.isnan(found := gains(name, after, unmoved, may_price=False)).any():
+                return found / _SMALL_STEP, (errors - unmoved_errors) / _SMALL_STEP
+        up, down = (read_moved(read, group, name, side) for side in (1, -1))
+        return gains(name, up, down, may_price=True) / 2, np.zeros(len(buckets))
+
     def matters(curve: str | None) -> bool:
-        return curve is None or bool(slopes([bucket for bucket in buckets if bucket.curve == curve], curve).any())
+        if curve is None:
+            return True
+        moved = read_moved(read, [bucket for bucket in buckets if bucket.curve == curve], curve, 1)
+        return bool(gains(curve, moved, read(), may_price=True).any())
 
-    unmoved, nothing = read(), np.zeros(len(followers))
-    found = [slopes([each], each.label) if matters(each.curve) else nothing for each in progress("delta", buckets)]
-    return np.transpose(found) + 0.0
+    used = set(filter(matters, dict.fromkeys(bucket.curve for bucket in buckets)))
+    unmoved, unmoved_errors = read(), solver_errors()
+    found, errors = np.zeros((len(buckets), len(followers))), np.zeros((len(buckets), len(buckets)))
+    for number, bucket in enumerate(progress("delta", buckets)):
+        if bucket.curve in used:
+            found[number], errors[number] = slopes(bucket)
+    return (found + errors @ found).T + 0.0

@@ -34,7 +34,7 @@ class Revaluation:
 
     def gains(self, up: Payoff, down: Payoff, may_price: bool) -> Floats | None:
         """By row, the value on one set of curves less that on another; or ``None`` if it would need a pricing."""
-        if not have_moved(up, down):
+        if may_price and not have_moved(up, down):
             return np.zeros(len(self._now))
         if self._deltas is not None:
             above, below = (payoff.present_values(self._dynamics.variant) for payoff in (up, down))

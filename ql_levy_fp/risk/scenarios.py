@@ -4,11 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
+from functools import partial
 from typing import Any, NamedTuple, TypeVar
 
 import QuantLib as ql
 
 from ..errors import InputError, PricingError
+from ..market.curves import CurveQuotes
 from ..market.dates import today
 from ..market.history import fixings, on_date, set_fixings
 from ..market.rate_helpers import CurveQuote
@@ -26,6 +28,7 @@ class Bucket(NamedTuple):
     curve: str | None
     quote: ql.SimpleQuote
     basis_point: float
+    solver_error: Callable[[], float] | None = None  # in bp; known only if the buckets are all those of a market
 
     @property
     def is_basis(self) -> bool:
@@ -48,6 +51,8 @@ def buckets(quotes: Any) -> list[Bucket]:
             raise InputError(f"quotes {found[id(quote)].label} and {label} are the same quote")
         step = -100 * BASIS_POINT if quote.value() > _LEAST_FUTURES_PRICE else BASIS_POINT
         found[id(quote)] = Bucket(label, getattr(quote, "curve", None), quote, getattr(quote, "basis_point", step))
+    if isinstance(quotes, CurveQuotes) and quotes.is_whole:
+        return [each._replace(solver_error=partial(quotes.solver_error, each.label)) for each in found.values()]
     return list(found.values())
 
 

@@ -131,7 +131,9 @@ class VolsHeld:
 
         def gain(up: Objective, down: Objective, may_price: bool) -> float | None:
             payoffs = ([basket.payoff for _, basket in objective.fitted.baskets] for objective in (up, down))
-            return response.change(up, down, may_price) if any(map(have_moved, *payoffs)) else 0.0
+            if may_price and not any(map(have_moved, *payoffs)):
+                return 0.0
+            return response.change(up, down, may_price)
 
         return self._held.ladders(Follower(self._objective, gain)).sum(axis=0)
 

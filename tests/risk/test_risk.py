@@ -319,6 +319,22 @@ def test_delta_is_that_of_repricing(market, model, book_of, kind):
     quotes = [market.quotes[label] for label in ("EONIA ois 1Y", "EURIBOR6M swap 2Y", "EURIBOR3M fra 3x6")]
     expected = [np.subtract(*bumped(lambda: book.price(model).npv, [quote], [1e-6])) * 50 for quote in quotes]
     assert lfp.Risk(book, model, quotes).delta()["delta"] == pytest.approx(expected, abs=1e-4)
+    whole = {row["quote"]: row["delta"] for row in lfp.Risk(book, model, market).delta()}
+    assert [whole[quote.label] for quote in quotes] == pytest.approx(expected, abs=1e-4)
+
+
+@pytest.mark.parametrize("days", [0, 1, 40])
+def test_a_markets_ladder_is_that_of_central_differences(market, model, book_of, days):
+    """A whole market takes one small step for each quote, and a list of quotes a whole bp each way."""
+    ql.Settings.instance().evaluationDate = ql.TARGET().advance(market.date, days, ql.Days)
+    book = book_of(
+        market, "cap,EURIBOR6M,100m,2017-06-15,2020-06-15,0%,,\ncap,EONIA,50m,2017-06-15,2018-06-15,-0.3%,,\n"
+    )
+    quick, central = (lfp.Risk(book, model, q).delta()["delta"] for q in (market, list(market.quotes.values())))
+    assert quick == pytest.approx(central, abs=2e-7 * max(map(abs, central)))
+
+    market.quotes["the user's own"] = ql.SimpleQuote(0.01)
+    assert lfp.Risk(book, model, market).delta()["delta"] == pytest.approx([*central, 0], abs=1e-4)
 
 
 def test_the_risk_command(tmp_path, capsys):

@@ -15,7 +15,7 @@ from ...calibration.helpers import CapHelper, CapletHelper, Helper, terms_of
 from ...calibration.selection import Selection, helpers_for
 from ...errors import InputError, MarketWarning
 from ...live import Live
-from ...market.curves import Curve, curve_table
+from ...market.curves import Curve, CurveQuotes, curve_table
 from ...market.dates import months
 from ...market.indexes import KnownIndexes
 from ...market.plausibility import mark_judged
@@ -94,9 +94,7 @@ class Market(Live):
         for name in sorted({quote.index for quotes in (caps, caplets, swaptions) for quote in quotes} - {*curves}):
             self._curve_of[name] = str(known[name].projected_on)
             self.indexes[name] = known[name].index(curves[self._curve_of[name]].handle)
-        self.quotes: dict[str, CurveQuote] = {
-            pillar.quote.label: pillar.quote for curve in curves.values() for pillar in curve.pillars
-        }
+        self.quotes: dict[str, CurveQuote] = CurveQuotes(curves.values())
         self.cap_helpers = [self._cap_helper(CapHelper, quote) for quote in caps]
         self.caplet_helpers = [self._cap_helper(CapletHelper, quote) for quote in caplets]
         self._cap_horizon = max((months(quote.maturity) for quote in (*caps, *caplets)), default=None)
