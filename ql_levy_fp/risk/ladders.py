@@ -67,12 +67,14 @@ def ladders(followers: Sequence[Follower[Any]], buckets: Sequence[Bucket], progr
         if curve is None:
             return True
         moved = read_moved(read, [bucket for bucket in buckets if bucket.curve == curve], curve, 1)
-        return bool(gains(curve, moved, read(), may_price=True).any())
+        return bool(gains(curve, moved, unmoved, may_price=True).any())
 
+    unmoved = read()
     used = set(filter(matters, dict.fromkeys(bucket.curve for bucket in buckets)))
-    unmoved, unmoved_errors = read(), solver_errors()
+    unmoved, unmoved_errors = read(), solver_errors()  # those moves solved the curves again, with new errors
     found, errors = np.zeros((len(buckets), len(followers))), np.zeros((len(buckets), len(buckets)))
     for number, bucket in enumerate(progress("delta", buckets)):
         if bucket.curve in used:
             found[number], errors[number] = slopes(bucket)
+    # A curve that falls short of a quote has missed that quote's gain.
     return (found + errors @ found).T + 0.0

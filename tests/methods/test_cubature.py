@@ -61,7 +61,7 @@ def test_a_second_factor_at_zero_and_a_spread_of_one_rate_change_nothing(seed):
     assert_within_errors(value(same, dynamics, case.frame), expected)
 
 
-def test_and_so_is_the_part_of_an_adjustment_from_beyond_some_strikes():
+def test_two_factors_with_the_same_loadings_have_one_factors_adjustment_from_beyond_some_strikes():
     first, frame, payoff = nig(), plain.frame(9), rates(swap_of(3.0, 4), 3.5, -INF, INF)
     second = replace(first, driver=lfp.NormalInverseGaussian(90.0, -30.0, 0.003))
     models = lfp.multi_factor([first, second]), replace(first, driver=first.driver + second.driver)
